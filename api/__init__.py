@@ -1,0 +1,1 @@
+"""The ways in: REST routes, console, command line and settings."""

@@ -1,0 +1,1 @@
+"""Bytes to a tape: encodings, limits, the scanner and lxml."""

@@ -1,0 +1,164 @@
+"""The syntax tree of a checked expression: prefixes resolved, abbreviations written out.
+
+Trees share nodes and are never changed. A node's `at` is the index of its token, which
+`broker.xpath.tokens.position` turns into a character offset.
+"""
+
+from __future__ import annotations
+
+import typing
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
+
+Type = typing.Literal["node-set", "string", "number", "boolean", "date", "sequence"]
+Kind = typing.Literal[
+    "element", "attribute", "namespace", "text", "comment", "processing-instruction", "node"
+]
+
+
+class NodeTest(NamedTuple):
+    """None matches any namespace or any name. A `uri` of "" is no namespace."""
+
+    kind: Kind
+    uri: str | None = None
+    local: str | None = None
+
+
+ANY_NODE = NodeTest("node")
+
+
+@dataclass(slots=True)
+class Step:
+    """`axis` is spelled as in XPath. `//` is a step of its own: descendant-or-self::node()."""
+
+    axis: str
+    test: NodeTest
+    predicates: tuple[Expr, ...] = ()
+
+
+@dataclass(slots=True)
+class Path:
+    """Steps from the nodes of `source`, or else the document node or the context node."""
+
+    steps: tuple[Step, ...]
+    absolute: bool = False
+    source: Expr | None = None
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "node-set"
+
+
+@dataclass(slots=True)
+class Filtered:
+    """`(source)[predicate]`, where positions count through the whole node-set."""
+
+    source: Expr
+    predicates: tuple[Expr, ...]
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "node-set"
+
+
+@dataclass(slots=True)
+class Union:
+    parts: tuple[Expr, ...]
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "node-set"
+
+
+@dataclass(slots=True)
+class And:
+    parts: tuple[Expr, ...]
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "boolean"
+
+
+@dataclass(slots=True)
+class Or:
+    parts: tuple[Expr, ...]
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "boolean"
+
+
+@dataclass(slots=True)
+class Compare:
+    """`op` is one of = != < <= > >=."""
+
+    op: str
+    left: Expr
+    right: Expr
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "boolean"
+
+
+@dataclass(slots=True)
+class Arithmetic:
+    """`parts[0] ops[0] parts[1] ...` from left to right, with + - * div mod. `-x` is `-1 * x`."""
+
+    ops: tuple[str, ...]
+    parts: tuple[Expr, ...]
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "number"
+
+
+@dataclass(slots=True)
+class Call:
+    """An argument that defaults to the context node is filled in: `name()` is `name(.)`."""
+
+    name: str
+    args: tuple[Expr, ...]
+    type: Type
+    at: int = field(default=0, compare=False)
+
+
+@dataclass(slots=True)
+class String:
+    value: str
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "string"
+
+
+@dataclass(slots=True)
+class Number:
+    """A number as written, its minus sign included."""
+
+    value: float
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "number"
+
+
+@dataclass(slots=True)
+class Sequence:
+    """`('a', 'b')`: constants, and only ever one side of a comparison."""
+
+    parts: tuple[String | Number, ...]
+    at: int = field(default=0, compare=False)
+    type: ClassVar[Type] = "sequence"
+
+
+Expr = Path | Filtered | Union | And | Or | Compare | Arithmetic | Call | String | Number | Sequence
+
+
+def operands(expr: Expr) -> tuple[Expr, ...]:
+    """The expressions directly inside `expr` that share its context node."""
+    match expr:
+        case Path(source=source) | Filtered(source=source):
+            return () if source is None else (source,)
+        case Compare():
+            return expr.left, expr.right
+        case Call():
+            return expr.args
+        case String() | Number():
+            return ()
+    return expr.parts
+
+
+def is_positional(predicate: Expr) -> bool:
+    """Whether a predicate's answer depends on a node's position among those of its step."""
+    return predicate.type == "number" or reads_position(predicate)
+
+
+def reads_position(expr: Expr) -> bool:
+    if isinstance(expr, Call) and expr.name in ("position", "last"):
+        return True
+    return any(map(reads_position, operands(expr)))
