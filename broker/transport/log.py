@@ -1,0 +1,189 @@
+"""What the service asks of a log. A log moves bytes and positions, and decides nothing.
+
+Every call is made on the event loop, may run beside any other, and ends in bounded time: if the
+log cannot be reached it raises Unavailable, and a later call tries afresh. Readers see only what
+is committed.
+"""
+
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from broker.routing.records import Header, Record, Routed
+from broker.transport.topics import Topics
+
+
+class LogError(Exception):
+    """The text is one line for the user, and holds no secret."""
+
+
+class Unavailable(LogError):
+    """The log cannot be used now. A write that ends so may or may not have happened."""
+
+
+class TopicRefused(LogError):
+    """The log denies the use or the creation of a topic."""
+
+
+class TooLarge(LogError):
+    """A message is larger than its topic takes."""
+
+
+class Partition(NamedTuple):
+    topic: str
+    partition: int
+
+
+class Position(NamedTuple):
+    """The next offset to read, and the short ASCII note that was committed with it."""
+
+    offset: int
+    note: str = ""
+
+
+class Extent(NamedTuple):
+    """A partition's first retained offset, and the one after the last that can be read."""
+
+    start: int
+    end: int
+
+
+class Message(NamedTuple):
+    value: bytes | None
+    key: bytes | None = None
+    headers: Sequence[Header] = ()
+
+
+class Page(NamedTuple):
+    """`offsets` says where to go on in each partition asked for, past any that hold no record."""
+
+    records: Sequence[Record]
+    offsets: dict[int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Consecutive records of one partition, and the note committed with those before them."""
+
+    partition: Partition
+    records: Sequence[Record]
+    note: str
+
+
+class Processor(Protocol):
+    """The service, as a log's routing loop sees it."""
+
+    async def route(self, batches: Sequence[Batch]) -> list[Routed]:
+        """Call after fetching, with at most one batch a partition, none of them empty.
+
+        It catches up with the subscriptions first, and matches off the event loop. A partition's
+        next batch may be fetched at any time, but is routed only once this one is committed. A
+        result can be dropped, and its records routed again. Raises LogError.
+        """
+
+    def committed(self, batch: Batch, routed: Routed) -> None:
+        """Call once the deliveries, less those refused, and the position are durable."""
+
+
+class Journal(Protocol):
+    """A compacted topic of one partition, written without transactions."""
+
+    async def append(self, entries: Sequence[tuple[str, bytes | None]]) -> None:
+        """Store keys and values durably, in order, once each; a failure leaves a prefix.
+
+        None is a tombstone. There may be a million entries; none is over 900 kB.
+        """
+
+    def read(self, start: int) -> AsyncIterator[Sequence[tuple[int, str, bytes | None]]]:
+        """Yield (offset, key, value) in chunks, from `start` to an end taken after this call.
+
+        It runs before every batch, so with nothing new it should cost one round trip. There is
+        one reader at a time, and `start` follows the last offset that it was given.
+        """
+
+
+class Cursor(Protocol):
+    """A job's own positions, which move together with what it delivers."""
+
+    @property
+    def positions(self) -> Mapping[Partition, Position]:
+        """As committed when the cursor was opened."""
+
+    async def commit(self, partition: Partition, offset: int, routed: Routed) -> None:
+        """Write the deliveries and Position(offset, routed.note) as one, as for live routing.
+
+        After a LogError the cursor is not used again; another is opened.
+        """
+
+
+class Log(Protocol):
+    @property
+    def topics(self) -> Topics: ...
+
+    @property
+    def identity(self) -> str:
+        """After `open`: names this log and no other, so that an index of it can be kept."""
+
+    @property
+    def subscriptions(self) -> Journal: ...
+
+    @property
+    def tallies(self) -> Journal: ...
+
+    async def open(self) -> None:
+        """Connect, and create the named inputs and the internal topics that are missing."""
+
+    async def run(self, processor: Processor) -> None:
+        """Route the inputs until `drain`, outliving every LogError, the processor's included.
+
+        A delivery that its topic refuses goes through `Routed.refuse`, and the batch is written
+        with Position(last offset + 1, routed.note). A position never moves without its note.
+        """
+
+    def drain(self) -> None:
+        """Make `run` return once the batches in hand are committed."""
+
+    async def close(self) -> None:
+        """Release everything. Safe after a failed `open`."""
+
+    def trouble(self) -> str | None:
+        """Why `run` cannot route just now, or None if it can."""
+
+    def leads(self) -> bool:
+        """Whether this replica runs the jobs and tidies the journals. One does; two may briefly."""
+
+    async def create_topics(self, names: Collection[str]) -> None:
+        """Create those that are missing. Raises TopicRefused."""
+
+    async def topic_names(self) -> list[str]: ...
+
+    async def append(self, topic: str, messages: Sequence[Message]) -> list[tuple[int, int]]:
+        """Store messages durably and in order; return each one's partition and offset.
+
+        Raises TooLarge or TopicRefused.
+        """
+
+    async def extents(self, topic: str, since: int | None = None) -> dict[int, Extent]:
+        """By partition; empty if there is no such topic.
+
+        With `since`, in milliseconds, each starts at its first record that is no older.
+        """
+
+    async def read(
+        self, topic: str, offsets: Mapping[int, int], limit: int, wait: float = 0
+    ) -> Page:
+        """Read the given partitions from the given offsets, or from their start if that is later.
+
+        Returns up to `limit` records and a few megabytes, and makes progress if any partition is
+        short of its end. Otherwise it waits up to `wait` seconds for a record.
+        """
+
+    async def positions(self, job: str | None = None) -> dict[Partition, Position]:
+        """What live routing, or a job, has committed. It fences no one."""
+
+    def cursor(self, job: str) -> AbstractAsyncContextManager[Cursor]:
+        """Take over a job's positions: whoever held them can commit no more."""
+
+    async def forget(self, job: str) -> None:
+        """Drop an ended job's positions, unless the log expires them by itself."""
