@@ -1,0 +1,1 @@
+"""The running broker, on either log."""
