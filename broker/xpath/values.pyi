@@ -1,0 +1,6 @@
+RELATIONS: dict[str, int]
+VIEWS: dict[str, int]
+READINGS: dict[str, int]
+
+def number_of(text: str, reading: int = ...) -> float: ...
+def string_of(number: float) -> str: ...
