@@ -20,14 +20,25 @@ _TOKEN = re.compile(
 is_name_test = re.compile(rf"\*|\*:{_NAME}|{_NAME}(?::(?:{_NAME}|\*))?").fullmatch
 is_prefix = re.compile(_NAME).fullmatch
 
-_SPELLINGS = {
-    **{"==": "=", "eq": "=", "<>": "!=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="},
-    **{"&&": "and", "&": "and", "AND": "and", "And": "and", "||": "or", "OR": "or", "Or": "or"},
-    **{"&lt;": "<", "&gt;": ">", "&amp;": "and", "&quot;": '"', "&apos;": "'", "\\": "/"},
-    **{"%": "mod", "!": "not(...)", "≠": "!=", "≤": "<=", "≥": ">=", "−": "-", "–": "-"},
-    **{"in": "= ('a', 'b')", "IN": "= ('a', 'b')", "union": "|"},
-    **{"like": "contains(...) or matches(...)", "LIKE": "contains(...) or matches(...)"},
+_MISSPELLINGS = {
+    "=": "== eq",
+    "!=": "<> ne ≠",
+    "<": "lt &lt;",
+    "<=": "le ≤",
+    ">": "gt &gt;",
+    ">=": "ge ≥",
+    "and": "&& & &amp; AND And",
+    "or": "|| OR Or",
+    "not(...)": "!",
+    "a plain quote": "&quot; &apos;",
+    "/": "\\",
+    "-": "− –",
+    "mod": "%",
+    "|": "union",
+    "= ('a', 'b')": "in IN",
+    "contains(...) or matches(...)": "like LIKE",
 }
+_SPELLINGS = {wrong: right for right, wrongs in _MISSPELLINGS.items() for wrong in wrongs.split()}
 _LATER_XPATH = {"then", "to", "idiv", "is", "except", "intersect", "instance", "cast", "castable"}
 
 

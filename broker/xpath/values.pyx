@@ -26,7 +26,7 @@ cdef inline Cursor trimmed(Text text) noexcept nogil:
     cdef Cursor cursor = Cursor(text.data, text.data + text.size)
     while cursor.at < cursor.end and is_space(cursor.at[0]):
         cursor.at += 1
-    while cursor.at < cursor.end and is_space(cursor.end[-1]):
+    while cursor.at < cursor.end and is_space((cursor.end - 1)[0]):
         cursor.end -= 1
     return cursor
 
