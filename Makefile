@@ -17,7 +17,7 @@ install: .venv/installed
 check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find broker -name '*.pyx' -o -name '*.pxd')
+	PATH="$(BIN):$$PATH" cython-lint $$(find broker -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 test: install
