@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install check test
+.PHONY: install check test kafka
 
 # Makes .venv, installs the project into it, and recompiles what has changed in the kernel.
 install: .venv/installed
@@ -22,3 +22,7 @@ check: install
 
 test: install
 	$(BIN)/pytest
+
+# One Apache Kafka broker in the foreground, on 127.0.0.1:$KAFKA_PORT (9092).
+kafka: install
+	@exec $(BIN)/python -m tests.kafka

@@ -1,0 +1,5 @@
+"""The log on Apache Kafka."""
+
+from broker.transport.kafka.config import KafkaConfig
+
+__all__ = ["KafkaConfig"]

@@ -1,0 +1,51 @@
+"""Apache Kafka's jars, which Maven fetches once into the user's cache."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).parent
+POM = HERE / "pom.xml"
+
+
+def folder():
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return cache / "xpush-broker" / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+
+
+def missing_tool():
+    """What must be installed before Kafka can run here, if anything."""
+    if not shutil.which("java"):
+        return "Java 17 or later"
+    if not folder().exists() and not shutil.which("mvn"):
+        return "Maven"
+    return None
+
+
+def fetch():
+    jars = folder()
+    if not jars.exists():
+        jars.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=jars.parent) as work:
+            shutil.copy(POM, work)
+            goal = ["dependency:copy-dependencies", "-DoutputDirectory=jars"]
+            subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=work, check=True)
+            if not jars.exists():  # Another run may have been quicker.
+                Path(work, "jars").rename(jars)
+    return jars
+
+
+def java(*arguments, heap="384m", quick_start=True):
+    """A command line with the jars on its class path. A quick start costs speed later on."""
+    return [
+        "java",
+        f"-Xmx{heap}",
+        *(["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"] if quick_start else []),
+        f"-Dlog4j2.configurationFile={HERE / 'log4j2.properties'}",
+        "-cp",
+        f"{fetch()}/*",
+        *map(str, arguments),
+    ]
