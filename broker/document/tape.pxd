@@ -58,4 +58,18 @@ cdef class Tape:
     cdef Name* names
     cdef uint32_t name_count
     cdef char* name_text
-    cdef uint32_t generation
+    cdef readonly uint32_t generation
+
+    # For the scanner, which fills the tape. Each method returns false if memory has run out.
+    cdef uint32_t name_text_size
+    cdef size_t node_room, text_room, binding_room, name_room, name_text_room
+    cdef bint clear(self, size_t text_size) noexcept nogil
+    cdef bint clear_names(self) noexcept nogil
+    cdef bint grow_nodes(self) noexcept nogil
+    cdef bint add_binding(self, Binding binding) noexcept nogil
+    cdef bint add_name(self, Name name) noexcept nogil
+    cdef bint add_name_text(self, const char* text, size_t length) noexcept nogil
+
+
+cdef bint reserve(void* array, size_t* room, size_t count, size_t item_size) noexcept nogil
+cdef void trim(void* array, size_t* room, size_t count, size_t item_size) noexcept nogil

@@ -1,0 +1,104 @@
+"""Words for what is wrong with a message: the cause, the place and, if there is one, the mend."""
+
+import re
+from html.entities import name2codepoint
+from typing import NamedTuple
+
+from broker.document.doctype import read_doctype
+from broker.errors import MessageError
+from broker.limits import Limits
+
+_AMPERSAND = "an & starts no reference: write it as &amp;"
+# The start of libxml2's text, and what to say instead.
+_REWORDED = {
+    "xmlParseEntityRef: no name": _AMPERSAND,
+    "EntityRef: expecting ';'": _AMPERSAND,
+    "StartTag: invalid element name": "a < starts no tag: in text, write it as &lt;",
+    "Extra content at the end": "more follows the root element: a message is one document",
+    "Start tag expected": "the root element's start tag was expected",
+    "AttValue: \" or ' expected": "an attribute's value needs straight quotes around it",
+    "Detected an entity reference loop": "an entity refers to itself",
+    "Maximum entity nesting": "the message's entities are nested past the parser's limit",
+}
+_CHARACTER = re.compile(r"(?:invalid (?:xml)?Char value |Char (?=0x))(\w+)")
+_LONGEST_REASON = 240
+
+
+class Complaint(NamedTuple):
+    """An error as libxml2 reports it."""
+
+    text: str
+    line: int
+    column: int
+
+
+def place(before: bytes) -> str:
+    """Where the UTF-8 text `before` ends."""
+    last_line = before[before.rfind(b"\n") + 1 :]
+    return _at(before.count(b"\n") + 1, len(last_line.decode(errors="replace")) + 1)
+
+
+def too_large(size: int, limits: Limits) -> MessageError:
+    return MessageError(
+        f"the message is too large: its size of {size:,} bytes is over "
+        f"the limit message_bytes, {limits.message_bytes:,}"
+    )
+
+
+def too_deep(limits: Limits, where: str = "") -> MessageError:
+    return MessageError(f"the message nests elements past the limit depth, {limits.depth}{where}")
+
+
+def too_expanded(limits: Limits) -> MessageError:
+    return MessageError(
+        "the message's entities expand past the limit entity_expansion, "
+        f"{limits.entity_expansion} times its size"
+    )
+
+
+def refusal(complaint: Complaint, text: bytes, limits: Limits) -> MessageError:
+    where = _at(complaint.line, complaint.column)
+    if complaint.text.startswith("Excessive depth"):
+        return too_deep(limits)
+    if "amplification" in complaint.text:
+        return too_expanded(limits)
+    if entity := re.match(r"Entity '(.*)' not defined", complaint.text):
+        return MessageError(_unread_entity(entity[1], text, where))
+    if re.match(rb"\s*<(!doctype\s+html|html[\s>])", text, re.IGNORECASE):
+        return MessageError(f"the message is HTML, not well-formed XML{where}: {_cause(complaint)}")
+    if complaint.text.startswith("Premature end") or _is_cut_short(complaint, text):
+        return MessageError(
+            f"the message is not well-formed{where}: it ends early ({_cause(complaint)})"
+        )
+    return MessageError(f"the message is not well-formed{where}: {_cause(complaint)}")
+
+
+def _at(line: int, column: int) -> str:
+    return f" at line {line}, column {column}"
+
+
+def _is_cut_short(complaint: Complaint, text: bytes) -> bool:
+    return not text.endswith(b">") and place(text) == _at(complaint.line, complaint.column)
+
+
+def _cause(complaint: Complaint) -> str:
+    for start, reason in _REWORDED.items():
+        if complaint.text.startswith(start):
+            return reason
+    if character := _CHARACTER.search(complaint.text):
+        return f"XML 1.0 forbids the character U+{int(character[1], 0):04X}, even as a reference"
+    return complaint.text.strip().partition("\n")[0][:_LONGEST_REASON]
+
+
+def _unread_entity(name: str, text: bytes, where: str) -> str:
+    entities = read_doctype(text).entities
+    shown = name[:_LONGEST_REASON]
+    if entities.get(name):
+        return f"the entity &{shown};{where} is external, and nothing external is ever opened"
+    if f"%{name}" in entities:
+        return f"the DOCTYPE uses the parameter entity %{shown};{where}, and those are never read"
+    if name in name2codepoint:
+        mend = f"it is HTML's, so write &#{name2codepoint[name]};"
+    else:
+        mend = "declare it in the message itself, or write the & as &amp;"
+    return f"the entity &{shown};{where} is not defined: {mend}"

@@ -1,0 +1,23 @@
+from broker.document.tape import Tape
+from broker.limits import Limits
+
+class Reader:
+    def __init__(
+        self,
+        limits: Limits = ...,
+        fallback_encoding: str | None = None,
+        skip_framing: bool = False,
+        *,
+        scanner: bool = True,
+        instruction_set: str = ...,
+    ) -> None: ...
+    @property
+    def tape(self) -> Tape: ...
+    @property
+    def limits(self) -> Limits: ...
+    @property
+    def recoded(self) -> int: ...
+    @property
+    def parsed(self) -> int: ...
+    def read(self, data: bytes) -> Tape: ...
+    def check(self, data: bytes) -> None: ...

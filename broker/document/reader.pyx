@@ -1,0 +1,107 @@
+"""Reads messages onto a tape, by the quickest of three routes.
+
+1. The scanner takes plain UTF-8 as it comes, without the GIL.
+2. Anything else is unframed and transcoded, and offered to the scanner again.
+3. What it still declines goes to lxml, which refuses it or writes it out plainly for the scanner.
+"""
+
+from libc.stdint cimport uint32_t
+
+from broker.document.scanner cimport DECLINED, READ, RECODED, TOO_DEEP, Outcome
+from broker.document.tape cimport ATTRIBUTE, Name, Node
+
+from broker.document import faults, trees
+from broker.document.charsets import fallback_codec
+from broker.document.encoding import prepare
+from broker.document.scanner import INSTRUCTION_SETS
+from broker.errors import MessageError
+from broker.limits import DEFAULT_LIMITS
+
+
+cdef class Reader:
+    """Not for two threads at once. `scanner=False` sends every message through lxml."""
+
+    def __cinit__(
+        self,
+        limits=DEFAULT_LIMITS,
+        fallback_encoding=None,
+        skip_framing=False,
+        *,
+        scanner=True,
+        instruction_set=INSTRUCTION_SETS[0],
+    ):
+        fallback_codec(fallback_encoding)
+        self.tape = Tape()
+        self.scanner = Scanner(self.tape, limits.depth, instruction_set)
+        self.limits = limits
+        self.message_bytes = limits.message_bytes
+        self.fallback_encoding = fallback_encoding
+        self.skip_framing = skip_framing
+        self.scans = scanner
+
+    def read(self, data):
+        """The tape, which holds this message until the next is read. Raises MessageError."""
+        cdef bytes message = data if type(data) is bytes else bytes(memoryview(data))
+        if not self.scan(message, len(message)):
+            self.load(message)
+        return self.tape
+
+    def check(self, data):
+        self.read(data)
+
+    cdef int scan(self, const char* data, size_t size) except -1 nogil:
+        if size > self.message_bytes or not self.scans:
+            return 0
+        # The usual schema-registry framing: a zero, then a schema id of four bytes.
+        if self.skip_framing and size > 5 and data[0] == data[1] == 0 and data[5] == c"<":
+            data += 5
+            size -= 5
+        cdef Outcome outcome = self.scanner.scan(data, size, False)
+        self.recoded += outcome == RECODED
+        return outcome == READ or outcome == RECODED
+
+    cdef int load(self, bytes data) except -1:
+        source = prepare(data, self.limits, self.fallback_encoding, self.skip_framing)
+        cdef bytes text = source.text
+        cdef Outcome outcome = DECLINED
+        if self.scans and source.encoding == "utf-8":
+            outcome = self.scanner.scan(text, len(text), False)
+        if outcome == TOO_DEEP:
+            raise faults.too_deep(self.limits, faults.place(text[:self.scanner.too_deep_at - 1]))
+        if outcome == DECLINED:
+            parse(self, source)
+        self.recoded += source.recoded
+        return 0
+
+
+cdef int parse(Reader reader, source) except -1:
+    reader.parsed += 1
+    plain = trees.rewrite(source, reader.limits)
+    cdef bytes text = plain.text
+    cdef Outcome outcome = reader.scanner.scan(text, len(text), True)
+    if outcome == TOO_DEEP:
+        raise faults.too_deep(reader.limits)
+    if outcome == DECLINED:
+        raise MessageError(
+            "the message is too large for memory, or its DOCTYPE breaks the rules of namespaces"
+        )
+    if plain.ids:
+        mark_ids(reader.tape, plain.ids)
+    return 0
+
+
+cdef int mark_ids(Tape tape, ids) except -1:
+    cdef Node* node
+    cdef uint32_t index
+    for index in range(tape.count):
+        node = tape.nodes + index
+        if node.kind == ATTRIBUTE:
+            node.is_id |= (spelling(tape, node.parent), spelling(tape, index)) in ids
+    return 0
+
+
+cdef bytes spelling(Tape tape, uint32_t node):
+    cdef Name name = tape.names[tape.nodes[node].name]
+    cdef bytes prefix = (tape.name_text + name.prefix.start)[:name.prefix.length]
+    cdef bytes local = (tape.name_text + name.local.start)[:name.local.length]
+    return prefix + b":" + local if prefix else local

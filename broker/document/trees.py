@@ -1,0 +1,113 @@
+"""lxml's reading of a message, with nothing external ever opened."""
+
+from typing import Any, NamedTuple
+
+from lxml import etree
+
+from broker.document import faults
+from broker.document.doctype import read_doctype
+from broker.document.encoding import Source, prepare
+from broker.errors import MessageError
+from broker.limits import DEFAULT_LIMITS, Limits
+
+# libxml2's own guard, which lxml cannot set: past a million bytes, entities may expand to five
+# times what has been read so far.
+_FREE_EXPANSION = 1_000_000
+_LIBXML2_EXPANSION = 5
+
+
+class Plain(NamedTuple):
+    """A message as UTF-8 without a DOCTYPE, and the attributes that the DOCTYPE made IDs."""
+
+    text: bytes
+    ids: frozenset[tuple[bytes, bytes]]
+
+
+class _NothingExternal(etree.Resolver):
+    """With collect_ids off, libxml2 asks for the external DTD even though load_dtd is off too."""
+
+    def resolve(self, url: str, public_id: str, context: Any) -> Any:  # type: ignore[override]
+        return self.resolve_string("", context, base_url=None)
+
+
+def parse_tree(
+    data: bytes,
+    limits: Limits = DEFAULT_LIMITS,
+    fallback_encoding: str | None = None,
+    skip_framing: bool = False,
+) -> etree._Element:
+    """The root element of a message, under the same rules as a Reader."""
+    source = prepare(data, limits, fallback_encoding, skip_framing)
+    root = _parse(Source(rewrite(source, limits).text), limits)
+    depth = 0
+    for event, _ in etree.iterwalk(root, ("start", "end"), tag=etree.Element):
+        depth += 1 if event == "start" else -1
+        if depth > limits.depth:
+            raise faults.too_deep(limits)
+    return root
+
+
+def rewrite(source: Source, limits: Limits) -> Plain:
+    root = _parse(source, limits)
+    # libxml2 would write a document that names an XHTML DTD with additions of its own.
+    info: Any = root.getroottree().docinfo
+    if info.public_id or info.system_url:
+        info.public_id = info.system_url = None
+    nodes = [*reversed([*root.itersiblings(preceding=True)]), root, *root.itersiblings()]
+    text = b"".join(etree.tostring(node, encoding="utf-8") for node in nodes)
+    doctype = read_doctype(source.text)
+    # The references that lxml wrote for single characters are no growth.
+    growth = len(text) - 5 * text.count(b"&") - len(source.text) if doctype.entities else 0
+    if growth > max(_FREE_EXPANSION, limits.entity_expansion * len(source.text)):
+        raise faults.too_expanded(limits)
+    return Plain(text, doctype.ids)
+
+
+def _parse(source: Source, limits: Limits) -> etree._Element:
+    result = _attempt(source.text, source.encoding)
+    if (
+        isinstance(result, faults.Complaint)
+        and "amplification" in result.text
+        and limits.entity_expansion > _LIBXML2_EXPANSION
+    ):
+        # White space counts as read, so it lifts libxml2's guard to the limit that was asked for.
+        padding = int(len(source.text) * limits.entity_expansion / _LIBXML2_EXPANSION)
+        result = _attempt(b" " * padding + b"\n" + source.text, source.encoding)
+        if isinstance(result, faults.Complaint):
+            result = result._replace(line=result.line - 1)
+    if isinstance(result, faults.Complaint):
+        raise faults.refusal(result, source.text, limits)
+    return result
+
+
+def _attempt(text: bytes, encoding: str) -> etree._Element | faults.Complaint:
+    parser = _parser(encoding)
+    try:
+        root = etree.fromstring(text, parser)
+    except etree.XMLSyntaxError as error:
+        return _first_error(parser) or faults.Complaint(str(error), 1, 1)
+    # lxml lets a namespace error pass if a warning comes after it.
+    return _first_error(parser) or root
+
+
+def _first_error(parser: Any) -> faults.Complaint | None:
+    for entry in parser.error_log:
+        if entry.level >= etree.ErrorLevels.ERROR:
+            return faults.Complaint(entry.message, entry.line, entry.column)
+    return None
+
+
+def _parser(encoding: str) -> etree.XMLParser:
+    try:
+        parser = etree.XMLParser(
+            encoding=encoding,
+            resolve_entities="internal",  # type: ignore[arg-type]
+            load_dtd=False,
+            no_network=True,
+            collect_ids=False,
+            huge_tree=True,
+        )
+    except LookupError:
+        raise MessageError(f"the message declares an unknown encoding, {encoding}") from None
+    parser.resolvers.add(_NothingExternal())
+    return parser

@@ -1,0 +1,66 @@
+"""The tape that a message should give, worked out from lxml's tree with none of our own code."""
+
+from lxml import etree
+
+PARSER = etree.XMLParser(resolve_entities="internal", huge_tree=True, collect_ids=False)
+XML_ID = "{http://www.w3.org/XML/1998/namespace}id"
+
+
+def contents(tape):
+    return [tuple(tape.node(index)) for index in range(len(tape))], tape.declarations()
+
+
+def expected_contents(message):
+    """None if lxml refuses the message, or logs an error and lets it pass."""
+    try:
+        root = etree.fromstring(message, PARSER)
+    except etree.XMLSyntaxError:
+        return None
+    if PARSER.error_log.filter_from_errors():
+        return None
+    tape = _Expected(root)
+    return [tuple(node) for node in tape.nodes], tape.declarations
+
+
+class _Expected:
+    def __init__(self, root):
+        self.nodes, self.declarations, self.declared = [], [], {}
+        pending = []
+        for event, item in etree.iterwalk(root, ("start-ns", "start")):
+            if event == "start-ns":
+                pending.append(item)
+            else:
+                self.declared[item], pending = pending, []
+        self.add("document", root.xpath("string()"), 0)
+        for node in [*reversed([*root.itersiblings(preceding=True)]), root, *root.itersiblings()]:
+            self.visit(node, 0)
+        self.nodes[0][6] = len(self.nodes)
+
+    def add(self, kind, value, parent, name="", prefix="", is_id=False):
+        uri, _, local = name.removeprefix("{").rpartition("}")
+        depth = self.nodes[parent][7] + 1 if self.nodes else 0
+        end = len(self.nodes) + 1
+        self.nodes.append([kind, uri, local, prefix, value, parent, end, depth, is_id])
+
+    def visit(self, node, parent):
+        if node.tag is etree.Comment:
+            self.add("comment", node.text or "", parent)
+        elif node.tag is etree.ProcessingInstruction:
+            self.add("processing-instruction", node.text or "", parent, node.target)
+        else:
+            self.visit_element(node, parent)
+        if node.tail:
+            self.add("text", node.tail, parent)
+
+    def visit_element(self, element, parent):
+        index = len(self.nodes)
+        self.add("element", element.xpath("string()"), parent, element.tag, element.prefix or "")
+        self.declarations += [(index, *declared) for declared in self.declared[element]]
+        for number, (name, value) in enumerate(element.items(), 1):
+            prefix = element.xpath(f"substring-before(name(@*[{number}]), ':')")
+            self.add("attribute", value, index, name, prefix, name == XML_ID)
+        if element.text:
+            self.add("text", element.text, index)
+        for child in element:
+            self.visit(child, index)
+        self.nodes[index][6] = len(self.nodes)
