@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 Header = tuple[str, bytes | None]
 
@@ -13,7 +13,10 @@ ERROR = "xpush-error"
 REPLAY = "xpush-replay"
 TARGET = "xpush-target"  # On a dead letter: the topic that refused it.
 SHORTENED = "xpush-shortened"  # On a dead letter that was cut: the size of its whole value.
-ADDED_HEADERS = frozenset({SOURCE, SUBSCRIPTIONS, MATCHES, ERROR, REPLAY, TARGET, SHORTENED})
+EXCEPT = "xpush-except"  # On a dead letter: subscriptions for which it was sent again already.
+ADDED_HEADERS = frozenset(
+    {SOURCE, SUBSCRIPTIONS, MATCHES, ERROR, REPLAY, TARGET, SHORTENED, EXCEPT}
+)
 
 _SUBSCRIPTIONS_BYTES = 16 << 10
 # A reason may quote the message, and must leave a dead letter room for the message itself.
@@ -44,6 +47,16 @@ class Record(Protocol):
     def headers(self) -> Sequence[Header]: ...
 
 
+class PlainRecord(NamedTuple):
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[Header]
+
+
 @dataclass(slots=True)
 class Delivery:
     """A record to write, made from `source` for `subscriptions`."""
@@ -69,13 +82,14 @@ class Routed:
 
     `deliveries` is by topic, each list in the input's order; the dead letters are among them,
     under `dead_letter_topic`. `note` is stored with the position and comes back with the next
-    batch, on whichever replica routes it.
+    batch, on whichever replica routes it. `matched` has an id once for each message it matched.
     """
 
     dead_letter_topic: str
     deliveries: dict[str, list[Delivery]] = field(default_factory=dict)
     note: str = ""
     tombstones: int = 0
+    matched: list[str] = field(default_factory=list)
 
     @property
     def dead_letters(self) -> Sequence[Delivery]:
@@ -114,7 +128,8 @@ def header(headers: Sequence[Header], name: str) -> str | None:
 
 def source_headers(record: Record) -> list[Header]:
     """The sender's headers, less the names that are the broker's, and where the record lay."""
-    kept = [each for each in record.headers if each[0] not in ADDED_HEADERS]
+    sent = record.headers
+    kept = [each for each in sent if each[0] not in ADDED_HEADERS] if sent else []
     kept.append((SOURCE, f"{record.topic}:{record.partition}:{record.offset}".encode()))
     return kept
 

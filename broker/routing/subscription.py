@@ -1,11 +1,16 @@
 """A subscription, and the fields that stand for it in a stored record."""
 
+import sys
+import uuid
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+MAX_ID_CHARACTERS = 200
 
 
 class Subscription(NamedTuple):
-    """`owner` and `created`, in seconds since the epoch, are set by the service."""
+    """The service sets `owner` and the times, which are seconds since the epoch."""
 
     id: str
     xpath: str
@@ -16,6 +21,10 @@ class Subscription(NamedTuple):
     sources: tuple[str, ...] | None = None
     owner: str | None = None
     created: float = 0.0
+    replaced: float = 0.0
+
+    def takes_from(self, topic: str) -> bool:
+        return self.sources is None or topic in self.sources
 
     def to_fields(self) -> dict[str, Any]:
         """All but the id, which is in the record's key, and what has its default."""
@@ -25,3 +34,40 @@ class Subscription(NamedTuple):
             for name, value in zip(self._fields[1:], self[1:], strict=True)
             if name not in defaults or value != defaults[name]
         }
+
+    @classmethod
+    def from_fields(cls, id: str, fields: Mapping[str, Any]) -> Self:
+        """A million subscriptions repeat a few topics and namespaces, and share one copy."""
+        namespaces, sources, owner = map(fields.get, ("namespaces", "sources", "owner"))
+        return cls(
+            id,
+            fields["xpath"],
+            sys.intern(fields["topic"]),
+            namespaces and _shared_namespaces(tuple(namespaces.items())),
+            fields.get("ordered", False),
+            fields.get("select"),
+            None if sources is None else tuple(map(sys.intern, sources)),
+            owner and sys.intern(owner),
+            fields.get("created", 0.0),
+            fields.get("replaced", 0.0),
+        )
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex[:20]
+
+
+def check_id(id: str) -> None:
+    """An id must survive as a segment of a URL, and as an item of a header's list."""
+    if not 0 < len(id) <= MAX_ID_CHARACTERS:
+        raise ValueError(f"an id has 1 to {MAX_ID_CHARACTERS} characters, not {len(id)}")
+    if "," in id or "/" in id or not id.isprintable() or id != id.strip() or id in {".", ".."}:
+        raise ValueError(
+            f"{id!r} cannot be an id: it may hold no comma, slash or control character, "
+            "may not start or end with a space, and may not be '.' or '..'"
+        )
+
+
+@lru_cache(maxsize=1024)
+def _shared_namespaces(items: tuple[tuple[str, str], ...]) -> Mapping[str, str]:
+    return dict(items)

@@ -1,0 +1,34 @@
+"""How messages are read and routed, whatever the log."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from broker.limits import DEFAULT_LIMITS, Limits
+from broker.matcher import Matcher
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Options:
+    """`select_results` bounds one `select` on one message, and `preview_messages` a preview's
+    window. With no `index_folder`, the preview's index is a temporary one."""
+
+    limits: Limits = DEFAULT_LIMITS
+    cache_bytes: int = 256 << 20
+    fallback_encoding: str | None = None
+    skip_framing: bool = False
+    select_results: int = 100_000
+    index_folder: Path | None = None
+    preview_messages: int = 100_000
+
+    def __post_init__(self) -> None:
+        for name in ("select_results", "preview_messages"):
+            if getattr(self, name) <= 0:
+                raise ValueError(f"{name} must be positive, not {getattr(self, name)}")
+
+    def matcher(self) -> Matcher:
+        return Matcher(
+            self.cache_bytes,
+            limits=self.limits,
+            fallback_encoding=self.fallback_encoding,
+            skip_framing=self.skip_framing,
+        )

@@ -1,0 +1,55 @@
+"""The `select` expressions of subscriptions, each evaluated once for all that share it."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from broker.errors import MessageError
+from broker.limits import Limits
+from broker.routing.subscription import Subscription
+from broker.streaming import Selection, Selector
+
+SelectKey = tuple[str, tuple[tuple[str, str], ...]]
+
+# A batch's results are all in memory at once, so they are held in proportion to the batch.
+_GROWTH = 32
+_ALLOWANCE_BYTES = 256 << 10
+_COMPILED_KEPT = 10_000
+
+
+def select_key(subscription: Subscription) -> SelectKey | None:
+    if subscription.select is None:
+        return None
+    return subscription.select, tuple(sorted((subscription.namespaces or {}).items()))
+
+
+class Selections:
+    def __init__(
+        self, limits: Limits, max_results: int, fallback_encoding: str | None, skip_framing: bool
+    ) -> None:
+        self._limits = limits
+        self._max_results = max_results
+        self._selector = Selector(limits, fallback_encoding, skip_framing)
+        self.compiled = lru_cache(_COMPILED_KEPT)(self._compile)
+
+    def apply(self, message: bytes, keys: Sequence[SelectKey]) -> list[list[bytes] | MessageError]:
+        max_bytes = min(
+            max(_GROWTH * len(message), _ALLOWANCE_BYTES), 4 * self._limits.message_bytes
+        )
+        try:
+            results = self._selector.apply(message, list(map(self.compiled, keys)), max_bytes)
+        except MessageError as error:
+            return [error] * len(keys)
+        return [self._encoded(each) for each in results]
+
+    def _compile(self, key: SelectKey) -> Selection:
+        return Selection(key[0], dict(key[1]), self._limits)
+
+    def _encoded(self, results: list[str] | MessageError) -> list[bytes] | MessageError:
+        if isinstance(results, MessageError):
+            return results
+        if len(results) > self._max_results:
+            return MessageError(
+                f"its {len(results):,} results are past the limit of {self._max_results:,} "
+                "(select_results)"
+            )
+        return [each.encode() for each in results]
