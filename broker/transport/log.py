@@ -5,13 +5,15 @@ log cannot be reached it raises Unavailable, and a later call tries afresh. Read
 is committed.
 """
 
-from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from broker.routing.records import Header, Record, Routed
 from broker.transport.topics import Topics
+
+K = TypeVar("K")
 
 
 class LogError(Exception):
@@ -49,6 +51,18 @@ class Extent(NamedTuple):
     end: int
 
 
+def newest(extents: Mapping[K, Extent], count: int) -> dict[K, Extent]:
+    """The last `count` offsets, shared as evenly among the partitions as their sizes allow."""
+    shares = {}
+    by_size = sorted(extents, key=lambda key: extents[key].end - extents[key].start)
+    for done, key in enumerate(by_size):
+        start, end = extents[key]
+        share = max(0, min(end - start, -(-count // (len(extents) - done))))
+        shares[key] = Extent(end - share, end)
+        count -= share
+    return {key: shares[key] for key in extents}
+
+
 class Message(NamedTuple):
     value: bytes | None
     key: bytes | None = None
@@ -64,11 +78,15 @@ class Page(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """Consecutive records of one partition, and the note committed with those before them."""
+    """Consecutive records of one partition, and the note committed with those before them.
+
+    If that commit is still under way, `settled` waits for it, and raises LogError if it fails.
+    """
 
     partition: Partition
     records: Sequence[Record]
     note: str
+    settled: Callable[[], Awaitable[object]] | None = None
 
 
 class Processor(Protocol):
@@ -77,9 +95,9 @@ class Processor(Protocol):
     async def route(self, batches: Sequence[Batch]) -> list[Routed]:
         """Call after fetching, with at most one batch a partition, none of them empty.
 
-        It catches up with the subscriptions first, and matches off the event loop. A partition's
-        next batch may be fetched at any time, but is routed only once this one is committed. A
-        result can be dropped, and its records routed again. Raises LogError.
+        It catches up with the subscriptions first, and matches off the event loop. Calls come one
+        at a time, and may overlap the commit of the last. A result can be dropped, and its records
+        routed again. Raises LogError.
         """
 
     def committed(self, batch: Batch, routed: Routed) -> None:
