@@ -1,5 +1,10 @@
 """The ways in which the service refuses a call. Each text is one line for the user."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from broker.errors import FilterError, MessageError
+
 
 class ServiceError(Exception):
     """`index` is the item of a bulk call at fault, `position` the character of its filter."""
@@ -25,3 +30,15 @@ class Conflict(ServiceError):
 
 class Forbidden(ServiceError):
     pass
+
+
+@contextmanager
+def blaming(field: str) -> Iterator[None]:
+    """Turn a check's ValueError into an Invalid that names the field. A MessageError stays one."""
+    try:
+        yield
+    except MessageError:
+        raise
+    except ValueError as error:
+        position = error.position if isinstance(error, FilterError) else None
+        raise Invalid(str(error), field, position) from error

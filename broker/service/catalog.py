@@ -1,0 +1,94 @@
+"""The subscriptions as this replica has read them: by id, in order, and which are suspended."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Mapping
+from operator import attrgetter
+from typing import NamedTuple
+
+from broker.routing.subscription import Subscription
+from broker.service.store import Store
+
+by_id = attrgetter("id")
+
+# Moving a list's tail this many times costs about as much as sorting it again.
+_PATCHES = 2000
+
+
+class Suspension(NamedTuple):
+    """Of the version of a subscription with that token: replacing it ends the suspension."""
+
+    token: str
+    reason: str
+
+
+class Catalog:
+    def __init__(self, store: Store) -> None:
+        self.table = store.ledger.table("subscription", Subscription.from_fields)
+        self.get = self.table.get
+        self.owned: Counter[str | None] = Counter()
+        self.targets: Counter[str] = Counter()
+        self._store = store
+        self._suspensions = store.ledger.table(
+            "suspension", lambda _, fields: Suspension(fields["token"], fields["reason"])
+        )
+        self._unrouted: dict[str, None] = {}
+        self._ordered: list[Subscription] | None = None
+        self._unordered: set[str] = set()
+        self.table.listeners.append(self._changed)
+        self._suspensions.listeners.append(lambda id, *_: self._unrouted.setdefault(id))
+
+    def revision(self, id: str) -> int | None:
+        """Rises each time that a subscription is created or replaced."""
+        version = self.table.current.get(id)
+        return None if version is None else self._store.ledger.revision(version)
+
+    def suspension(self, id: str) -> str | None:
+        suspension = self._suspensions.get(id)
+        if suspension is None or (version := self.table.current.get(id)) is None:
+            return None
+        return suspension.reason if suspension.token == version.token else None
+
+    async def suspend(self, suspensions: Mapping[str, Suspension]) -> None:
+        changes = {id: each._asdict() for id, each in suspensions.items()}
+        await self._store.write(self._suspensions, changes)
+
+    async def drop_ended_suspensions(self) -> None:
+        ended = [id for id in self._suspensions.current if self.suspension(id) is None]
+        await self._store.retract(self._suspensions, ended)
+
+    def take_changes(self) -> tuple[dict[str, Subscription | None], int]:
+        """What the router has yet to be told, and the highest revision in it."""
+        ids, self._unrouted = self._unrouted, {}
+        current, revision = self.table.current, self._store.ledger.revision
+        changes = {id: self.get(id) for id in ids}
+        for id in changes.keys() & self._suspensions.current.keys():
+            if self.suspension(id) is not None:
+                changes[id] = None
+        return changes, max((revision(current[id]) for id in ids if id in current), default=-1)
+
+    def ordered(self) -> list[Subscription]:
+        """By id. The list is replaced and never changed, so another thread may search it."""
+        if self._ordered is None:
+            self._ordered = sorted((each for _, each in self.table.items()), key=by_id)
+        elif self._unordered:
+            self._ordered = ordered = self._ordered.copy()
+            for id in self._unordered:
+                at = bisect_left(ordered, id, key=by_id)
+                was_there = at < len(ordered) and ordered[at].id == id
+                ordered[at : at + was_there] = filter(None, [self.get(id)])
+        self._unordered.clear()
+        return self._ordered
+
+    def _changed(self, id: str, old: Subscription | None, new: Subscription | None) -> None:
+        self._unrouted[id] = None
+        if old is not None:
+            self.owned[old.owner] -= 1
+            self.targets[old.topic] -= 1
+        if new is not None:
+            self.owned[new.owner] += 1
+            self.targets[new.topic] += 1
+        if self._ordered is not None:
+            self._unordered.add(id)
+            if len(self._unordered) > _PATCHES:
+                self._ordered = None

@@ -1,0 +1,104 @@
+"""Replay jobs as the ledger holds them: what was asked, whether to stop, and how it ended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, Self
+
+from broker.routing.ledger import Fields
+from broker.service.store import Store
+from broker.transport.log import Extent, Partition, Position
+
+State = Literal["running", "done", "cancelled", "failed"]
+Extents = dict[Partition, Extent]
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """`total` is the most records that it may scan; `failed` counts its dead letters."""
+
+    id: str
+    subscription: str | None
+    state: State
+    dead_letters: bool
+    since: float | None
+    created: float
+    total: int
+    scanned: int
+    delivered: int
+    failed: int
+    error: str | None
+
+
+class Order(NamedTuple):
+    """A job's orders, which never change. It reads `extents`, or up to a boundary within them."""
+
+    id: str
+    subscription: str | None
+    revision: int | None
+    owner: str | None
+    dead_letters: bool
+    overlap: bool
+    since: float | None
+    created: float
+    extents: Extents
+
+    def to_fields(self) -> Fields:
+        return self._asdict() | {"extents": _listed(self.extents)}
+
+    @classmethod
+    def from_fields(cls, _: str, fields: Fields) -> Self:
+        return cls(**{**fields, "extents": _keyed(fields["extents"])})
+
+
+class Progress(NamedTuple):
+    """Committed as a position's note, so that it is as exact as the deliveries."""
+
+    scanned: int = 0
+    delivered: int = 0
+    failed: int = 0
+
+    def note(self) -> str:
+        return ":".join(map(str, self))
+
+    @classmethod
+    def of(cls, *positions: Position) -> Self:
+        counts = (map(int, each.note.split(":")) for each in positions if each.note)
+        return cls(*map(sum, zip(*counts, strict=True)))
+
+
+class Ending(NamedTuple):
+    """`covered` is the part of its extents that the job dealt with."""
+
+    state: State
+    error: str | None
+    at: float
+    progress: Progress
+    covered: Extents
+
+    def to_fields(self) -> Fields:
+        return self._asdict() | {"covered": _listed(self.covered)}
+
+    @classmethod
+    def from_fields(cls, _: str, fields: Fields) -> Self:
+        progress, covered = Progress(*fields["progress"]), _keyed(fields["covered"])
+        return cls(fields["state"], fields["error"], fields["at"], progress, covered)
+
+
+class Jobs:
+    def __init__(self, store: Store) -> None:
+        self.orders = store.ledger.table("job", Order.from_fields)
+        self.cancellations = store.ledger.table("cancellation", lambda *_: True)
+        self.endings = store.ledger.table("ending", Ending.from_fields)
+
+    def unfinished(self) -> list[Order]:
+        """Oldest first."""
+        orders = [order for id, order in self.orders.items() if self.endings.get(id) is None]
+        return sorted(orders, key=lambda order: self.orders.current[order.id].offset)
+
+
+def _listed(extents: Mapping[Partition, Extent]) -> list[list[Any]]:
+    return [[*partition, *extent] for partition, extent in extents.items()]
+
+
+def _keyed(rows: list[list[Any]]) -> Extents:
+    return {Partition(*row[:2]): Extent(*row[2:]) for row in rows}

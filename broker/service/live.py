@@ -1,0 +1,155 @@
+"""Live routing: the router on a thread of its own, kept up with the subscriptions."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, TypeVar
+
+from broker.routing.options import Options
+from broker.routing.records import Record, Routed
+from broker.routing.router import Router
+from broker.routing.subscription import Subscription
+from broker.service.boundaries import Boundaries
+from broker.service.catalog import Catalog, Suspension
+from broker.service.store import Store
+from broker.service.tallies import Tallies
+from broker.transport.log import Batch, Unavailable
+from broker.transport.topics import Topics
+
+T = TypeVar("T")
+
+_LATENCY_SAMPLES = 16
+# A third of a second's work, after which a broker that is told to stop does so.
+_CHANGES_AT_ONCE = 5000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """One commit. `latencies` samples the seconds from a record's timestamp to the commit."""
+
+    topic: str
+    messages: int
+    deliveries: int
+    dead_letters: int
+    tombstones: int
+    latencies: list[float]
+
+
+class Live:
+    """The log's Processor. Changes reach the router between batches, never within one."""
+
+    def __init__(
+        self,
+        topics: Topics,
+        options: Options,
+        store: Store,
+        catalog: Catalog,
+        boundaries: Boundaries,
+        tallies: Tallies,
+        observer: Callable[[Observation], None] | None,
+    ) -> None:
+        self.loaded = False
+        self.stopping = False
+        self._topics = topics
+        self._store = store
+        self._catalog = catalog
+        self._boundaries = boundaries
+        self._tallies = tallies
+        self._observer = observer
+        self._router = Router(options, topics.dead_letters)
+        self.stats: dict[str, Any] = self._router.matcher.stats()
+        self._thread = ThreadPoolExecutor(1, "xpush-router")
+        self._turn = asyncio.Lock()
+        self._revision = -1
+        self._unapplied: dict[str, Subscription | None] = {}
+        self._unstored: dict[str, Suspension] = {}
+
+    async def route(self, batches: Sequence[Batch]) -> list[Routed]:
+        await self._store.catch_up()
+        results, revision = await self._with_router(
+            lambda: ([self._router.route(batch.records) for batch in batches], self._revision)
+        )
+        await self._store_suspensions()
+        notes = await self._boundaries.notes(batches, revision)
+        for routed, note in zip(results, notes, strict=True):
+            routed.note = note
+            refuse_loops(routed, self._topics)
+        return results
+
+    def committed(self, batch: Batch, routed: Routed) -> None:
+        records, dead_letters = batch.records, len(routed.dead_letters)
+        counts = {
+            "messages": len(records) - routed.tombstones,
+            "deliveries": sum(map(len, routed.deliveries.values())) - dead_letters,
+            "dead_letters": dead_letters,
+            "tombstones": routed.tombstones,
+        }
+        self._tallies.count(routed, **counts)
+        if self._observer is not None:
+            now, sample = time.time(), records[:: -(-len(records) // _LATENCY_SAMPLES)]
+            latencies = [max(0.0, now - each.timestamp / 1000) for each in sample]
+            self._observer(Observation(batch.partition.topic, **counts, latencies=latencies))
+
+    async def refresh(self) -> None:
+        """Take in changes while no message flows, so that the next one does not wait for them."""
+        await self._store.catch_up()
+        self.stats = await self._with_router(self._router.matcher.stats)
+        await self._store_suspensions()
+
+    async def match(self, message: bytes) -> list[str]:
+        await self._store.catch_up()
+        return await self._with_router(lambda: self._router.matcher.match(message))
+
+    async def route_again(self, records: Sequence[Record], only: Callable[[str], bool]) -> Routed:
+        return await self._with_router(lambda: self._router.route(records, only))
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._thread.shutdown)
+
+    async def _with_router(self, work: Callable[[], T]) -> T:
+        run = asyncio.get_running_loop().run_in_executor
+        async with self._turn:
+            changes, revision = self._catalog.take_changes()
+            self._unapplied |= changes
+            self._revision = max(self._revision, revision)
+            if self._unapplied:
+                self._tallies.seal()
+            # Kept until all are applied, since this call may be cancelled. Applying twice is safe.
+            remaining = iter(self._unapplied.items())
+            while some := dict(islice(remaining, _CHANGES_AT_ONCE)):
+                if self.stopping and not self.loaded:
+                    raise Unavailable("the broker is stopping")
+                await run(self._thread, self._router.update, some)
+            self._unapplied = {}
+            self.loaded = True
+            result = await run(self._thread, work)
+            self._note_offenders()
+            return result
+
+    def _note_offenders(self) -> None:
+        while self._router.offenders:
+            subscription, reason = self._router.offenders.pop()
+            # One that was replaced meanwhile has its change on the way, and a fresh start.
+            if self._catalog.get(subscription.id) is subscription:
+                _log.warning("suspended subscription %r: %s", subscription.id, reason)
+                token = self._catalog.table.current[subscription.id].token
+                self._unstored[subscription.id] = Suspension(token, reason)
+
+    async def _store_suspensions(self) -> None:
+        """No batch that leaves a subscription out is committed before its status says so."""
+        if suspensions := dict(self._unstored):
+            await self._catalog.suspend(suspensions)
+            self._unstored = dict(self._unstored.items() - suspensions.items())
+
+
+def refuse_loops(routed: Routed, topics: Topics) -> None:
+    """A topic that was free when it was subscribed to can be an input after a restart."""
+    for topic in list(routed.deliveries):
+        if topic != topics.dead_letters and (topics.is_input(topic) or topics.is_internal(topic)):
+            routed.refuse(topic, f"{topic} has become an input or an internal topic")

@@ -1,0 +1,167 @@
+"""Starting, watching and cancelling replay jobs, from any replica."""
+
+import asyncio
+import time
+
+from broker.routing.subscription import new_id
+from broker.service.access import ADMIN, Access
+from broker.service.boundaries import Boundaries
+from broker.service.catalog import Catalog
+from broker.service.errors import Conflict, Forbidden, Invalid, NotFound
+from broker.service.inputs import input_extents, milliseconds
+from broker.service.jobs import Job, Jobs, Order, Progress, State
+from broker.service.store import Store
+from broker.service.subscriptions import Subscriptions
+from broker.transport.log import Extent, Log, Partition
+
+_UNFINISHED_PER_OWNER = 100
+_KEPT_SECONDS = 7 * 24 * 3600
+# A cancellation waits this long for the batch in hand, so that its reply has the final counts.
+_CANCEL_SECONDS = 5
+
+
+class Replays:
+    def __init__(
+        self,
+        log: Log,
+        store: Store,
+        catalog: Catalog,
+        subscriptions: Subscriptions,
+        boundaries: Boundaries,
+        jobs: Jobs,
+    ) -> None:
+        self._log = log
+        self._store = store
+        self._catalog = catalog
+        self._subscriptions = subscriptions
+        self._boundaries = boundaries
+        self._jobs = jobs
+
+    async def start(
+        self,
+        subscription_id: str | None,
+        access: Access = ADMIN,
+        *,
+        since: float | None = None,
+        dead_letters: bool = False,
+        overlap: bool = False,
+    ) -> Job:
+        """Deliver what a subscription missed or, with `dead_letters`, what failed to reach it.
+
+        With no subscription, every dead letter goes through again. With `overlap`, a job repeats
+        what live routing, or an earlier job over dead letters, has dealt with.
+        """
+        sources, owner, revision = None, None, None
+        if subscription_id is not None:
+            subscription = await self._subscriptions.find(subscription_id, access)
+            if (reason := self._catalog.suspension(subscription_id)) is not None:
+                raise Conflict(f"the subscription is suspended: {reason}")
+            sources, owner = subscription.sources, subscription.owner
+            revision = self._catalog.revision(subscription_id)
+        elif not dead_letters:
+            raise Invalid("only dead letters can be replayed for every subscription at once")
+        elif access.owner is not None:
+            raise Forbidden("this key can send only its own subscriptions' dead letters again")
+        if sum(each.owner == owner for each in self._jobs.unfinished()) >= _UNFINISHED_PER_OWNER:
+            raise Conflict(f"{_UNFINISHED_PER_OWNER} replays are under way: wait for one to end")
+        stamp = milliseconds(since)
+        if dead_letters:
+            topic = self._log.topics.dead_letters
+            found = await self._log.extents(topic, stamp)
+            extents = {Partition(topic, number): each for number, each in found.items()}
+        else:
+            extents = await input_extents(self._log, access, sources, stamp)
+        if revision is not None and not dead_letters and not overlap:
+            boundaries = await self._boundaries.find(revision)
+            for partition, (start, end) in extents.items():
+                if boundaries[partition].final:
+                    extents[partition] = Extent(start, min(end, boundaries[partition].offset))
+        extents = {partition: each for partition, each in extents.items() if each.start < each.end}
+        order = Order(
+            new_id(),
+            subscription_id,
+            revision,
+            owner,
+            dead_letters,
+            overlap,
+            since,
+            time.time(),
+            extents,
+        )
+        await self._store.write(self._jobs.orders, {order.id: order.to_fields()})
+        return _job(order, "running", Progress())
+
+    async def get(self, job_id: str, access: Access = ADMIN) -> Job:
+        return await self._describe(await self._find(job_id, access))
+
+    async def all(self, access: Access = ADMIN, subscription_id: str | None = None) -> list[Job]:
+        """Newest first."""
+        await self._store.catch_up()
+        orders = [
+            order
+            for _, order in self._jobs.orders.items()
+            if access.owns(order.owner) and subscription_id in (None, order.subscription)
+        ]
+        orders.sort(key=lambda order: -order.created)
+        return [await self._describe(order) for order in orders]
+
+    async def cancel(self, job_id: str, access: Access = ADMIN) -> Job:
+        order = await self._find(job_id, access)
+        if self._jobs.endings.get(job_id) is None:
+            await self._store.write(self._jobs.cancellations, {job_id: {}})
+        deadline = time.monotonic() + _CANCEL_SECONDS
+        while self._jobs.endings.get(job_id) is None and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+            await self._store.catch_up()
+        return await self._describe(order)
+
+    async def drop_old(self) -> None:
+        """A job over dead letters is remembered for as long as any of them is retained."""
+        jobs, now = self._jobs, time.time()
+        old = [(id, each) for id, each in jobs.endings.items() if now - each.at > _KEPT_SECONDS]
+        topic = self._log.topics.dead_letters
+        retained = await self._log.extents(topic) if old else {}
+        dropped = [
+            id
+            for id, ending in old
+            if not any(
+                name == topic and number in retained and covered.end > retained[number].start
+                for (name, number), covered in ending.covered.items()
+            )
+        ]
+        # The order goes first: without its ending it would be run again.
+        await self._store.retract(jobs.orders, filter(jobs.orders.get, dropped))
+        for table in (jobs.cancellations, jobs.endings):
+            await self._store.retract(table, table.current.keys() - jobs.orders.current.keys())
+
+    async def _find(self, job_id: str, access: Access) -> Order:
+        await self._store.catch_up()
+        order = self._jobs.orders.get(job_id)
+        if order is None or not access.owns(order.owner):
+            raise NotFound(f"there is no job {job_id[:200]!r}")
+        return order
+
+    async def _describe(self, order: Order) -> Job:
+        if self._jobs.endings.get(order.id) is None:
+            # In this order: the positions are dropped once the ending is written.
+            progress = Progress.of(*(await self._log.positions(order.id)).values())
+            await self._store.catch_up()
+        if (ending := self._jobs.endings.get(order.id)) is not None:
+            return _job(order, ending.state, ending.progress, ending.error)
+        cancelled = self._jobs.cancellations.get(order.id)
+        return _job(order, "cancelled" if cancelled else "running", progress)
+
+
+def _job(order: Order, state: State, progress: Progress, error: str | None = None) -> Job:
+    total = sum(end - start for start, end in order.extents.values())
+    return Job(
+        order.id,
+        order.subscription,
+        state,
+        order.dead_letters,
+        order.since,
+        order.created,
+        progress.scanned if state == "done" else total,
+        *progress,
+        error,
+    )

@@ -1,0 +1,228 @@
+"""Runs replay jobs on the replica that leads.
+
+A job's deliveries and its position commit together, through a cursor that fences whoever held it
+before, so after a crash or a change of leader the job goes on with no gap and no repeat. A job
+over the input goes only as far as live routing has gone without the subscription, and ends when
+it has met the boundary, or has shown that no record lies between there and its own end.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from broker.routing.options import Options
+from broker.routing.records import REPLAY, Delivery, Record, Routed
+from broker.routing.router import Router
+from broker.service.boundaries import Boundaries, Boundary
+from broker.service.catalog import Catalog
+from broker.service.jobs import Ending, Jobs, Order, Progress, State
+from broker.service.letters import Letters, Route
+from broker.service.live import Live, refuse_loops
+from broker.service.store import Store
+from broker.transport.log import Cursor, Extent, Log, LogError, Partition, Position, TopicRefused
+
+_AT_ONCE = 4
+_PAGE_RECORDS = 1000
+_BOUNDARY_POLL_SECONDS = 0.1
+
+_log = logging.getLogger(__name__)
+
+
+class _Ended(Exception):
+    def __init__(self, state: State, error: str | None = None) -> None:
+        self.state = state
+        self.error = error
+
+
+class _Yielded(Exception):
+    """Another replica leads now, or has ended the job."""
+
+
+@dataclass(slots=True)
+class _Counted(Routed):
+    """Keeps its note true while the log turns deliveries into dead letters."""
+
+    before: Progress = field(default_factory=Progress)
+
+    def count(self) -> None:
+        scanned, delivered, failed = self.before
+        letters = len(self.dead_letters)
+        written = sum(map(len, self.deliveries.values()))
+        self.note = Progress(scanned, delivered + written - letters, failed + letters).note()
+
+    def add_dead_letters(self, letters: Iterable[Delivery]) -> None:
+        Routed.add_dead_letters(self, letters)
+        self.count()
+
+
+@dataclass(slots=True)
+class _Run:
+    order: Order
+    cursor: Cursor
+    positions: dict[Partition, Position]
+    route: Callable[[Sequence[Record]], Awaitable[Routed]]
+
+
+class Runner:
+    def __init__(
+        self,
+        log: Log,
+        options: Options,
+        store: Store,
+        catalog: Catalog,
+        boundaries: Boundaries,
+        jobs: Jobs,
+        live: Live,
+    ) -> None:
+        self._log = log
+        self._options = options
+        self._store = store
+        self._catalog = catalog
+        self._boundaries = boundaries
+        self._jobs = jobs
+        self._live = live
+        self._running: dict[str, asyncio.Task[None]] = {}
+        self._closed = False
+        jobs.orders.listeners.append(self._soon)
+        jobs.cancellations.listeners.append(self._soon)
+
+    def start_due(self) -> None:
+        if self._closed or not self._live.loaded or not self._log.leads():
+            return
+        orders = self._jobs.unfinished()
+        # Each job over dead letters skips what those before it covered, so they take turns.
+        waiting = [order.id for order in orders if order.dead_letters][1:]
+        for order in orders:
+            has_room = len(self._running) < _AT_ONCE and order.id not in waiting
+            if order.id not in self._running and (
+                has_room or self._jobs.cancellations.get(order.id)
+            ):
+                self._running[order.id] = asyncio.create_task(self._attempt(order))
+
+    async def close(self) -> None:
+        self._closed = True
+        tasks = list(self._running.values())
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _soon(self, *_: object) -> None:
+        if self._live.loaded:
+            asyncio.get_running_loop().call_soon(self.start_due)
+
+    async def _attempt(self, order: Order) -> None:
+        try:
+            async with self._log.cursor(order.id) as cursor:
+                await self._run(order, cursor)
+            await self._log.forget(order.id)
+            self._soon()
+        except _Yielded:
+            pass
+        except LogError as error:
+            _log.warning("replay %s is held up, and will go on: %s", order.id, error)
+        finally:
+            del self._running[order.id]
+
+    async def _run(self, order: Order, cursor: Cursor) -> None:
+        positions = dict(cursor.positions)
+        try:
+            await self._check(order)
+            run = _Run(order, cursor, positions, await self._routing(order))
+            for partition in order.extents:
+                await self._replay(run, partition)
+            ended = _Ended("done")
+        except _Ended as early:
+            ended = early
+        except TopicRefused as error:
+            ended = _Ended("failed", str(error))
+        except (LogError, _Yielded):
+            raise
+        except Exception as error:
+            _log.exception("replay %s failed", order.id)
+            ended = _Ended("failed", f"{type(error).__name__}: {error}")
+        covered = {
+            partition: Extent(order.extents[partition].start, position.offset)
+            for partition, position in positions.items()
+        }
+        progress = Progress.of(*positions.values())
+        ending = Ending(ended.state, ended.error, time.time(), progress, covered)
+        await self._store.create(self._jobs.endings, order.id, ending.to_fields())
+
+    async def _routing(self, order: Order) -> Callable[[Sequence[Record]], Awaitable[Routed]]:
+        """One subscription gets a router of its own, and live routing never waits for it."""
+        if order.subscription is None:
+            return self._letters(order, self._live.route_again).send_again
+        changes = {order.subscription: self._catalog.get(order.subscription)}
+        router = Router(self._options, self._log.topics.dead_letters)
+        await asyncio.to_thread(router.update, changes)
+
+        async def route(
+            records: Sequence[Record], only: Callable[[str], bool] | None = None
+        ) -> Routed:
+            routed = await asyncio.to_thread(router.route, records, only)
+            if router.offenders:
+                raise _Ended("failed", router.offenders[0][1])
+            return routed
+
+        return self._letters(order, route).send_again if order.dead_letters else route
+
+    def _letters(self, order: Order, route: Route) -> Letters:
+        return Letters(self._log, self._catalog, self._jobs, order, route)
+
+    async def _replay(self, run: _Run, partition: Partition) -> None:
+        order, (topic, number) = run.order, partition
+        start, end = order.extents[partition]
+        offset = run.positions.get(partition, Position(start)).offset
+        boundary = (
+            Boundary(end, True) if order.dead_letters or order.overlap else Boundary(0, False)
+        )
+        while offset < end and not (boundary.final and offset >= boundary.offset):
+            await self._check(order)
+            page = await self._log.read(topic, {number: offset}, _PAGE_RECORDS)
+            records = [each for each in page.records if each.offset < end]
+            if not records:
+                if page.offsets[number] <= offset:
+                    raise _Ended("failed", f"{topic} has been deleted or cut short")
+                offset = page.offsets[number]
+                continue
+            if not boundary.final and records[-1].offset >= boundary.offset:
+                boundary = (await self._boundaries.find(order.revision or 0))[partition]
+            if due := [each for each in records if each.offset < boundary.offset]:
+                await self._deliver(run, partition, due)
+                offset = due[-1].offset + 1
+            elif boundary.final:
+                return
+            else:
+                await asyncio.sleep(_BOUNDARY_POLL_SECONDS)
+
+    async def _deliver(self, run: _Run, partition: Partition, records: Sequence[Record]) -> None:
+        routed = await run.route(records)
+        mark = (REPLAY, run.order.id.encode())
+        for deliveries in routed.deliveries.values():
+            for delivery in deliveries:
+                delivery.headers = [*delivery.headers, mark]
+        if not run.order.dead_letters:
+            # Live routing has already reported the messages that cannot be read.
+            letters = routed.deliveries.pop(routed.dead_letter_topic, ())
+            routed.add_dead_letters(each for each in letters if each.subscriptions)
+        before = Progress.of(run.positions.get(partition, Position(0)))
+        counted = _Counted(routed.dead_letter_topic, routed.deliveries)
+        counted.before = before._replace(scanned=before.scanned + len(records))
+        counted.count()
+        refuse_loops(counted, self._log.topics)
+        await self._check(run.order)
+        await run.cursor.commit(partition, records[-1].offset + 1, counted)
+        run.positions[partition] = Position(records[-1].offset + 1, counted.note)
+
+    async def _check(self, order: Order) -> None:
+        await self._store.catch_up()
+        jobs, id = self._jobs, order.subscription
+        if not self._log.leads() or jobs.endings.get(order.id) or not jobs.orders.get(order.id):
+            raise _Yielded
+        if jobs.cancellations.get(order.id):
+            raise _Ended("cancelled")
+        if id is not None and (revision := self._catalog.revision(id)) != order.revision:
+            change = "deleted" if revision is None else "replaced"
+            raise _Ended("cancelled", f"the subscription was {change}")

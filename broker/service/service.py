@@ -1,0 +1,226 @@
+"""The running broker: its parts put together, started, kept tidy and stopped."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+from broker.routing.options import Options
+from broker.service.access import ADMIN, Access
+from broker.service.boundaries import Boundaries
+from broker.service.catalog import Catalog
+from broker.service.inputs import input_extents
+from broker.service.jobs import Jobs
+from broker.service.keys import Keys
+from broker.service.live import Live, Observation
+from broker.service.messages import Messages
+from broker.service.previews import Preview, Previews
+from broker.service.replays import Replays
+from broker.service.runner import Runner
+from broker.service.store import Store
+from broker.service.subscriptions import Subscriptions
+from broker.service.tallies import Tallies
+from broker.transport.log import Log, LogError, Position, Unavailable
+
+_TICK_SECONDS = 1.0
+_COMPACT_SECONDS = 10.0
+_EXPIRE_SECONDS = 600.0
+# Whoever asks for statistics, or stops the broker, should not wait out an absent log.
+_PATIENCE_SECONDS = 3.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Statistics:
+    """Of all replicas, since the log began. `lag` counts the offsets not yet routed, by input."""
+
+    messages: int
+    deliveries: int
+    dead_letters: int
+    tombstones: int
+    subscriptions: int
+    lag: dict[str, int]
+
+
+class Service:
+    """`observer` is told of each commit that this process makes."""
+
+    def __init__(
+        self,
+        log: Log,
+        options: Options | None = None,
+        observer: Callable[[Observation], None] | None = None,
+    ) -> None:
+        self.topics = log.topics
+        self.options = options = options or Options()
+        self._log = log
+        self._store = store = Store(log.subscriptions)
+        self._catalog = catalog = Catalog(store)
+        self._boundaries = boundaries = Boundaries(log, store, catalog)
+        self._tallies = tallies = Tallies(log.tallies, catalog)
+        self._live = live = Live(log.topics, options, store, catalog, boundaries, tallies, observer)
+        jobs = Jobs(store)
+        self._runner = Runner(log, options, store, catalog, boundaries, jobs, live)
+        self._previews = Previews(log, options)
+        self.keys = Keys(store)
+        self.messages = Messages(log, options, store, catalog, live)
+        self.subscriptions = Subscriptions(log, options.limits, store, catalog, tallies)
+        self.replays = Replays(log, store, catalog, self.subscriptions, boundaries, jobs)
+        self._routing: asyncio.Task[None] | None = None
+        self._chores: list[asyncio.Task[None]] = []
+        self._troubles: dict[str, str] = {}
+        self._stopped = False
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+
+    async def start(self) -> None:
+        """Open the log and read the subscriptions. Compiling them and routing go on behind."""
+        try:
+            await self._log.open()
+            await self._store.catch_up()
+        except BaseException:
+            await self.stop()
+            raise
+        self._routing = asyncio.create_task(self._route())
+        chores = {
+            "reading subscriptions": (_TICK_SECONDS, self._refresh),
+            "writing counts": (_TICK_SECONDS, self._tallies.flush),
+            "sweeping": (_TICK_SECONDS, self._as_leader(self._store.sweep)),
+            "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._tallies.compact)),
+            "expiring": (_EXPIRE_SECONDS, self._as_leader(self._expire)),
+        }
+        self._chores = [
+            asyncio.create_task(self._every(name, *each)) for name, each in chores.items()
+        ]
+
+    def end_waits(self) -> None:
+        """Make long polls return and streams end, so that their connections can close."""
+        self.messages.end_waits()
+
+    async def stop(self) -> None:
+        """Commit the batches in hand, and release everything. Jobs go on at the next start."""
+        if self._stopped:
+            return
+        self._stopped = self._live.stopping = True
+        self.end_waits()
+        self._log.drain()
+        for chore in self._chores:
+            chore.cancel()
+        await asyncio.gather(*self._chores, return_exceptions=True)
+        await self._runner.close()
+        await self._previews.close()
+        if self._routing is not None:
+            await self._routing
+            with suppress(LogError, TimeoutError):
+                await asyncio.wait_for(self._tallies.flush(), _PATIENCE_SECONDS)
+        await self._store.catch_up.close()
+        await self._tallies.catch_up.close()
+        await self._live.close()
+        await self._log.close()
+
+    def trouble(self) -> str | None:
+        """Why this replica cannot route just now, or None if it can."""
+        if self._stopped or self._routing is None:
+            return "the broker is not running"
+        if reason := self._troubles.get("routing") or self._troubles.get("reading subscriptions"):
+            return reason
+        return self._log.trouble() if self._live.loaded else "the subscriptions are being compiled"
+
+    def engine(self) -> dict[str, Any]:
+        """This process's `Matcher.stats()`, as of the last second."""
+        return self._live.stats
+
+    async def statistics(self) -> Statistics:
+        try:
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                await self._store.catch_up()
+                await self._tallies.catch_up()
+                extents = await input_extents(self._log)
+                positions = await self._log.positions()
+        except TimeoutError:
+            raise Unavailable(self._log.trouble() or "the log is slow to answer") from None
+        lag = dict.fromkeys(self.topics.inputs, 0)
+        for partition, (start, end) in extents.items():
+            routed = max(start, positions.get(partition, Position(start)).offset)
+            lag[partition.topic] = lag.get(partition.topic, 0) + max(0, end - routed)
+        totals = self._tallies.totals
+        return Statistics(
+            totals["messages"],
+            totals["deliveries"],
+            totals["dead_letters"],
+            totals["tombstones"],
+            len(self._catalog.table),
+            lag,
+        )
+
+    async def preview(
+        self,
+        xpath: str,
+        access: Access = ADMIN,
+        *,
+        namespaces: Mapping[str, str] | None = None,
+        ordered: bool = False,
+        sources: Sequence[str] | None = None,
+        since: float | None = None,
+        samples: int = 10,
+    ) -> Preview:
+        """What a filter matches among the newest retained messages of the caller's inputs."""
+        return await self._previews.preview(
+            xpath, namespaces, ordered, access, sources, since, samples
+        )
+
+    async def _route(self) -> None:
+        """Joins the group only once it can route, so that no partition waits for it to start."""
+        while not self._stopped:
+            try:
+                await self._refresh()
+                self._troubles.pop("routing", None)
+                if not self._stopped:
+                    await self._log.run(self._live)
+                return
+            except Exception as error:
+                if not self._stopped:
+                    self._report("routing", error)
+                    await asyncio.sleep(_TICK_SECONDS)
+
+    async def _refresh(self) -> None:
+        await self._live.refresh()
+        self._runner.start_due()
+
+    async def _expire(self) -> None:
+        await self._store.catch_up()
+        await self._catalog.drop_ended_suspensions()
+        await self._boundaries.drop_unused()
+        await self.replays.drop_old()
+
+    def _as_leader(self, chore: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
+        async def if_leading() -> None:
+            if self._log.leads():
+                await chore()
+
+        return if_leading
+
+    async def _every(self, name: str, seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+        while True:
+            await asyncio.sleep(seconds)
+            try:
+                await chore()
+            except Exception as error:
+                self._report(name, error)
+            else:
+                self._troubles.pop(name, None)
+
+    def _report(self, name: str, error: Exception) -> None:
+        expected = isinstance(error, LogError)
+        reason = str(error) if expected else f"{name} failed with {type(error).__name__}"
+        if self._troubles.get(name) != reason:
+            _log.error("%s is held up: %s", name, error, exc_info=None if expected else error)
+        self._troubles[name] = reason

@@ -1,0 +1,110 @@
+"""The ledger on its journal: the state that replicas share, read and written."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from broker.routing.ledger import Fields, Ledger, NewerFormat, Table, encode
+from broker.service.coalesced import Coalesced
+from broker.service.errors import Invalid
+from broker.transport.log import Journal, Unavailable
+
+# Kafka's default limit on a record is a megabyte.
+_ENTRY_BYTES = 900_000
+# Far longer than writing a million subscriptions takes. Its writer is told if one is cut short.
+_ABANDONED_SECONDS = 600
+_SWEPT_AT_ONCE = 20_000
+
+
+class Store:
+    """A write returns once this replica has read it back."""
+
+    def __init__(self, journal: Journal) -> None:
+        self.ledger = Ledger()
+        self.catch_up = Coalesced(self._read)
+        self._journal = journal
+        self._undecided_since: dict[str, float] = {}
+        self._swept_at: int | None = None
+
+    async def write(self, table: Table[Any], changes: Mapping[str, Fields | None]) -> None:
+        """Set or delete each name. A crash may leave some of them changed."""
+        await self._journal.append(_entries(table, changes.items(), _token()))
+        await self.catch_up()
+
+    async def create(self, table: Table[Any], name: str, fields: Fields) -> bool:
+        """Set a name only if it has no value. Of replicas that race, one is told True."""
+        token = _token()
+        self.ledger.verdicts[token] = False
+        try:
+            await self._journal.append(_entries(table, [(name, fields)], token, new=True))
+            await self.catch_up()
+            return self.ledger.verdicts[token]
+        finally:
+            del self.ledger.verdicts[token]
+
+    async def write_all(self, table: Table[Any], items: Iterable[tuple[str, Fields]]) -> None:
+        """Set every name or, whatever happens, none."""
+        token = _token()
+        await self._journal.append(
+            await asyncio.to_thread(_entries, table, items, token, bulk=True)
+        )
+        if not await self.create(self.ledger.bulks, token, {"committed": True}):
+            raise Unavailable("the bulk call took too long, and nothing of it was stored")
+
+    async def retract(self, table: Table[Any], names: Iterable[str]) -> None:
+        """Drop the values seen here. Unlike a deletion, this cannot undo a write not yet read."""
+        tidy = filter(table.is_tidy, names)
+        keys = [table.key(name, table.current[name].token) for name in tidy]
+        if keys:
+            await self._journal.append([(key, None) for key in keys])
+            await self.catch_up()
+
+    async def sweep(self, abandoned_after: float = _ABANDONED_SECONDS) -> None:
+        """Abort the bulk calls whose writers seem dead, and retract what no longer matters."""
+        await self.catch_up()
+        now, since = time.monotonic(), self._undecided_since
+        self._undecided_since = {each: since.get(each, now) for each in self.ledger.undecided()}
+        for token, start in self._undecided_since.items():
+            if now - start >= abandoned_after:
+                await self.create(self.ledger.bulks, token, {"committed": False})
+        while self._swept_at != (offset := self.ledger.next_offset):
+            if keys := list(islice(self.ledger.garbage(), _SWEPT_AT_ONCE)):
+                await self._journal.append([(key, None) for key in keys])
+                await self.catch_up()
+            self._swept_at = offset
+
+    async def _read(self) -> None:
+        async for entries in self._journal.read(self.ledger.next_offset):
+            try:
+                self.ledger.apply(entries)
+            except NewerFormat as error:
+                raise Unavailable(str(error)) from None
+            await asyncio.sleep(0)
+
+
+def _token() -> str:
+    return secrets.token_hex(8)
+
+
+def _entries(
+    table: Table[Any],
+    items: Iterable[tuple[str, Fields | None]],
+    token: str,
+    *,
+    new: bool = False,
+    bulk: bool = False,
+) -> list[tuple[str, bytes | None]]:
+    entries: list[tuple[str, bytes | None]] = []
+    for name, fields in items:
+        value = encode(fields, new=new, bulk=bulk)
+        if "/" in name:
+            raise Invalid(f"{name!r} cannot be stored: it holds a slash")
+        if len(value) > _ENTRY_BYTES:
+            raise Invalid(
+                f"{name!r} takes {len(value):,} bytes, past the limit of {_ENTRY_BYTES:,}"
+            )
+        entries.append((table.key(name, token), value))
+    return entries
