@@ -1,0 +1,266 @@
+"""What is valid in a filter but seldom meant. Each warning has a place and a mend."""
+
+import html
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from math import isnan
+
+from broker.xpath.contradictions import (
+    MIRRORED,
+    Constant,
+    Finding,
+    as_number,
+    conflicts,
+    constants_relate,
+    dead_end,
+    impossible_call,
+    impossible_comparison,
+    never,
+    quoted,
+    single_value_test,
+)
+from broker.xpath.syntax import (
+    And,
+    Arithmetic,
+    Call,
+    Compare,
+    Expr,
+    Filtered,
+    Number,
+    Or,
+    Path,
+    Sequence,
+    String,
+    is_positional,
+    operands,
+)
+from broker.xpath.tokens import position, tokenize
+from broker.xpath.values import string_of
+
+MOST_WARNINGS = 8
+# From here on, neighbouring whole numbers share a double.
+_EXACT_INTEGERS = 2**53
+_STRING_TESTS = ("contains", "starts-with", "ends-with", "substring-before", "substring-after")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_DATE_WORD = re.compile(
+    r"\w*(?<!candi)(?<!man)date|dt|tm|datetime|timestamp|time|due|day|at|on|when|since|until|dob"
+    r"|deadline|expir\w+|born|birthday|created|modified|updated|issued|published|shipped|placed"
+    r"|delivered|received|sent"
+)
+_QUANTITY_WORD = re.compile(r"year|yr|amount|amt|total|sum|count|qty|bytes|ms|response|transit")
+_LOCAL_DATE = re.compile(r"\d\d?[-./]\d\d?[-./]\d{4}\b")
+_DECORATED_NUMBER = re.compile(r"[-+$€£]? ?\d+([, ]\d+)*(\.\d+)?(,\d+)? ?[%$€£]?")
+_WILDCARD = re.compile(r"([*%]?)(\w[\w .-]*)([*%]?)")
+_REFERENCE = re.compile(r"&(amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
+
+
+def warnings(expr: Expr, xpath: str) -> list[str]:
+    """`expr` is what `parse` made of `xpath`."""
+    findings = sorted(set(islice(_Review(xpath).findings(expr), MOST_WARNINGS)))
+    return [f"{text} (at character {position(xpath, at) + 1})" for at, text in findings]
+
+
+class _Review:
+    def __init__(self, xpath: str) -> None:
+        self.xpath = xpath
+
+    @cached_property
+    def tokens(self) -> list[str]:
+        return tokenize(self.xpath)
+
+    def findings(self, whole: Expr) -> Iterator[Finding]:
+        yield from _constant_condition(whole)
+        # Each expression, and whether its context is the document node.
+        pending = [(whole, True)]
+        while pending:
+            expr, at_document = pending.pop()
+            if isinstance(expr, Path):
+                if reason := dead_end(expr, at_document):
+                    yield expr.at, f"this path can never match: {reason}"
+                for step in expr.steps:
+                    if step.predicates:
+                        yield from _predicates(step.predicates)
+                        pending += [(predicate, False) for predicate in step.predicates]
+            elif isinstance(expr, Compare):
+                yield from self.comparison(expr)
+            elif isinstance(expr, Number):
+                yield from self.long_number(expr)
+            elif isinstance(expr, String):
+                yield from _escaped(expr)
+            elif isinstance(expr, Call):
+                yield from self.call(expr)
+            elif isinstance(expr, And | Or):
+                yield from _junction(expr)
+            elif isinstance(expr, Filtered):
+                yield from _predicates(expr.predicates)
+                pending += [(predicate, False) for predicate in expr.predicates]
+            pending += [(operand, at_document) for operand in operands(expr)]
+
+    def comparison(self, compare: Compare) -> Iterator[Finding]:
+        op, left, right = compare.op, compare.left, compare.right
+        if isinstance(left, Constant) or _is_truth_value(left):
+            op, left, right = MIRRORED[op], right, left
+        if isinstance(right, Constant):
+            if text := self.against_constant(op, left, right):
+                yield right.at, text
+        elif isinstance(right, Call) and _is_truth_value(right):
+            if left.type in ("node-set", "string"):
+                yield right.at, _flag(op, right.name)
+        elif isinstance(right, Arithmetic):
+            yield from self.unquoted_digits(right)
+        elif isinstance(right, Sequence) and op == "!=":
+            yield compare.at, "!= holds if any one of the list differs: write not(... = (...))"
+        elif op in ("=", "!=") and left.type in ("node-set", "string"):
+            yield from self.unquoted_word(right)
+
+    def against_constant(self, op: str, left: Expr, right: Constant) -> str | None:
+        if isinstance(left, Constant):
+            verdict = "always holds" if constants_relate(op, left, right) else "can never hold"
+            return f"this {verdict}, as both sides are constants: write a path without quotes"
+        if isinstance(left, Compare):
+            return "comparisons do not chain: write 1 < x and x < 5, not 1 < x < 5"
+        if left.type == "boolean" and isinstance(right, String) and right.value == "false":
+            return "any text counts as true beside a condition, 'false' too: write not(...)"
+        if isinstance(left, Call) and (reason := impossible_comparison(op, left, right)):
+            return never(reason)
+        year = as_number(right)
+        if 1900 <= year <= 2199 and year.is_integer() and _is_named_like_a_date(left):
+            return _bare_year(op, int(year))
+        if not isinstance(right, String):
+            return None
+        if op in ("=", "!="):
+            return _wildcard(right.value)
+        return _ordered_as_text(right.value) if isnan(year) else None
+
+    def call(self, call: Call) -> Iterator[Finding]:
+        if reason := impossible_call(call):
+            yield call.args[-1].at, never(reason)
+        if call.name not in _STRING_TESTS:
+            return
+        whole, part = call.args
+        if isinstance(part, Number):
+            written, read = self.tokens[part.at], string_of(abs(part.value))
+            if written != read:
+                text = f"{call.name}() reads this number as {quoted(read)}"
+                yield part.at, f"{text}: write {quoted(written)} in quotes"
+        elif not isinstance(whole, String):
+            yield from self.unquoted_word(part)
+        elif isinstance(part, String):
+            yield whole.at, f"both arguments of {call.name}() are text: write a path without quotes"
+
+    def unquoted_word(self, expr: Expr) -> Iterator[Finding]:
+        if not isinstance(expr, Path) or expr.absolute or expr.source or len(expr.steps) != 1:
+            return
+        step = expr.steps[0]
+        if step.test.kind == "element" and not step.predicates:
+            word = step.test.local
+            if word == self.tokens[expr.at]:
+                mend = f"write {quoted(word)} in quotes for the text, or ./{word} for the element"
+                yield expr.at, f"without quotes, {word} names a child element: {mend}"
+
+    def unquoted_digits(self, expr: Arithmetic) -> Iterator[Finding]:
+        """A date or a telephone number, which reads as a subtraction."""
+        if set(expr.ops) == {"-"} and all(isinstance(part, Number) for part in expr.parts):
+            written = "-".join(self.tokens[part.at] for part in expr.parts)
+            if written in self.xpath:
+                text = f"without quotes, this is a subtraction: write {quoted(written)} in quotes"
+                yield expr.parts[0].at, text
+
+    def long_number(self, number: Number) -> Iterator[Finding]:
+        if abs(number.value) >= _EXACT_INTEGERS and (digits := self.tokens[number.at]).isdigit():
+            text = "this number has more digits than a double's precision, so others equal it too"
+            yield number.at, f"{text}: write {quoted(digits)} in quotes to compare it exactly"
+
+
+def _predicates(predicates: tuple[Expr, ...]) -> Iterator[Finding]:
+    for predicate in predicates:
+        if not isinstance(predicate, Number):
+            yield from _constant_condition(predicate)
+        elif predicate.value < 1 or not predicate.value.is_integer():
+            yield predicate.at, never("positions count from [1] to [last()]")
+    if len(predicates) > 1:
+        # A position is counted anew in each predicate, so only tests of the node itself combine.
+        conditions = [part for each in predicates for part in _conditions(each)]
+        yield from conflicts([each for each in conditions if not is_positional(each)])
+
+
+def _conditions(expr: Expr) -> tuple[Expr, ...]:
+    return expr.parts if isinstance(expr, And) else (expr,)
+
+
+def _junction(expr: And | Or) -> Iterator[Finding]:
+    for part in expr.parts:
+        yield from _constant_condition(part)
+    if isinstance(expr, And):
+        yield from conflicts(expr.parts)
+        return
+    excluded: dict[object, object] = {}
+    for test in filter(None, map(single_value_test, expr.parts)):
+        subject, op, constant = test
+        if op == "!=" and excluded.setdefault((subject, constant.type), constant) != constant:
+            yield constant.at, "every value differs from one of these two: write and, not or"
+
+
+def _constant_condition(expr: Expr) -> Iterator[Finding]:
+    if isinstance(expr, Constant):
+        verdict = "always holds" if expr.value else "can never hold"
+        mend = "compare it, as in x = 'a' or x = 'b', or leave out the quotes of a path"
+        yield expr.at, f"a constant as a condition {verdict}: {mend}"
+    elif isinstance(expr, Call) and expr.name == "false":
+        yield expr.at, never("false() is false for every message")
+
+
+def _is_truth_value(expr: Expr) -> bool:
+    return isinstance(expr, Call) and expr.name in ("true", "false")
+
+
+def _flag(op: str, value: str) -> str:
+    return (
+        f"comparing with {value}() asks only whether the node exists, whatever it says: "
+        f"write {op} '{value}' to test its text"
+    )
+
+
+def _is_named_like_a_date(expr: Expr) -> bool:
+    if not isinstance(expr, Path):
+        return False
+    names = [step.test.local for step in expr.steps if step.test.local]
+    words = [word.lower() for word in _WORD.findall(names[-1][-60:])] if names else []
+    return any(map(_DATE_WORD.fullmatch, words)) and not any(map(_QUANTITY_WORD.fullmatch, words))
+
+
+def _bare_year(op: str, year: int) -> str:
+    mends = {
+        "=": f"starts-with(..., '{year}')",
+        "!=": f"not(starts-with(..., '{year}'))",
+        ">": f">= '{year + 1}-01-01'",
+        "<=": f"< '{year + 1}-01-01'",
+    }
+    mend = mends.get(op, f"{op} '{year}-01-01'")
+    return f"a date such as {year}-05-02 does not compare with a bare year: write {mend}"
+
+
+def _wildcard(text: str) -> str | None:
+    if "*" not in text and "%" not in text:
+        return None
+    pattern = _WILDCARD.fullmatch(text)
+    if not pattern or (not pattern[1] and pattern[2][-1] in "0123456789 "):
+        return None
+    function = "starts-with" if not pattern[1] else "contains" if pattern[3] else "ends-with"
+    return f"= knows no wildcards: for a pattern, write {function}(..., {quoted(pattern[2])})"
+
+
+def _ordered_as_text(text: str) -> str | None:
+    if _LOCAL_DATE.match(text):
+        return "this date is compared as text, which orders only dates written like '2031-05-02'"
+    if _DECORATED_NUMBER.fullmatch(text):
+        return f"{quoted(text)} is no number, so it is compared as text: write one like 1234.5"
+    return None
+
+
+def _escaped(string: String) -> Iterator[Finding]:
+    if "&" in string.value and (reference := _REFERENCE.search(string.value)):
+        mend = f"write the character itself, {html.unescape(reference[0])}"
+        yield string.at, f"a filter is not XML, so {reference[0]} is not unescaped: {mend}"
