@@ -73,6 +73,10 @@ def is_wide(codec: str) -> bool:
     return codec.startswith(("utf_16", "utf_32"))
 
 
+def extends_ascii(codec: str) -> bool:
+    return not is_wide(codec) and not is_ebcdic(codec)
+
+
 def _squashed(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower())
 

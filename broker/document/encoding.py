@@ -22,8 +22,9 @@ _MARKS = {
 _UNMARKED = re.compile(
     rb"(?P<utf_32_le>[\t-~]\0\0\0[^\0])|(?P<utf_32_be>\0\0\0[\t-~])"
     rb"|(?P<utf_16_le>[\t-~]\0(?!\0*\Z))|(?P<utf_16_be>\0[\t-~])"
-    # `<` in EBCDIC is `L` in ASCII, so a letter, `?` or `!` must follow it.
-    rb"|(?P<cp037>[\x40\x05\x0d\x15\x25]*\x4c(\x6f[\x81-\xe9]|[\x4f\x5a][\x60\xc4]|[\x81-\xe9]))"
+    # `<` in EBCDIC is `L` in ASCII, so it takes `<?x`, `<!-`, `<!D` or a whole name to tell.
+    rb"|(?P<cp037>[\x40\x05\x0d\x15\x25]*+\x4c(\x6f[\x81-\xe9]|[\x4f\x5a][\x60\xc4]"
+    rb"|[\x81-\xe9][\x81-\xf9\x4b\x60\x6d\x7a]*+[\x40\x05\x0d\x15\x25\x61\x6e]))"
 )
 _DECLARATION = re.compile(
     rb"""[ \t\r\n]*+(?P<whole><\?xml(?=[ \t\r\n?])(?P<fields>
@@ -48,6 +49,22 @@ class Sniffed(NamedTuple):
     declared: str | None
 
 
+class Candidates(NamedTuple):
+    """The codecs to try, in order, and what to say if none fits, of the fault that `blamed` finds.
+
+    There are none if the declared encoding is unknown to Python.
+    """
+
+    codecs: tuple[str, ...]
+    blamed: str
+    complaint: str
+    mend: str = ""
+
+    def refusal(self, byte: int, where: str) -> MessageError:
+        reason = f"the message {self.complaint}: byte 0x{byte:02X}{where}"
+        return MessageError(f"{reason}; {self.mend}" if self.mend else reason)
+
+
 class Source(NamedTuple):
     """A message without its declaration. It is UTF-8, unless only lxml knows its encoding."""
 
@@ -61,7 +78,7 @@ def sniff(data: bytes) -> Sniffed:
     start, codec = 0, None
     for mark, marked in _MARKS.items():
         if data.startswith(mark):
-            start, codec = len(mark), marked
+            start, codec = len(mark) * (2 if data.startswith(mark * 2) else 1), marked
             break
     else:
         if unmarked := _UNMARKED.match(data):
@@ -78,8 +95,8 @@ def prepare(data: bytes, limits: Limits, fallback: str | None, skip_framing: boo
     if len(data) > limits.message_bytes:
         raise faults.too_large(len(data), limits)
     data = formats.unframed(data, skip_framing)
-    source = _transcode(data, charsets.fallback_codec(fallback))
-    text = source.text.removeprefix(b"\xef\xbb\xbf").rstrip(_TRAILER)
+    source = _transcode(data, fallback)
+    text = source.text.rstrip(_TRAILER)
     formats.refuse_other_text(text)
     return source._replace(text=without_declaration(text))
 
@@ -98,48 +115,57 @@ def without_declaration(text: bytes) -> bytes:
     return text[:end].translate(_BLANKS) + text[end:]
 
 
-def _transcode(data: bytes, fallback: str | None) -> Source:
-    mark, evident, name = sniff(data)
-    data = data[mark:]
+def candidates(sniffed: Sniffed, fallback_encoding: str | None) -> Candidates:
+    _, evident, name = sniffed
     declared = charsets.codec_named(name) if name else None
+    fallback = charsets.fallback_codec(fallback_encoding)
     if evident == "cp037":
         codec = _code_page(name, declared, fallback)
-        return Source(_decode(data.rstrip(b"\0"), codec, "is not valid in its EBCDIC encoding"))
+        return Candidates((codec,), codec, "is not valid in its EBCDIC encoding")
     if evident == "utf_8":
-        text = _decode(data, evident, "has the byte-order mark of UTF-8, but another encoding")
-        return Source(text, recoded=bool(name) and _misdescribes(declared, data))
+        return Candidates((evident,), evident, "has UTF-8's byte-order mark, but not its encoding")
     if evident:
-        family = evident[:6].upper().replace("_", "-")
-        return Source(
-            _decode(_whole_units(data, evident), evident, f"has a broken {family} encoding")
-        )
-    if not name:
-        return Source(_undeclared(data, fallback, "declares no encoding"))
-    if not declared:
-        return Source(data, encoding=name)
-    if charsets.is_wide(declared) or charsets.is_ebcdic(declared):
-        text = _undeclared(data, fallback, f"is not in the encoding {name} that it declares")
-        return Source(text, recoded=text is data)
-    return _declared(data, declared, name)
-
-
-def _declared(data: bytes, codec: str, name: str) -> Source:
-    # Text in a one-byte encoding is next to never valid UTF-8 by chance. A multi-byte one's can be.
-    codecs = ["utf_8", codec] if charsets.is_one_byte(codec) else [codec, "utf_8"]
-    for each in (*codecs, charsets.SUPERSETS.get(codec)):
-        if each and (text := _try(data, each)) is not None:
-            return Source(text, recoded=each == "utf_8" and _misdescribes(codec, data))
-    return Source(_decode(data, codec, f"is not in the encoding {name} that it declares"))
-
-
-def _undeclared(data: bytes, fallback: str | None, complaint: str) -> bytes:
-    if _try(data, "utf_8") is not None:
-        return data
-    formats.refuse_other_text(data)
-    if fallback and not (charsets.is_wide(fallback) or charsets.is_ebcdic(fallback)):
-        return _decode(data, fallback, f"{complaint}, and is neither UTF-8 nor {fallback}")
+        return Candidates((evident,), evident, f"has a broken UTF-{evident[4:6]} encoding")
+    complaint = (
+        f"is not in the encoding {name} that it declares" if name else "declares no encoding"
+    )
+    if name and not declared:
+        return Candidates((), name, complaint)
+    if declared and charsets.extends_ascii(declared):
+        # One-byte text is next to never valid UTF-8 by chance, but multi-byte text can be.
+        codecs = ("utf_8", declared) if charsets.is_one_byte(declared) else (declared, "utf_8")
+        codecs += (charsets.SUPERSETS.get(declared, declared),)
+        return Candidates(tuple(dict.fromkeys(codecs)), declared, complaint)
+    if fallback and charsets.extends_ascii(fallback):
+        complaint += f", and is neither UTF-8 nor {fallback_encoding}"
+        return Candidates(("utf_8", fallback), fallback, complaint)
     mend = "declare the true encoding, or set fallback_encoding"
-    return _decode(data, "utf_8", f"{complaint}, and is not UTF-8", mend)
+    return Candidates(("utf_8",), "utf_8", f"{complaint}, and is not UTF-8", mend)
+
+
+def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
+    sniffed = sniff(data)
+    choice = candidates(sniffed, fallback_encoding)
+    data = data[sniffed.mark :]
+    if not choice.codecs:
+        return Source(data, encoding=choice.blamed)
+    if charsets.is_wide(choice.blamed):
+        data = _whole_units(data, choice.blamed)
+    faults_at = {}
+    for codec in choice.codecs:
+        try:
+            text = data.decode(codec)
+        except UnicodeDecodeError as error:
+            faults_at[codec] = error.start
+        else:
+            if codec == "utf_8":
+                return Source(data, recoded=_misdescribes(sniffed.declared, data))
+            return Source(_utf8(text, codec))
+    at = faults_at[choice.blamed]
+    before = _utf8(data[:at].decode(choice.blamed, "replace"), choice.blamed)
+    if before.strip():
+        formats.refuse_other_text(before)
+    raise choice.refusal(data[at], faults.place(before))
 
 
 def _code_page(name: str | None, declared: str | None, fallback: str | None) -> str:
@@ -154,9 +180,10 @@ def _code_page(name: str | None, declared: str | None, fallback: str | None) -> 
 
 
 def _misdescribes(declared: str | None, utf8: bytes) -> bool:
-    if declared and (charsets.is_wide(declared) or charsets.is_ebcdic(declared)):
+    codec = charsets.codec_named(declared or "utf-8")
+    if codec and not charsets.extends_ascii(codec):
         return True
-    return declared != "utf_8" and not utf8.isascii()
+    return codec != "utf_8" and not utf8.isascii()
 
 
 def _whole_units(data: bytes, codec: str) -> bytes:
@@ -166,25 +193,6 @@ def _whole_units(data: bytes, codec: str) -> bytes:
     if end % width == 0 and not data[end + width :].strip(_TRAILER):
         return data[: end + width]
     return data
-
-
-def _try(data: bytes, codec: str) -> bytes | None:
-    if codec == "utf_8" and data.isascii():
-        return data
-    try:
-        text = data.decode(codec)
-    except UnicodeDecodeError:
-        return None
-    return data if codec == "utf_8" else _utf8(text, codec)
-
-
-def _decode(data: bytes, codec: str, complaint: str, mend: str = "") -> bytes:
-    try:
-        return _utf8(data.decode(codec), codec)
-    except UnicodeDecodeError as error:
-        where = faults.place(_utf8(data[: error.start].decode(codec, "replace"), codec))
-        reason = f"the message {complaint}: byte 0x{data[error.start]:02X}{where}"
-        raise MessageError(f"{reason}; {mend}" if mend else reason) from None
 
 
 def _utf8(text: str, codec: str) -> bytes:

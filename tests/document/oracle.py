@@ -1,13 +1,47 @@
 """The tape that a message should give, worked out from lxml's tree with none of our own code."""
 
+import re
+
 from lxml import etree
 
+from broker.document.reader import Reader
+from broker.errors import MessageError
+
+
+class NoFiles(etree.Resolver):
+    def resolve(self, url, public_id, context):
+        return self.resolve_string("", context)
+
+
 PARSER = etree.XMLParser(resolve_entities="internal", huge_tree=True, collect_ids=False)
+PARSER.resolvers.add(NoFiles())
+THROUGH_LXML = Reader(scanner=False)
+OTHER_ENCODING = re.compile(rb"""<\?xml\s[^>]*encoding\s*=\s*["'](?!(?i:utf-8)["'])""")
 XML_ID = "{http://www.w3.org/XML/1998/namespace}id"
 
 
 def contents(tape):
     return [tuple(tape.node(index)) for index in range(len(tape))], tape.declarations()
+
+
+def outcome(reader, message):
+    try:
+        return contents(reader.read(message))
+    except MessageError:
+        return None
+
+
+def check_agreement(reader, message):
+    """Holds the scanner to lxml on any bytes. Returns whether the scanner read them alone."""
+    parsed = reader.parsed
+    got = outcome(reader, message)
+    scanned = got is not None and reader.parsed == parsed
+    assert got == outcome(THROUGH_LXML, message), message
+    # The reader is more lenient than lxml about encodings, and about what surrounds a message.
+    plain = message.rstrip(b"\0 \t\r\n").removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n")
+    if re.match(rb"<[^\0]", plain) and not OTHER_ENCODING.match(plain) and b"<!DOC" not in plain:
+        assert got == expected_contents(plain), message
+    return scanned
 
 
 def expected_contents(message):
