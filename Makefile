@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install check test kafka
+.PHONY: install demo run check test kafka
 
 # Makes .venv, installs the project into it, and recompiles what has changed in the kernel.
 install: .venv/installed
@@ -13,6 +13,12 @@ install: .venv/installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	$(BIN)/pip install --quiet --no-build-isolation --editable ".[dev]"
 	touch $@
+
+demo: install
+	@$(BIN)/xpush demo
+
+run: install
+	@exec $(BIN)/xpush serve
 
 check: install
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_namespace_packages, setup
 
 HEADERS = [str(path) for path in Path("broker").rglob("*.h")]
 # A fused multiply-add would round XPath's arithmetic differently from one processor to the next.
@@ -30,6 +30,13 @@ def extension(source: Path) -> Extension:
 
 
 setup(
+    # `xpush demo` needs the examples wherever it is installed.
+    packages=[
+        *find_namespace_packages(include=["broker", "broker.*", "api", "api.*"]),
+        "api.examples",
+        "api.examples.messages",
+    ],
+    package_dir={"api.examples": "examples"},
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("broker").rglob("*.pyx"))],
         build_dir="build/cython",

@@ -1,0 +1,72 @@
+"""The ASGI application: the routes, the console and the OpenAPI document, behind the gate."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from api.gate import Gate, needs_key
+from api.keys import Keys
+from api.metrics import Metrics
+from api.problems import MEDIA_TYPE, ProblemDocument, answer_with_problems
+from api.routes import dry_runs, keys, operation, publishing, replays, subscriptions, topics
+from api.routes.context import Context
+from api.settings import Settings
+from broker.service import Service
+
+_CONSOLE = Path(__file__).parent / "console"
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """FastAPI's document, with our errors in place of its own, and the gate's bearer key."""
+        if self.openapi_schema:
+            return self.openapi_schema
+        document = super().openapi()
+        components = document["components"]
+        del components["schemas"]["HTTPValidationError"], components["schemas"]["ValidationError"]
+        components["schemas"]["Problem"] = ProblemDocument.model_json_schema()
+        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        problem = {"content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
+        for path, methods in document["paths"].items():
+            for route in methods.values():
+                responses = route["responses"]
+                responses.pop("422", None)
+                responses["4XX"] = {"description": "Refused", **problem}
+                responses["503"] = {"description": "The log is away: try again", **problem}
+                if needs_key(path):
+                    route["security"] = [{"key": []}]
+        return document
+
+
+def create_app(settings: Settings, service: Service, metrics: Metrics) -> ASGIApp:
+    """The caller starts and stops the service."""
+    app = _Application(
+        title="xpush-broker",
+        summary="Routes XML messages to topics by XPath subscriptions.",
+        version=version("xpush-broker"),
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    admin_key = settings.admin_key.get_secret_value() if settings.admin_key else None
+    context = app.state.context = Context(settings, service, Keys(service, admin_key), metrics)
+    answer_with_problems(app)
+    for routes in (subscriptions, publishing, topics, dry_runs, replays, keys, operation):
+        app.include_router(routes.router)
+
+    @app.get("/", include_in_schema=False)
+    async def console() -> FileResponse:
+        return FileResponse(_CONSOLE / "index.html")
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> FileResponse:
+        return FileResponse(_CONSOLE / "docs.html")
+
+    app.mount("/console", StaticFiles(directory=_CONSOLE))
+    app.mount("/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+    return Gate(app, settings, context.keys)

@@ -1,0 +1,94 @@
+"""Files of filters or subscriptions, as we export them and as any editor saves them.
+
+A file is JSON (an array, or objects one after another) or else lines, each `FILTER` or
+`ID<tab>FILTER`. No filter starts with a bracket or a brace, so the first character tells which.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from api.cli.files import Source
+
+_EXPORTED = ("id", "xpath", "topic", "namespaces", "ordered", "select", "sources", "owner")
+_LINE_END = re.compile(r"\r+\n|[\r\n]")
+_ID_AND_FILTER = re.compile(r"([\w.:-]+) *\t\s*(.+)")
+_SPACE = re.compile(r"[\s\ufeff]*")
+
+
+class Entry(NamedTuple):
+    place: str
+    fields: dict[str, Any]
+
+
+def export(subscriptions: Iterable[dict[str, Any]]) -> str:
+    """An array with a subscription a line, so that changes to it are easy to compare."""
+    lines = (
+        json.dumps({name: each[name] for name in _EXPORTED if each[name]}, ensure_ascii=False)
+        for each in subscriptions
+    )
+    return "[" + ",".join(f"\n  {line}" for line in lines) + "\n]\n"
+
+
+def read_entries(source: Source, encoding: str | None = None) -> list[Entry]:
+    try:
+        text = _decode(source.read(), encoding)
+        if text.lstrip().startswith(("[", "{")):
+            return list(_from_json(text, source))
+        return list(_from_lines(text, source))
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    # Either kind of file starts with ASCII, so JSON's rule for UTF-16 and -32 serves both.
+    encoding = encoding or json.detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"line {line} is not {error.encoding.upper()} (byte {error.object[error.start]:#x}): "
+            "save the file as UTF-8, or name its encoding, as in --encoding cp1252"
+        ) from None
+    return _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _from_lines(text: str, source: Source) -> Iterator[Entry]:
+    if text.lstrip().startswith("<"):
+        raise ValueError("this is XML, where a file of filters is expected")
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.strip().lstrip("\ufeff")
+        if line and not line.startswith("#"):
+            named = _ID_AND_FILTER.fullmatch(line)
+            fields = {"id": named[1], "xpath": named[2]} if named else {"xpath": line}
+            yield Entry(f"{source}, line {number}", fields)
+
+
+def _from_json(text: str, source: Source) -> Iterator[Entry]:
+    for number, item in enumerate(_json_items(text), 1):
+        if not isinstance(item, dict):
+            raise ValueError(f"subscription {number} is not a JSON object")
+        name = f" ({item['id']})" if item.get("id") else ""
+        yield Entry(f"{source}, subscription {number}{name}", item)
+
+
+def _json_items(text: str) -> Iterator[Any]:
+    decoder, position = json.JSONDecoder(), 0
+    while (position := _skip_space(text, position)) < len(text):
+        try:
+            value, position = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as error:
+            place = f"line {error.lineno}, column {error.colno}"
+            raise ValueError(f"{place} is not JSON: {error.msg.lower()}") from None
+        except RecursionError:
+            raise ValueError("the JSON is nested too deeply") from None
+        if isinstance(value, dict):
+            value = value.get("items", value)
+        yield from value if isinstance(value, list) else [value]
+
+
+def _skip_space(text: str, position: int) -> int:
+    space = _SPACE.match(text, position)
+    return space.end() if space else position

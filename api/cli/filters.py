@@ -1,0 +1,209 @@
+"""`xpush match` and `xpush explain`: filters without a broker."""
+
+import re
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+from broker.hints import hints
+
+import broker
+from api.cli import options
+from api.cli.files import Source, sources_of, total_size
+from api.cli.filter_files import Entry, read_entries
+from api.cli.output import (
+    FAILED,
+    NO_MATCH,
+    complain,
+    counted,
+    note,
+    one_line,
+    progress,
+    reason_of,
+    show_json,
+    warn,
+)
+from broker import FilterError, Matcher, PartialMatch
+
+# "filters.txt" is an XPath too, but whoever misspells a file's name should be told so.
+_FILE_NAME = re.compile(r"[^][()'\"=]*\.(txt|jsonl?|ndjson|tsv|csv|xpaths?|xml|gz)", re.IGNORECASE)
+# Looking for warnings compiles a filter twice, which is felt in a longer file.
+_WARNED_FILTERS = 1000
+
+
+class _Filter(NamedTuple):
+    xpath: str
+    namespaces: dict[str, str] | None
+    ordered: bool
+
+
+@click.command()
+@click.argument("filters")
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+@options.namespaces_option
+@options.ordered_option
+@click.option("--hints", "with_hints", is_flag=True, help="Say why filters missed.")
+@click.option("--require-match", is_flag=True, help="Exit with 3 if nothing matches.")
+@options.json_option
+@options.encoding_option
+@options.reading_options
+def match(
+    filters: str,
+    files: tuple[str, ...],
+    namespaces: dict[str, str] | None,
+    ordered: bool,
+    with_hints: bool,
+    require_match: bool,
+    as_json: bool,
+    encoding: str | None,
+    reading: dict[str, Any],
+) -> int:
+    """Print the filters that match each of the files, folders or standard input.
+
+    FILTERS is one XPath, or a file: exported subscriptions, or lines of XPATH or ID<tab>XPATH.
+
+    \b
+    Examples:
+      xpush match '/order[total > 100]' order.xml --hints
+      xpush match subscriptions.json inbox/ --json
+    """
+    if filters == "-" and (not files or "-" in files):
+        raise click.UsageError("Only one thing can be piped in", click.get_current_context())
+    entries = _entries(filters, encoding)
+    sources = sources_of(files)
+    matcher = Matcher(**reading)
+    added = _add_all(matcher, entries, namespaces, ordered, reading)
+    places = {name: place for place, name in enumerate(added)}
+    width = max(len(one_line(source)) for source in sources)
+    failures = matching = 0
+    with progress(total_size(sources), "B", shown=not sys.stdout.isatty()) as advance:
+        for source in sources:
+            result: dict[str, Any] = {"file": str(source), "matched": []}
+            try:
+                message = source.read(reading["limits"].message_bytes + 1, advance)
+                matched = matcher.match(message)
+                result["matched"] = sorted(matched, key=places.__getitem__)
+                if isinstance(matched, PartialMatch):
+                    result["error"] = f"past the limit filter_ms: {', '.join(matched.timed_out)}"
+                elif with_hints:
+                    result["hints"] = _hints(message, added, set(matched), reading)
+            except (ValueError, OSError) as error:
+                result["error"] = reason_of(error).removeprefix(f"{source}: ")
+            failures += "error" in result
+            matching += bool(result["matched"])
+            _show_result(result, width, as_json)
+    if len(sources) > 1 and not as_json:
+        note(f"{matching:,} of {counted(len(sources), 'file')} matched")
+    return FAILED if failures else NO_MATCH if require_match and not matching else 0
+
+
+def _entries(filters: str, encoding: str | None) -> list[Entry]:
+    try:
+        is_file = Path(filters).exists() and not Path(filters).is_dir()
+    except OSError:
+        is_file = False
+    if not (is_file or filters == "-" or _FILE_NAME.fullmatch(filters)):
+        return [Entry("", {"xpath": filters})]
+    if entries := read_entries(Source.named(filters), encoding):
+        return entries
+    raise ValueError(f"{filters} holds no filter")
+
+
+def _add_all(
+    matcher: Matcher,
+    entries: list[Entry],
+    namespaces: dict[str, str] | None,
+    ordered: bool,
+    reading: dict[str, Any],
+) -> dict[str, _Filter]:
+    """A filter with no id is known by its own text."""
+    added: dict[str, _Filter] = {}
+    with progress(len(entries), " filters") as advance:
+        for place, fields in entries:
+            try:
+                name, definition = _filter_of(fields, namespaces, ordered)
+                if added.setdefault(name, definition) != definition:
+                    raise FilterError(f"another filter is called {name!r} already")
+                matcher.add(name, *definition)
+            except FilterError as error:
+                raise ValueError(f"{place}: {error}" if place else error) from None
+            if len(entries) <= _WARNED_FILTERS:
+                warn(broker.explain(*definition, limits=reading["limits"]).warnings, place)
+            advance(1)
+    return added
+
+
+def _filter_of(
+    fields: dict[str, Any], namespaces: dict[str, str] | None, ordered: bool
+) -> tuple[str, _Filter]:
+    xpath, own = fields.get("xpath"), fields.get("namespaces") or {}
+    if not isinstance(xpath, str):
+        raise FilterError('"xpath" must be there, as a string')
+    if not isinstance(own, dict) or not all(isinstance(uri, str) for uri in own.values()):
+        raise FilterError('"namespaces" must be an object of prefix to URI')
+    if not isinstance(ordered := fields.get("ordered", ordered), bool):
+        raise FilterError('"ordered" must be true or false')
+    return str(fields.get("id") or xpath), _Filter(xpath, (namespaces or {}) | own or None, ordered)
+
+
+def _hints(
+    message: bytes,
+    filters: dict[str, _Filter],
+    matched: set[str],
+    reading: dict[str, Any],
+) -> list[str]:
+    return [
+        f"{name}: {hint}" if len(filters) > 1 else hint
+        for name, (xpath, namespaces, _) in filters.items()
+        if name not in matched
+        for hint in hints(message, xpath, namespaces, **reading)
+    ]
+
+
+def _show_result(result: dict[str, Any], width: int, as_json: bool) -> None:
+    if as_json:
+        show_json(result)
+    else:
+        for name in result["matched"] or ([] if "error" in result else ["(no match)"]):
+            print(f"{one_line(result['file']):{width}}  {one_line(name)}")
+        for hint in result.get("hints", ()):
+            print(f"  hint: {one_line(hint)}")
+    if "error" in result:
+        complain(f"{result['file']}: {result['error']}")
+
+
+@click.command()
+@click.argument("xpath")
+@options.namespaces_option
+@options.ordered_option
+@options.json_option
+@options.reading_options
+def explain(
+    xpath: str,
+    namespaces: dict[str, str] | None,
+    ordered: bool,
+    as_json: bool,
+    reading: dict[str, Any],
+) -> None:
+    """Say how XPATH runs as a filter, and how much of a document `xpush select` holds for it.
+
+    \b
+    Example:
+      xpush explain '/order[total > 100 and customer/@country = "CH"]'
+    """
+    as_filter = broker.explain(xpath, namespaces, ordered, limits=reading["limits"])
+    as_selection = broker.explain_select(xpath, namespaces, limits=reading["limits"])
+    if as_json:
+        show_json({**asdict(as_filter), "select": asdict(as_selection)})
+        return
+    facts = [
+        ("plan", f"{as_filter.plan}: {as_filter.summary}"),
+        *(("trigger", trigger) for trigger in as_filter.triggers),
+        ("every message", "yes" if as_filter.every_message else "no"),
+        ("in select", f"{as_selection.plan}: {as_selection.summary}"),
+        *(("warning", warning) for warning in as_filter.warnings),
+    ]
+    for label, text in facts:
+        print(f"{label:15}{one_line(text)}")

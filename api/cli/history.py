@@ -1,0 +1,150 @@
+"""`xpush preview`, `replay` and `jobs`: filters on past messages."""
+
+import time
+from typing import Any
+
+import click
+
+from api.cli import options
+from api.cli.client import Client, calls_broker, segment
+from api.cli.output import (
+    FAILED,
+    complain,
+    counted,
+    note,
+    progress,
+    short_time,
+    show_json,
+    show_table,
+    warn,
+)
+from api.cli.records import show_record
+
+_POLL_SECONDS = 0.2
+
+
+@click.command()
+@click.argument("xpath")
+@options.namespaces_option
+@options.ordered_option
+@options.sources_option
+@options.since_option
+@click.option(
+    "--samples",
+    type=click.IntRange(0, 100),
+    default=3,
+    metavar="N",
+    help="Matches to print.  [default: 3]",
+)
+@click.option("--no-wait", is_flag=True, help="Answer from as much as is indexed so far.")
+@options.json_option
+@calls_broker
+def preview(
+    client: Client, sources: tuple[str, ...], no_wait: bool, as_json: bool, **fields: Any
+) -> None:
+    """Count the retained messages that XPATH matches, and print the newest.
+
+    \b
+    Example:
+      xpush preview '/order[total > 100]' --since 2h
+    """
+    body = {**fields, "sources": sources or None}
+    reply = client.post("/v1/preview", body)
+    with progress(reply["behind"], " messages") as advance:
+        while not (reply["complete"] or no_wait):
+            time.sleep(_POLL_SECONDS)
+            behind, reply = reply["behind"], client.post("/v1/preview", body)
+            advance(max(0, behind - reply["behind"]))
+            # The index has met the traffic, and will stay a moment behind it.
+            if 0 < behind < reply["behind"]:
+                break
+    if as_json:
+        show_json(reply)
+        return
+    warn(reply["warnings"])
+    print(f"matched {reply['matched']:,} of {counted(reply['scanned'], 'message')}")
+    if not reply["complete"]:
+        reach = f", and reaches {short_time(reply['reaches'])}" if reply["reaches"] else ""
+        note(f"the index is {counted(reply['behind'], 'message')} behind{reach}")
+    for sample in reply["samples"]:
+        show_record(sample)
+
+
+@click.command()
+@click.argument("id", required=False)
+@options.since_option
+@click.option("--dead-letters", is_flag=True, help="Go through dead letters: with no ID, for all.")
+@click.option("--overlap", is_flag=True, help="Repeat what was delivered already, too.")
+@click.option("--no-wait", is_flag=True, help="Print the job's id, and leave it running.")
+@options.json_option
+@calls_broker
+def replay(client: Client, id: str | None, no_wait: bool, as_json: bool, **fields: Any) -> int:
+    """Deliver the retained matches that the subscription ID missed.
+
+    The replay ends where its live deliveries began. Ctrl-C cancels it.
+
+    \b
+    Examples:
+      xpush replay big --since 2026-03-01
+      xpush replay --dead-letters
+    """
+    if id is not None:
+        job = client.post(f"/v1/subscriptions/{segment(id)}/replay", fields)
+    elif fields["dead_letters"]:
+        job = client.post("/v1/dead-letters/replay", {"since": fields["since"]})
+    else:
+        raise click.UsageError("Give an ID, or --dead-letters", click.get_current_context())
+    if not no_wait:
+        job = _follow(client, job)
+    if as_json:
+        show_json(job)
+    else:
+        print(job["id"] if no_wait else _outcome(job))
+    if job["state"] in {"failed", "cancelled"}:
+        complain(job["error"] or "the replay was cancelled")
+        return FAILED
+    return 0
+
+
+def _follow(client: Client, job: Any) -> Any:
+    path = f"/v1/jobs/{segment(job['id'])}"
+    try:
+        with progress(job["total"], " messages") as advance:
+            while job["state"] == "running":
+                time.sleep(_POLL_SECONDS)
+                scanned, job = job["scanned"], client.get(path)
+                advance(job["scanned"] - scanned)
+    except KeyboardInterrupt:
+        note(_outcome(client.call("DELETE", path)))
+        raise
+    return job
+
+
+def _outcome(job: dict[str, Any]) -> str:
+    failed = f"; {job['failed']:,} failed" if job["failed"] else ""
+    scanned = counted(job["scanned"], "message")
+    return f"{job['state']}: delivered {job['delivered']:,} from {scanned}{failed}"
+
+
+@click.command()
+@click.option("--cancel", metavar="JOB", help="Stop this job. What it delivered stays.")
+@options.json_option
+@calls_broker
+def jobs(client: Client, cancel: str | None, as_json: bool) -> None:
+    """List replays and their progress, or cancel one.
+
+    \b
+    Example:
+      xpush jobs --cancel "$(xpush replay big --no-wait)"
+    """
+    if cancel is None:
+        items = client.get("/v1/jobs")["items"]
+    else:
+        items = [client.call("DELETE", f"/v1/jobs/{segment(cancel)}")]
+    if as_json:
+        show_json(items)
+        return
+    columns = ("id", "subscription", "state", "scanned", "total", "delivered", "failed", "error")
+    show_table(
+        [name.upper() for name in columns], ([job[name] for name in columns] for job in items)
+    )

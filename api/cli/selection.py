@@ -1,0 +1,130 @@
+"""`xpush select`."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import click
+from broker.streaming import as_text
+
+from api.cli import options
+from api.cli.files import Source, sources_of, total_size
+from api.cli.filter_files import read_entries
+from api.cli.output import FAILED, complain, for_terminal, one_line, progress, show_json
+from broker import MessageError, select_many, select_tuples
+
+
+@click.command()
+@click.argument("arguments", nargs=-1, metavar="XPATH [FILE]...")
+@click.option(
+    "-e",
+    "--expression",
+    "expressions",
+    multiple=True,
+    metavar="XPATH",
+    help="In place of XPATH; may repeat. All run in one pass.",
+)
+@click.option("-f", "--expressions-from", metavar="FILE", help="Lines of XPATH or ID<tab>XPATH.")
+@options.namespaces_option
+@click.option(
+    "--running", is_flag=True, help="Print each new value of count, sum, min, max or avg."
+)
+@click.option("--tuples", is_flag=True, help="For plain paths: print each match's every step.")
+@click.option(
+    "--memory-bytes",
+    type=options.SIZE,
+    default="256MiB",
+    show_default=True,
+    help="The most of a document to hold.",
+)
+@options.json_option
+@options.encoding_option
+@options.reading_options
+def select(
+    arguments: tuple[str, ...],
+    expressions: tuple[str, ...],
+    expressions_from: str | None,
+    namespaces: dict[str, str] | None,
+    running: bool,
+    tuples: bool,
+    memory_bytes: int,
+    as_json: bool,
+    encoding: str | None,
+    reading: dict[str, Any],
+) -> int:
+    """Stream the results of XPATH from files, folders or standard input, plain or gzip.
+
+    With several files or expressions, each result follows its file or expression and a tab.
+
+    \b
+    Examples:
+      xpush select '//entry[amount > 0]' statement.xml.gz
+      xpush select --running 'sum(//entry/amount)' statement.xml
+      xpush select -e 'count(//entry)' -e 'max(//amount)' statement.xml
+    """
+    named = {xpath: xpath for xpath in expressions}
+    if expressions_from is not None:
+        _read_expressions(named, Source.named(expressions_from), encoding)
+    elif not named:
+        if not arguments:
+            raise click.UsageError("Missing argument 'XPATH'", click.get_current_context())
+        named, arguments = {arguments[0]: arguments[0]}, arguments[1:]
+    sources = sources_of(arguments)
+    evaluate: Callable[..., Iterator[tuple[str, Any]]]
+    evaluate = select_tuples if tuples else partial(select_many, running=running)
+    failed = False
+    with progress(total_size(sources), "B", shown=not sys.stdout.isatty()) as advance:
+        for source in sources:
+            try:
+                with source.open(advance) as file:
+                    results = evaluate(
+                        named, file, namespaces, memory_bytes=memory_bytes, **reading
+                    )
+                    if as_json:
+                        _show_as_json(results, source)
+                    else:
+                        _show_as_text(results, source if len(sources) > 1 else None, len(named) > 1)
+            except MessageError as error:
+                failed = True
+                complain(f"{source}: {error}")
+    return FAILED if failed else 0
+
+
+def _read_expressions(named: dict[str, str], source: Source, encoding: str | None) -> None:
+    entries = read_entries(source, encoding)
+    for place, fields in entries:
+        if not isinstance(xpath := fields.get("xpath"), str):
+            raise ValueError(f'{place}: "xpath" must be there, as a string')
+        if fields.get("namespaces"):
+            raise ValueError(f"{place}: the expressions of a pass share namespaces: use --ns")
+        if named.setdefault(name := str(fields.get("id") or xpath), xpath) != xpath:
+            raise ValueError(f"{place}: another expression is called {name!r} already")
+    if not entries:
+        raise ValueError(f"{source} holds no expression")
+
+
+def _show_as_text(results: Iterator[tuple[str, Any]], source: Source | None, tagged: bool) -> None:
+    write, terminal = sys.stdout.write, sys.stdout.isatty()
+    prefix = "" if source is None else f"{one_line(source)}\t"
+    for name, result in results:
+        text = _spell_steps(result) if isinstance(result, tuple) else as_text(result)
+        line = f"{prefix}{one_line(name)}\t{text}\n" if tagged else f"{prefix}{text}\n"
+        write(for_terminal(line) if terminal else line)
+
+
+def _spell_steps(nodes: tuple[Any, ...]) -> str:
+    steps = " ".join(f"{node.name}#{node.position}" for node in nodes)
+    return f"{steps}\t{nodes[-1].value or ''}"
+
+
+def _show_as_json(results: Iterator[tuple[str, Any]], source: Source) -> None:
+    for name, result in results:
+        if isinstance(result, tuple):
+            result = [node._asdict() for node in result]
+        elif isinstance(result, float):
+            # JSON has no NaN or Infinity, so those are spelt as XPath spells them.
+            whole = result.is_integer() and abs(result) < 1 << 53
+            result = int(result) if whole else result if math.isfinite(result) else as_text(result)
+        show_json({"file": str(source), "expression": name, "result": result})

@@ -1,0 +1,77 @@
+// A live tail of any topic, and of the dead letters with their reasons.
+
+import { call, events, path } from "./client.js";
+import { attempt, button, element, fill, heading, notice, number, sleep } from "./dom.js";
+import { follow, outcome } from "./editor.js";
+import { record } from "./records.js";
+
+const SHOWN = 50;
+const DRAW_MILLISECONDS = 250;
+
+/** Newest first. A busy topic is drawn a few times a second, not once for each record. */
+function tail(topic, signal) {
+  const [list, remarks] = [element("div.records"), element("div")];
+  let waiting = [];
+  let paused = false;
+  const pause = button("Pause", () => fill(pause, (paused = !paused) ? "Resume" : "Pause"));
+
+  const timer = setInterval(() => {
+    if (paused) return;
+    for (const data of waiting.splice(0)) list.prepend(record(JSON.parse(data)));
+    while (list.childElementCount > SHOWN) list.lastChild.remove();
+  }, DRAW_MILLISECONDS);
+  signal.addEventListener("abort", () => clearInterval(timer));
+
+  async function read() {
+    let after;
+    while (!signal.aborted) {
+      await attempt(remarks, async () => {
+        for await (const batch of events(path("topics", topic, "stream"), { query: { after, last: SHOWN }, signal })) {
+          fill(remarks);
+          after = batch.findLast((event) => event.id)?.id ?? after;
+          waiting = [...waiting, ...batch.map((event) => event.data).filter(Boolean)].slice(-SHOWN);
+        }
+      });
+      await sleep(2000);
+    }
+  }
+
+  read();
+  return element("section.card.stack", {}, element("div.row", {}, element("h2.spacer", {}, topic), pause), remarks, list);
+}
+
+export function topics({ argument, signal }) {
+  const body = element("div");
+  attempt(body, async () => {
+    const { items } = await call("GET", path("topics"), { signal });
+    const current = argument || items[0]?.name;
+    const links = items.map(({ name, records }) =>
+      element(
+        "a",
+        { href: `#topics/${name}`, ariaCurrent: name === current ? "page" : null },
+        element("span", {}, name),
+        element("small", {}, number(records)),
+      ),
+    );
+    if (!current) fill(body, notice("hint", "There is no topic yet. A subscription makes one."));
+    else fill(body, element("div.sided", {}, element("nav.card.names", { ariaLabel: "Topics" }, links), tail(current, signal)));
+  });
+  return [heading("Topics"), body];
+}
+
+export function deadLetters({ signal }) {
+  const [body, remarks] = [element("div"), element("div")];
+  attempt(body, async () => {
+    const { items } = await call("GET", path("topics"), { signal });
+    fill(body, tail(items.find((topic) => topic.kind === "dead-letters").name, signal));
+  });
+
+  async function sendAgain() {
+    if (!confirm("Send every retained dead letter through the subscriptions again?")) return;
+    fill(remarks, element("progress"));
+    const job = await call("POST", path("dead-letters", "replay"), { json: {} });
+    fill(remarks, outcome(await follow(job, signal)));
+  }
+
+  return [heading("Dead letters", button("Send through again", () => attempt(remarks, sendAgain))), remarks, body];
+}

@@ -1,0 +1,119 @@
+"""Prometheus metrics of one replica. None is labelled by subscription or by output topic.
+
+With several workers each writes its values to a file in PROMETHEUS_MULTIPROC_DIR, and whichever is
+scraped adds them up.
+"""
+
+import asyncio
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from broker.service import Observation, Service
+from broker.transport.log import LogError
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+
+_ROUTED = {
+    "messages": "Messages routed.",
+    "deliveries": "Records written to subscribers' topics.",
+    "dead_letters": "Records written to the dead-letter topic.",
+    "tombstones": "Kafka tombstones skipped.",
+}
+_MATCHER_COUNTS = {
+    "flushes": "Times that the machine's cache was full, and dropped.",
+    "recoded": "Messages read as UTF-8 though they declared another encoding.",
+    "timeouts": "Times that a filter ran out of time on a message.",
+}
+_MATCHER_SIZES = {
+    "states": "States of the machine in the cache.",
+    "cache_bytes": "Bytes in the machine's cache.",
+}
+_LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
+
+
+class _Scrape(Collector):
+    def __init__(self, families: Iterable[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterable[Metric]:
+        return self._families
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        self._routed = {
+            name: Counter(f"xpush_{name}", meaning, ["input"], registry=registry)
+            for name, meaning in _ROUTED.items()
+        }
+        self._latency = Histogram(
+            "xpush_latency_seconds",
+            "From a message's timestamp to the commit of its deliveries, sampled in each batch.",
+            buckets=_LATENCY_BUCKETS,
+            registry=registry,
+        )
+        self._counts = {
+            name: Counter(f"xpush_{name}", meaning, registry=registry)
+            for name, meaning in _MATCHER_COUNTS.items()
+        }
+        self._counted = dict.fromkeys(_MATCHER_COUNTS, 0)
+        self._gauges = {
+            name: Gauge(f"xpush_{name}", meaning, registry=registry, multiprocess_mode="livesum")
+            for name, meaning in _MATCHER_SIZES.items()
+        }
+        self._gauges["hit_ratio"] = Gauge(
+            "xpush_hit_ratio",
+            "The share of the machine's steps that were in its cache, for each worker.",
+            registry=registry,
+            multiprocess_mode="liveall",
+        )
+
+    def observe(self, observation: Observation) -> None:
+        for name, counter in self._routed.items():
+            counter.labels(observation.topic).inc(getattr(observation, name))
+        for latency in observation.latencies:
+            self._latency.observe(latency)
+
+    async def watch(self, service: Service) -> None:
+        """Keeps this worker's share fresh for the scrapes that other workers answer."""
+        for counter in self._routed.values():
+            for topic in service.topics.inputs:
+                counter.labels(topic)
+        while True:
+            self._sample(service.engine())
+            await asyncio.sleep(1)
+
+    async def exposition(self, service: Service) -> bytes:
+        self._sample(service.engine())
+        shared = os.environ.get(SHARED_FOLDER)
+        own = MultiProcessCollector(None, shared) if shared else self._registry  # type: ignore[no-untyped-call]
+        return generate_latest(_Scrape([*own.collect(), *await _of_the_group(service)]))
+
+    def _sample(self, matcher: Mapping[str, Any]) -> None:
+        for name, gauge in self._gauges.items():
+            gauge.set(matcher.get(name, 0))
+        for name, counter in self._counts.items():
+            count = matcher.get(name, 0)
+            counter.inc(max(0, count - self._counted[name]))
+            self._counted[name] = count
+
+
+async def _of_the_group(service: Service) -> list[Metric]:
+    """What every worker sees alike, and so is not added up."""
+    ready = service.trouble() is None
+    families: list[Metric] = [GaugeMetricFamily("xpush_ready", "1 if able to route.", ready)]
+    with suppress(LogError):
+        statistics = await service.statistics()
+        lag = GaugeMetricFamily("xpush_lag", "Messages not yet routed.", labels=["input"])
+        for topic, behind in statistics.lag.items():
+            lag.add_metric([topic], behind)
+        count = GaugeMetricFamily("xpush_subscriptions", "Subscriptions.", statistics.subscriptions)
+        families += [lag, count]
+    return families

@@ -1,0 +1,47 @@
+"""What a route is given: the running broker, and the access of a caller whose role may call it."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from api.keys import Caller, Keys, Role
+from api.metrics import Metrics
+from api.problems import Problem
+from api.settings import Settings
+from broker.service import Service
+from broker.service.access import Access
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    settings: Settings
+    service: Service
+    keys: Keys
+    metrics: Metrics
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+class _Admits:
+    """The admin, and these roles."""
+
+    def __init__(self, *roles: Role) -> None:
+        self._roles = ("admin", *roles)
+
+    async def __call__(self, request: Request) -> Access:
+        caller: Caller = request.scope["caller"]
+        if caller.role not in self._roles:
+            needed = " or ".join(self._roles)
+            raise Problem(403, f"this needs the role {needed}, and the key is a {caller.role}'s")
+        return caller.access
+
+
+Broker = Annotated[Context, Depends(_context)]
+Admin = Annotated[Access, Depends(_Admits())]
+Publisher = Annotated[Access, Depends(_Admits("publisher"))]
+Subscriber = Annotated[Access, Depends(_Admits("subscriber"))]
+Monitor = Annotated[Access, Depends(_Admits("monitor"))]

@@ -1,0 +1,124 @@
+"""Creating, reading, replacing and removing subscriptions."""
+
+import asyncio
+import json
+from typing import Annotated
+from urllib.parse import quote
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import ValidationError
+
+from api.models import BulkReply, NewSubscription, Status, SubscriptionList, SubscriptionReply
+from api.problems import Problem, invalid, not_json
+from api.routes.context import Broker, Subscriber
+from broker.routing.subscription import Subscription
+from broker.service import Standing, new_id
+
+router = APIRouter(prefix="/v1/subscriptions", tags=["subscriptions"])
+
+_BULK_BODY = {"type": "array", "items": {"$ref": "#/components/schemas/NewSubscription"}}
+
+
+def _reply(standing: Standing) -> SubscriptionReply:
+    explanation = standing.explanation
+    return SubscriptionReply.model_validate(
+        {
+            **standing.subscription._asdict(),
+            "status": standing.status,
+            "reason": standing.reason,
+            "warnings": standing.warnings,
+            "plan": explanation and explanation.plan,
+            "every_message": explanation and explanation.every_message,
+            "matches": standing.matches,
+            "last_match": standing.last_match,
+        }
+    )
+
+
+def _with_id(fields: NewSubscription) -> Subscription:
+    return fields.named(new_id() if fields.id is None else fields.id)
+
+
+def _read_bulk(body: bytes) -> list[Subscription]:
+    try:
+        items = json.loads(body)
+    except (ValueError, RecursionError) as error:
+        raise not_json(error) from None
+    if not isinstance(items, list):
+        raise Problem(422, "the body must be a JSON array of subscriptions")
+    subscriptions = []
+    for index, item in enumerate(items):
+        try:
+            subscriptions.append(_with_id(NewSubscription.model_validate(item)))
+        except ValidationError as error:
+            raise invalid(error.errors()[0], index) from None
+    return subscriptions
+
+
+@router.post("", status_code=201)
+async def create_subscription(
+    access: Subscriber, broker: Broker, fields: NewSubscription, response: Response
+) -> SubscriptionReply:
+    """Every message published after this returns is matched against it. 409 if the id exists."""
+    standing = await broker.service.subscriptions.create(_with_id(fields), access)
+    response.headers["Location"] = f"{router.prefix}/{quote(standing.subscription.id, safe='')}"
+    return _reply(standing)
+
+
+@router.get("")
+async def list_subscriptions(
+    access: Subscriber,
+    broker: Broker,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+    after: Annotated[str | None, Query(description="The last page's `next`.")] = None,
+    topic: str | None = None,
+    search: Annotated[str | None, Query(description="Text in the id, filter or topic.")] = None,
+    status: Status | None = None,
+) -> SubscriptionList:
+    """In the order of their ids."""
+    page = await broker.service.subscriptions.page(
+        access, limit=limit, after=after or None, topic=topic or None, search=search, status=status
+    )
+    return SubscriptionList(items=list(map(_reply, page.items)), next=page.next, total=page.total)
+
+
+@router.post(
+    "/bulk",
+    openapi_extra={
+        "requestBody": {"required": True, "content": {"application/json": {"schema": _BULK_BODY}}}
+    },
+)
+async def put_subscriptions(access: Subscriber, broker: Broker, request: Request) -> BulkReply:
+    """Creates or replaces them all, or none: the problem's `index` names the first bad item."""
+    # Off the event loop, which Kafka's heartbeats share: there may be half a million.
+    subscriptions = await asyncio.to_thread(_read_bulk, await request.body())
+    bulk = await broker.service.subscriptions.put_all(subscriptions, access)
+    return BulkReply(
+        created=bulk.created,
+        replaced=bulk.replaced,
+        ids=[subscription.id for subscription in subscriptions],
+        warnings={index: list(warnings) for index, warnings in bulk.warnings.items()},
+    )
+
+
+@router.get("/{id}")
+async def get_subscription(access: Subscriber, broker: Broker, id: str) -> SubscriptionReply:
+    return _reply(await broker.service.subscriptions.get(id, access))
+
+
+@router.put("/{id}", responses={201: {"model": SubscriptionReply}})
+async def put_subscription(
+    access: Subscriber, broker: Broker, id: str, fields: NewSubscription, response: Response
+) -> SubscriptionReply:
+    """Creates it (201) or replaces it (200), which also resumes one that is suspended."""
+    if fields.id not in {None, id}:
+        raise Problem(422, f"the body's id {fields.id!r} is not the path's, {id!r}", field="id")
+    standing, created = await broker.service.subscriptions.put(fields.named(id), access)
+    response.status_code = 201 if created else 200
+    return _reply(standing)
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_subscription(access: Subscriber, broker: Broker, id: str) -> None:
+    """Its topic, and what was delivered to it, stay."""
+    await broker.service.subscriptions.delete(id, access)
