@@ -32,3 +32,16 @@ test: install
 # One Apache Kafka broker in the foreground, on 127.0.0.1:$KAFKA_PORT (9092).
 kafka: install
 	@exec $(BIN)/python -m tests.kafka
+
+.PHONY: fuzz neon
+
+# The scanner, then the filter parser and the matcher, under AddressSanitizer and UBSan.
+FUZZ_SECONDS ?= 450
+fuzz: install
+	fuzz/run $(FUZZ_SECONDS) message filter
+
+# The scanner's NEON code, from another processor. Needs g++-aarch64-linux-gnu and qemu-user.
+neon:
+	mkdir -p build
+	aarch64-linux-gnu-g++ -std=c++17 -O2 -Wall -static -I. fuzz/neon.cpp -o build/neon
+	qemu-aarch64 build/neon

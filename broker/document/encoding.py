@@ -134,8 +134,8 @@ def candidates(sniffed: Sniffed, fallback_encoding: str | None) -> Candidates:
     if declared and charsets.extends_ascii(declared):
         # One-byte text is next to never valid UTF-8 by chance, but multi-byte text can be.
         codecs = ("utf_8", declared) if charsets.is_one_byte(declared) else (declared, "utf_8")
-        codecs += (charsets.SUPERSETS.get(declared, declared),)
-        return Candidates(tuple(dict.fromkeys(codecs)), declared, complaint)
+        larger = charsets.SUPERSETS.get(declared, declared)
+        return Candidates(tuple(dict.fromkeys([*codecs, larger])), declared, complaint)
     if fallback and charsets.extends_ascii(fallback):
         complaint += f", and is neither UTF-8 nor {fallback_encoding}"
         return Candidates(("utf_8", fallback), fallback, complaint)

@@ -91,7 +91,8 @@ def _cause(complaint: Complaint) -> str:
 
 
 def _unread_entity(name: str, text: bytes, where: str) -> str:
-    entities = read_doctype(text).entities
+    doctype = read_doctype(text)
+    entities = doctype.entities if doctype else {}
     shown = name[:_LONGEST_REASON]
     if entities.get(name):
         return f"the entity &{shown};{where} is external, and nothing external is ever opened"

@@ -14,6 +14,8 @@ from broker.limits import DEFAULT_LIMITS, Limits
 # times what has been read so far.
 _FREE_EXPANSION = 1_000_000
 _LIBXML2_EXPANSION = 5
+# A tree can take 50 times its message's size, so none is built for a large message that is bad.
+_CHECKED_FIRST = 1 << 20
 
 
 class Plain(NamedTuple):
@@ -28,6 +30,11 @@ class _NothingExternal(etree.Resolver):
 
     def resolve(self, url: str, public_id: str, context: Any) -> Any:  # type: ignore[override]
         return self.resolve_string("", context, base_url=None)
+
+
+class _NoTree:
+    def close(self) -> None:
+        pass
 
 
 def parse_tree(
@@ -48,19 +55,25 @@ def parse_tree(
 
 
 def rewrite(source: Source, limits: Limits) -> Plain:
-    root = _parse(source, limits)
-    # libxml2 would write a document that names an XHTML DTD with additions of its own.
-    info: Any = root.getroottree().docinfo
-    if info.public_id or info.system_url:
-        info.public_id = info.system_url = None
-    nodes = [*reversed([*root.itersiblings(preceding=True)]), root, *root.itersiblings()]
-    text = b"".join(etree.tostring(node, encoding="utf-8") for node in nodes)
     doctype = read_doctype(source.text)
+    if doctype is None and len(source.text) > _CHECKED_FIRST:
+        _check(source, limits)
+    tree: Any = _parse(source, limits).getroottree()
+    tree.docinfo.clear()
+    text = etree.tostring(tree, encoding="utf-8")
+    if doctype is None:
+        return Plain(text, frozenset())
     # The references that lxml wrote for single characters are no growth.
     growth = len(text) - 5 * text.count(b"&") - len(source.text) if doctype.entities else 0
     if growth > max(_FREE_EXPANSION, limits.entity_expansion * len(source.text)):
         raise faults.too_expanded(limits)
     return Plain(text, doctype.ids)
+
+
+def _check(source: Source, limits: Limits) -> None:
+    result = _attempt(source.text, source.encoding, _NoTree())
+    if isinstance(result, faults.Complaint):
+        raise faults.refusal(result, source.text, limits)
 
 
 def _parse(source: Source, limits: Limits) -> etree._Element:
@@ -80,8 +93,8 @@ def _parse(source: Source, limits: Limits) -> etree._Element:
     return result
 
 
-def _attempt(text: bytes, encoding: str) -> etree._Element | faults.Complaint:
-    parser = _parser(encoding)
+def _attempt(text: bytes, encoding: str, target: Any = None) -> etree._Element | faults.Complaint:
+    parser = _parser(encoding, target)
     try:
         root = etree.fromstring(text, parser)
     except etree.XMLSyntaxError as error:
@@ -97,10 +110,11 @@ def _first_error(parser: Any) -> faults.Complaint | None:
     return None
 
 
-def _parser(encoding: str) -> etree.XMLParser:
+def _parser(encoding: str, target: Any) -> etree.XMLParser:
     try:
         parser = etree.XMLParser(
             encoding=encoding,
+            target=target,
             resolve_entities="internal",  # type: ignore[arg-type]
             load_dtd=False,
             no_network=True,

@@ -113,3 +113,9 @@ def test_ids():
 def test_an_entity_that_refers_to_itself():
     with pytest.raises(MessageError, match="entity refers to itself"):
         read('<!DOCTYPE a [<!ENTITY e "&e;">]><a>&e;</a>')
+
+
+def test_attribute_lists_that_would_take_libxml2_minutes_are_refused():
+    subset = "".join(f"<!ATTLIST a b{n} ID #IMPLIED>" for n in range(200_000))
+    with pytest.raises(MessageError, match="limit of 500 attributes"):
+        read(f"<!DOCTYPE a [{subset}]><a/>")

@@ -92,3 +92,11 @@ def test_the_limit_on_expansion_can_be_moved_either_way(check, times, limit):
     else:
         with pytest.raises(MessageError, match="entity_expansion"):
             check(message, entity_expansion=limit)
+
+
+@pytest.mark.parametrize(
+    ("end", "words"), [("<b>", "ends early"), ("<p:b/></a>", "prefix p"), ("&e;</a>", "&e;")]
+)
+def test_a_fault_at_the_end_of_a_large_message(check, end, words):
+    with pytest.raises(MessageError, match=f"(?=.*line 300001).*{words}"):
+        check("<a>" + "<b/>\n" * 300_000 + end)
