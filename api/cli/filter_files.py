@@ -7,6 +7,7 @@ A file is JSON (an array, or objects one after another) or else lines, each `FIL
 import json
 import re
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from api.cli.files import Source
@@ -20,6 +21,13 @@ _SPACE = re.compile(r"[\s\ufeff]*")
 class Entry(NamedTuple):
     place: str
     fields: dict[str, Any]
+
+
+class Filter(NamedTuple):
+    place: str
+    xpath: str
+    namespaces: dict[str, str]
+    ordered: bool | None
 
 
 def export(subscriptions: Iterable[dict[str, Any]]) -> str:
@@ -39,6 +47,36 @@ def read_entries(source: Source, encoding: str | None = None) -> list[Entry]:
         return list(_from_lines(text, source))
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
+
+
+def read_filters(source: Source, encoding: str | None = None) -> dict[str, Filter]:
+    """By id, with the checks that a broker would make. One with no id is known by its own text."""
+    filters: dict[str, Filter] = {}
+    for entry in read_entries(source, encoding):
+        if fault := _fault_in(fields := entry.fields):
+            raise ValueError(f"{entry.place}: {fault}")
+        name, namespaces = str(fields.get("id") or fields["xpath"]), fields.get("namespaces")
+        found = Filter(entry.place, fields["xpath"], namespaces or {}, fields.get("ordered"))
+        if filters.setdefault(name, found)[1:] != found[1:]:
+            raise ValueError(f"{entry.place}: another filter is called {name!r} already")
+    if not filters:
+        raise ValueError(f"{source} holds no filter")
+    return filters
+
+
+def _fault_in(fields: dict[str, Any]) -> str | None:
+    namespaces = fields.get("namespaces") or {}
+    if not isinstance(fields.get("xpath"), str):
+        return '"xpath" must be there, as a string'
+    if not isinstance(namespaces, dict) or not all(isinstance(u, str) for u in namespaces.values()):
+        return '"namespaces" must be an object of prefix to URI'
+    if not isinstance(fields.get("ordered", False), bool):
+        return '"ordered" must be true or false'
+    # Other fields do no harm, unless they were meant to be one of these.
+    for name in fields.keys() - _EXPORTED:
+        if nearest := get_close_matches(name.lower(), ("namespaces", "ordered"), cutoff=0.8):
+            return f'there is no field "{name}": write "{nearest[0]}"'
+    return None
 
 
 def _decode(data: bytes, encoding: str | None) -> str:

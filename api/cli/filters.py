@@ -1,10 +1,10 @@
 """`xpush match` and `xpush explain`: filters without a broker."""
 
+import os
 import re
 import sys
 from dataclasses import asdict
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 from broker.hints import hints
@@ -12,7 +12,7 @@ from broker.hints import hints
 import broker
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
-from api.cli.filter_files import Entry, read_entries
+from api.cli.filter_files import Filter, read_filters
 from api.cli.output import (
     FAILED,
     NO_MATCH,
@@ -31,12 +31,6 @@ from broker import FilterError, Matcher, PartialMatch
 _FILE_NAME = re.compile(r"[^][()'\"=]*\.(txt|jsonl?|ndjson|tsv|csv|xpaths?|xml|gz)", re.IGNORECASE)
 # Looking for warnings compiles a filter twice, which is felt in a longer file.
 _WARNED_FILTERS = 1000
-
-
-class _Filter(NamedTuple):
-    xpath: str
-    namespaces: dict[str, str] | None
-    ordered: bool
 
 
 @click.command()
@@ -71,10 +65,12 @@ def match(
     """
     if filters == "-" and (not files or "-" in files):
         raise click.UsageError("Only one thing can be piped in", click.get_current_context())
-    entries = _entries(filters, encoding)
+    added = {
+        name: Filter(place, xpath, (namespaces or {}) | own, ordered if order is None else order)
+        for name, (place, xpath, own, order) in _filters(filters, encoding).items()
+    }
     sources = sources_of(files)
-    matcher = Matcher(**reading)
-    added = _add_all(matcher, entries, namespaces, ordered, reading)
+    matcher = _compile(added, reading)
     places = {name: place for place, name in enumerate(added)}
     width = max(len(one_line(source)) for source in sources)
     failures = matching = 0
@@ -99,66 +95,36 @@ def match(
     return FAILED if failures else NO_MATCH if require_match and not matching else 0
 
 
-def _entries(filters: str, encoding: str | None) -> list[Entry]:
-    try:
-        is_file = Path(filters).exists() and not Path(filters).is_dir()
-    except OSError:
-        is_file = False
-    if not (is_file or filters == "-" or _FILE_NAME.fullmatch(filters)):
-        return [Entry("", {"xpath": filters})]
-    if entries := read_entries(Source.named(filters), encoding):
-        return entries
-    raise ValueError(f"{filters} holds no filter")
+def _filters(argument: str, encoding: str | None) -> dict[str, Filter]:
+    is_file = os.path.exists(argument) and not os.path.isdir(argument)
+    if is_file or argument == "-" or _FILE_NAME.fullmatch(argument):
+        return read_filters(Source.named(argument), encoding)
+    return {argument: Filter("", argument, {}, None)}
 
 
-def _add_all(
-    matcher: Matcher,
-    entries: list[Entry],
-    namespaces: dict[str, str] | None,
-    ordered: bool,
-    reading: dict[str, Any],
-) -> dict[str, _Filter]:
-    """A filter with no id is known by its own text."""
-    added: dict[str, _Filter] = {}
-    with progress(len(entries), " filters") as advance:
-        for place, fields in entries:
+def _compile(filters: dict[str, Filter], reading: dict[str, Any]) -> Matcher:
+    matcher = Matcher(**reading)
+    with progress(len(filters), " filters") as advance:
+        for name, (place, xpath, namespaces, ordered) in filters.items():
             try:
-                name, definition = _filter_of(fields, namespaces, ordered)
-                if added.setdefault(name, definition) != definition:
-                    raise FilterError(f"another filter is called {name!r} already")
-                matcher.add(name, *definition)
+                matcher.add(name, xpath, namespaces, bool(ordered))
             except FilterError as error:
                 raise ValueError(f"{place}: {error}" if place else error) from None
-            if len(entries) <= _WARNED_FILTERS:
-                warn(broker.explain(*definition, limits=reading["limits"]).warnings, place)
+            if len(filters) <= _WARNED_FILTERS:
+                limits = reading["limits"]
+                warn(broker.explain(xpath, namespaces, bool(ordered), limits).warnings, place)
             advance(1)
-    return added
-
-
-def _filter_of(
-    fields: dict[str, Any], namespaces: dict[str, str] | None, ordered: bool
-) -> tuple[str, _Filter]:
-    xpath, own = fields.get("xpath"), fields.get("namespaces") or {}
-    if not isinstance(xpath, str):
-        raise FilterError('"xpath" must be there, as a string')
-    if not isinstance(own, dict) or not all(isinstance(uri, str) for uri in own.values()):
-        raise FilterError('"namespaces" must be an object of prefix to URI')
-    if not isinstance(ordered := fields.get("ordered", ordered), bool):
-        raise FilterError('"ordered" must be true or false')
-    return str(fields.get("id") or xpath), _Filter(xpath, (namespaces or {}) | own or None, ordered)
+    return matcher
 
 
 def _hints(
-    message: bytes,
-    filters: dict[str, _Filter],
-    matched: set[str],
-    reading: dict[str, Any],
+    message: bytes, filters: dict[str, Filter], matched: set[str], reading: dict[str, Any]
 ) -> list[str]:
     return [
         f"{name}: {hint}" if len(filters) > 1 else hint
-        for name, (xpath, namespaces, _) in filters.items()
+        for name, (_, xpath, namespaces, ordered) in filters.items()
         if name not in matched
-        for hint in hints(message, xpath, namespaces, **reading)
+        for hint in hints(message, xpath, namespaces, ordered=bool(ordered), **reading)
     ]
 
 

@@ -13,7 +13,7 @@ import click
 from api.cli import options
 from api.cli.client import Client, Refused, Unreachable, calls_broker, segment
 from api.cli.files import Source, is_gzip, sources_of, total_size
-from api.cli.output import FAILED, complain, counted, note, progress, show_json
+from api.cli.output import FAILED, complain, counted, note, progress, show_json, warn
 from api.cli.records import show_record
 
 _CHUNK_BYTES = 256 << 10
@@ -90,6 +90,8 @@ def _upload(
             content = file.read()
         reply = client.call("POST", "/v1/messages", query=query, content=content, headers=headers)
     published: int = reply["published"]
+    if not published:
+        warn(["--split selected nothing; names in a namespace need --ns"], str(source))
     return published
 
 

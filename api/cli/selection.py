@@ -11,7 +11,7 @@ from broker.streaming import as_text
 
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
-from api.cli.filter_files import read_entries
+from api.cli.filter_files import read_filters
 from api.cli.output import FAILED, complain, for_terminal, one_line, progress, show_json
 from broker import MessageError, select_many, select_tuples
 
@@ -66,7 +66,7 @@ def select(
     """
     named = {xpath: xpath for xpath in expressions}
     if expressions_from is not None:
-        _read_expressions(named, Source.named(expressions_from), encoding)
+        named |= _read_expressions(Source.named(expressions_from), encoding)
     elif not named:
         if not arguments:
             raise click.UsageError("Missing argument 'XPATH'", click.get_current_context())
@@ -92,17 +92,12 @@ def select(
     return FAILED if failed else 0
 
 
-def _read_expressions(named: dict[str, str], source: Source, encoding: str | None) -> None:
-    entries = read_entries(source, encoding)
-    for place, fields in entries:
-        if not isinstance(xpath := fields.get("xpath"), str):
-            raise ValueError(f'{place}: "xpath" must be there, as a string')
-        if fields.get("namespaces"):
-            raise ValueError(f"{place}: the expressions of a pass share namespaces: use --ns")
-        if named.setdefault(name := str(fields.get("id") or xpath), xpath) != xpath:
-            raise ValueError(f"{place}: another expression is called {name!r} already")
-    if not entries:
-        raise ValueError(f"{source} holds no expression")
+def _read_expressions(source: Source, encoding: str | None) -> dict[str, str]:
+    filters = read_filters(source, encoding)
+    for each in filters.values():
+        if each.namespaces:
+            raise ValueError(f"{each.place}: the expressions of a pass share namespaces: use --ns")
+    return {name: each.xpath for name, each in filters.items()}
 
 
 def _show_as_text(results: Iterator[tuple[str, Any]], source: Source | None, tagged: bool) -> None:
