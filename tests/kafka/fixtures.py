@@ -5,6 +5,7 @@ import uuid
 
 import pytest
 
+from broker.transport.kafka import KafkaConfig, KafkaLog
 from broker.transport.topics import Topics
 from tests.kafka.cluster import Cluster
 from tests.kafka.jars import missing_tool
@@ -47,3 +48,9 @@ def unique_topics(**changes):
         "subscriptions": f"{name}.subscriptions",
     }
     return Topics(**own | changes)
+
+
+def make_log(servers, topics, **settings):
+    """Not yet open. Logs with the same topics are in one group: a restart, or replicas."""
+    own = {"servers": tuple(servers.split(",")), "group": topics.subscriptions}
+    return KafkaLog(KafkaConfig(**own | settings), topics)

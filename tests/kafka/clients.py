@@ -1,0 +1,106 @@
+"""Another client's view of a cluster, through librdkafka. Every call blocks."""
+
+import time
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+)
+
+from tests.kafka.fixtures import unique
+
+PATIENCE = 60
+
+
+def until(condition, seconds=PATIENCE):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.05)
+    return value
+
+
+class Clients:
+    def __init__(self, servers):
+        self.servers = servers
+        self._common = {
+            "bootstrap.servers": servers,
+            "log_level": 0,
+            "allow.auto.create.topics": False,
+            "reconnect.backoff.max.ms": 500,
+        }
+        self.admin = AdminClient(self._common)
+
+    def topics(self):
+        return self.admin.list_topics(timeout=PATIENCE).topics
+
+    def create(self, *names, partitions=1, **settings):
+        settings = {name.replace("_", "."): str(value) for name, value in settings.items()}
+        wait(self.admin.create_topics([NewTopic(n, partitions, config=settings) for n in names]))
+        until(lambda: self.topics().keys() >= set(names))
+
+    def delete(self, *names):
+        wait(self.admin.delete_topics(list(names)))
+        until(lambda: self.topics().keys().isdisjoint(names))
+
+    def settings(self, topic):
+        [found] = wait(self.admin.describe_configs([ConfigResource("topic", topic)]))
+        return {name: entry.value for name, entry in found.items()}
+
+    def alter(self, topic, name, value):
+        entry = ConfigEntry(name, value, incremental_operation=AlterConfigOpType.SET)
+        change = ConfigResource("topic", topic, incremental_configs=[entry])
+        wait(self.admin.incremental_alter_configs([change]))
+        until(lambda: self.settings(topic)[name] == value)
+
+    def producer(self, **settings):
+        own = {"enable.idempotence": True, "partitioner": "murmur2_random", "linger.ms": 2}
+        given = {name.replace("_", "."): value for name, value in settings.items()}
+        producer = Producer(self._common | own | given)
+        if "transactional_id" in settings:
+            producer.init_transactions(PATIENCE)
+        return producer
+
+    def send(self, topic, values, *, key=None, headers=None, partition=-1, **settings):
+        producer, errors = self.producer(**settings), []
+        producer.list_topics(topic, PATIENCE)
+        for value in values:
+            report = {"on_delivery": lambda error, _: errors.append(error)}
+            producer.produce(topic, value, key, partition, headers=headers, **report)
+        assert producer.flush(PATIENCE) == 0 and not any(errors), errors
+
+    def read(self, *topics, isolation="read_committed"):
+        """All that the topics hold now, each partition in order."""
+        known = self.topics()
+        left = {(topic, number) for topic in topics for number in known[topic].partitions}
+        own = {"group.id": unique(), "enable.auto.commit": False, "enable.partition.eof": True}
+        own |= {"isolation.level": isolation, "fetch.wait.max.ms": 10}
+        consumer, records = Consumer(self._common | own), []
+        deadline = time.monotonic() + 10 * PATIENCE
+        try:
+            consumer.assign([TopicPartition(*each, -2) for each in left])
+            while left:
+                assert time.monotonic() < deadline
+                for record in consumer.consume(10_000, 0.02):
+                    if not record.error():
+                        records.append(record)
+                    elif record.error().code() == KafkaError._PARTITION_EOF:
+                        left.discard((record.topic(), record.partition()))
+                    elif not record.error().retriable():
+                        raise KafkaException(record.error())
+        finally:
+            consumer.close()
+        return records
+
+    def received(self, topic, count):
+        """A topic's records, once there are at least `count`."""
+        return until(lambda: len(records := self.read(topic)) >= count and records)
+
+
+def wait(futures):
+    return [future.result(PATIENCE) for future in futures.values()]
