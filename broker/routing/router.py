@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from broker.errors import FilterError, MessageError
+from broker.limits import Limits
 from broker.matcher import PartialMatch
 from broker.routing.options import Options
 from broker.routing.records import (
@@ -35,6 +36,10 @@ _SLICE = 512
 _ONE_MATCH = (MATCHES, b"1")
 
 _log = logging.getLogger(__name__)
+
+
+def too_slow(limits: Limits) -> str:
+    return f"the filter ran past its limit of {limits.filter_ms:g} ms (filter_ms)"
 
 
 class Router:
@@ -141,9 +146,8 @@ class Router:
     def _time_out(self, record: Record, ids: list[str], routed: Routed) -> None:
         self._strike(ids)
         if concerned := sorted(id for id in ids if self.subscriptions[id].takes_from(record.topic)):
-            reason = f"the filter ran past its limit of {self._limits.filter_ms:g} ms (filter_ms)"
             routed.deliveries[self._dead_letter_topic].append(
-                dead_letter(record, reason, concerned)
+                dead_letter(record, too_slow(self._limits), concerned)
             )
 
     def _strike(self, ids: list[str]) -> None:

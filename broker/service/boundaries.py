@@ -9,12 +9,14 @@ what has been committed is ever copied, so a stalled replica can write nothing f
 import asyncio
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby, zip_longest
+from operator import attrgetter
 from typing import NamedTuple
 
 from broker.service.catalog import Catalog
 from broker.service.store import Store
-from broker.transport.log import Batch, Log, Partition
+from broker.transport.log import Batch, Extent, Log, Partition
 
 
 class Mark(NamedTuple):
@@ -79,16 +81,22 @@ class Boundaries:
             topic: await self._log.extents(topic)
             for topic in {each.partition.topic for each in marks}
         }
-        unused = []
-        for before, mark, after in zip([None, *marks], marks, [*marks[1:], None], strict=False):
-            floor = before.revision if before and before.partition == mark.partition else -1
-            extent = extents[mark.partition.topic].get(mark.partition.partition)
-            successor = after if after and after.partition == mark.partition else None
-            if bisect_right(revisions, floor) == bisect_right(revisions, mark.revision) or (
-                extent and successor and successor.offset <= extent.start
-            ):
-                unused.append(_name(mark))
-        await self._store.retract(self._marks, filter(self._marks.get, unused))
+        unused: list[Mark] = []
+        for (topic, number), its_marks in groupby(marks, attrgetter("partition")):
+            start = extents[topic].get(number, Extent(0, 0)).start
+            unused += _unused(list(its_marks), revisions, start)
+        await self._store.retract(self._marks, filter(self._marks.get, map(_name, unused)))
+
+
+def _unused(marks: list[Mark], revisions: list[int], start: int) -> Iterator[Mark]:
+    """Of one partition's marks. Of those before its `start`, the last stands for them all."""
+    served = 0
+    for mark, after in zip_longest(marks, marks[1:]):
+        reached = bisect_right(revisions, mark.revision)
+        if reached == served or (after is not None and after.offset <= start):
+            yield mark
+        else:
+            served = reached
 
 
 def _name(mark: Mark) -> str:

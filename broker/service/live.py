@@ -103,7 +103,6 @@ class Live:
         await self._store_suspensions()
 
     async def match(self, message: bytes) -> list[str]:
-        await self._store.catch_up()
         return await self._with_router(lambda: self._router.matcher.match(message))
 
     async def route_again(self, records: Sequence[Record], only: Callable[[str], bool]) -> Routed:

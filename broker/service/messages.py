@@ -5,17 +5,15 @@ import re
 import threading
 from collections.abc import AsyncIterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal, NamedTuple
 
 from broker.document.reader import Reader
-from broker.hints import hints
-from broker.matcher import PartialMatch, explain
 from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
 from broker.service.catalog import Catalog
+from broker.service.dry_runs import DryRun, DryRuns
 from broker.service.errors import Forbidden, Invalid, NotFound, blaming
 from broker.service.live import Live
 from broker.service.store import Store
@@ -26,8 +24,6 @@ from broker.transport.topics import check_topic_name
 _CURSOR = re.compile(r"\d{1,9}-\d{1,18}(\.\d{1,9}-\d{1,18})*", re.ASCII)
 # Checking this much takes less than handing it to a thread.
 _INLINE_BYTES = 16 << 10
-# Hints read the message once a filter, and more than a few would not be read by anyone.
-_HINTED_SUBSCRIPTIONS = 10
 _FOLLOWED_RECORDS = 500
 
 
@@ -53,13 +49,6 @@ class Reading:
     next: str
 
 
-@dataclass(frozen=True, slots=True)
-class DryRun:
-    matched: list[str]
-    hints: list[str]
-    warnings: tuple[str, ...] = ()
-
-
 class Messages:
     def __init__(
         self, log: Log, options: Options, store: Store, catalog: Catalog, live: Live
@@ -68,7 +57,7 @@ class Messages:
         self._store = store
         self._options = options
         self._catalog = catalog
-        self._live = live
+        self._dry_runs = DryRuns(options, store, catalog, live)
         self._readers = threading.local()
         self._waits: set[asyncio.Task[Page]] = set()
         self._ending = False
@@ -167,30 +156,11 @@ class Messages:
         """Try one filter, or else the caller's subscriptions as if on a message from `source`."""
         self._check_size(message)
         if xpath is not None:
-            trial = Subscription(xpath, xpath, "", namespaces, ordered)
-            return await asyncio.to_thread(self._match_one, message, trial)
+            trial = Subscription("trial", xpath, "", namespaces, ordered)
+            return await self._dry_runs.of_filter(message, trial)
         if source is not None:
             access.check_input(source, self._log.topics, "source")
-
-        def concerned(subscription: Subscription | None) -> bool:
-            return (
-                subscription is not None
-                and access.owns(subscription.owner)
-                and (source is None or subscription.takes_from(source))
-            )
-
-        ids = await self._live.match(message)
-        matched = sorted(id for id in ids if concerned(self._catalog.get(id)))
-        late = ids.timed_out if isinstance(ids, PartialMatch) else ()
-        found = [f"{id}: {self._too_slow()}" for id in late if concerned(self._catalog.get(id))]
-        if not matched and not found:
-            few = islice(filter(concerned, self._catalog.ordered()), _HINTED_SUBSCRIPTIONS)
-            found = await asyncio.to_thread(
-                lambda: [
-                    f"{each.id}: {hint}" for each in few for hint in self._hints(message, each)
-                ]
-            )
-        return DryRun(matched, found)
+        return await self._dry_runs.of_subscriptions(message, access, source)
 
     def end_waits(self) -> None:
         self._ending = True
@@ -256,34 +226,6 @@ class Messages:
         while not page.records and (left := deadline - clock()) > 0:
             page = await self._log.read(topic, page.offsets, limit, left)
         return page
-
-    def _match_one(self, message: bytes, trial: Subscription) -> DryRun:
-        matcher = self._options.matcher()
-        with blaming("xpath"):
-            explanation = explain(
-                trial.xpath, trial.namespaces, trial.ordered, self._options.limits
-            )
-            matcher.add("trial", trial.xpath, trial.namespaces, trial.ordered)
-        ids = matcher.match(message)
-        if isinstance(ids, PartialMatch):
-            return DryRun([], [self._too_slow()], explanation.warnings)
-        if ids:
-            return DryRun([trial.xpath], [], explanation.warnings)
-        return DryRun([], self._hints(message, trial), explanation.warnings)
-
-    def _hints(self, message: bytes, subscription: Subscription) -> list[str]:
-        return hints(
-            message,
-            subscription.xpath,
-            subscription.namespaces,
-            ordered=subscription.ordered,
-            limits=self._options.limits,
-            fallback_encoding=self._options.fallback_encoding,
-            skip_framing=self._options.skip_framing,
-        )
-
-    def _too_slow(self) -> str:
-        return f"the filter ran past its limit of {self._options.limits.filter_ms:g} ms (filter_ms)"
 
 
 def _cursor(offsets: Mapping[int, int]) -> str:
