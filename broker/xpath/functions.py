@@ -53,6 +53,10 @@ FUNCTIONS = {
     "xs:date": Signature("date", 1, 1),
     "xs:dateTime": Signature("date", 1, 1),
 }
+# An expression that selects may also aggregate. These are NaN if a value is, or if there is none.
+SELECT_FUNCTIONS = FUNCTIONS | dict.fromkeys(
+    ("min", "max", "avg"), Signature("number", 1, 1, takes_nodes=True)
+)
 _CONTEXT = (Step("self", ANY_NODE),)
 _MENDS = {
     "if": "write (condition and a) or (not(condition) and b)",

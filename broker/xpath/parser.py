@@ -45,7 +45,7 @@ _PARENT = Step("parent", ANY_NODE)
 _ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 _COMPARED_ONLY = {
     "date": "a date can only be compared with another: xs:date(@due) < xs:date('2031-01-01')",
-    "sequence": "a list of values can only be compared: @code = ('A', 'B')",
+    "sequence": "a list is only compared with a value, by = or !=: @code = ('A', 'B')",
 }
 _XS = "http://www.w3.org/2001/XMLSchema"
 
@@ -176,9 +176,17 @@ class _Parser:
             for side in (left, right):
                 if side.type not in ("date", "string", "node-set"):
                     self.fail(_COMPARED_ONLY["date"], side.at)
-        elif left.type == right.type == "sequence":
-            self.fail(_COMPARED_ONLY["sequence"], right.at)
+        elif isinstance(right, Sequence):
+            self.check_list(right, left, at)
+        elif isinstance(left, Sequence):
+            self.check_list(left, right, at)
         return Compare(self.tokens[at], left, right, at)
+
+    def check_list(self, constants: Sequence, other: Expr, at: int) -> None:
+        if self.tokens[at] not in ("=", "!=") or other.type in ("sequence", "boolean"):
+            self.fail(_COMPARED_ONLY["sequence"], at)
+        if other.type == "string" and len({part.type for part in constants.parts}) > 1:
+            self.fail("a string is compared with a list of strings or of numbers, not both", at)
 
     def operand(self) -> Expr:
         tokens, at = self.tokens, self.at

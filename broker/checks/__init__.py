@@ -1,0 +1,1 @@
+"""Programs: filters compiled to words, and their evaluation on a tape."""
