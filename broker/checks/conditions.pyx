@@ -46,7 +46,8 @@ cdef class Conditions(Context):
         return holds_along(self, self.program, 0)
 
     cdef int holds_otherwise(self, Op op, uint32_t node) except -1 nogil:
-        raise NotImplementedError
+        with gil:
+            raise NotImplementedError
 
 
 cdef int holds(Conditions self, Op op, uint32_t node) except -1 nogil:

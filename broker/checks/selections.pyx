@@ -60,7 +60,8 @@ cdef class Selections(Conditions):
         return 0
 
     cdef int select_by_id(self, Op op, uint32_t node) except -1 nogil:
-        raise NotImplementedError
+        with gil:
+            raise NotImplementedError
 
     cdef int sort_from(self, size_t base) except -1 nogil:
         cdef vector[uint32_t].iterator start = self.stack.begin() + base

@@ -14,9 +14,10 @@ cdef Slot NO_SLOT = Slot(0, NULL)
 
 cdef void* allocate(size_t size) except NULL nogil:
     """Zeroed memory, to be given back with free()."""
-    cdef void* memory = calloc(1, size)
+    cdef void* memory = calloc(1, size or 1)
     if not memory:
-        raise MemoryError
+        with gil:
+            raise MemoryError
     return memory
 
 
