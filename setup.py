@@ -8,7 +8,7 @@ from setuptools import Extension, find_namespace_packages, setup
 
 HEADERS = [str(path) for path in Path("broker").rglob("*.h")]
 # A fused multiply-add would round XPath's arithmetic differently from one processor to the next.
-FLAGS = ["-O2", "-g0", "-std=c++17", "-ffp-contract=off"]
+FLAGS = ["-O2", "-g0", "-std=c++17", "-ffp-contract=off", "-Wno-sign-compare"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,

@@ -1,6 +1,17 @@
 """Match XML messages against many XPath filters at once."""
 
+from broker.engines import PartialMatch
 from broker.errors import FilterError, MessageError
+from broker.explanation import Explanation, explain
 from broker.limits import Limits
+from broker.matcher import Matcher
 
-__all__ = ["FilterError", "Limits", "MessageError"]
+__all__ = [
+    "Explanation",
+    "FilterError",
+    "Limits",
+    "Matcher",
+    "MessageError",
+    "PartialMatch",
+    "explain",
+]

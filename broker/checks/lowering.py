@@ -34,6 +34,7 @@ from broker.xpath.syntax import (
 from broker.xpath.values import READINGS, RELATIONS, VIEWS, number_of
 
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_CONSTANTS = (String, Number)
 _OPERATORS = ("+", "-", "*", "div", "mod")
 _SEARCHES = {"following-sibling": "later", "preceding-sibling": "earlier", "following": "following"}
 _BACKWARDS = ("ancestor", "ancestor-or-self", "preceding", "preceding-sibling")
@@ -146,7 +147,11 @@ def _link(step: Step, term: Term, kind: str) -> Term:
             return FALSE
     if axis == "child" or axis == "attribute":
         return ("child", test, term) if axis == "child" or test.kind == axis else FALSE
-    if axis == "descendant":
+    if axis == "descendant" or (axis, kind, test.kind) == (
+        "descendant-or-self",
+        "document",
+        "element",
+    ):
         return ("deep", ("child", test, term))
     if axis in _SEARCHES:
         return (_SEARCHES[axis], test, term)
@@ -186,7 +191,7 @@ def _reaches_one(step: Step) -> bool:
 
 
 def _comparison(op: str, left: Expr, right: Expr, kind: str) -> Term:
-    if isinstance(left, String | Number | Sequence) and not isinstance(right, Sequence):
+    if type(left) is Sequence or (type(left) in _CONSTANTS and not _is_text(op, right)):
         op, left, right = _MIRRORED[op], right, left
     if isinstance(right, String | Number):
         if left.type == "node-set":
@@ -209,6 +214,10 @@ def _comparison(op: str, left: Expr, right: Expr, kind: str) -> Term:
     if "number" in (left.type, right.type):
         return ("numbers", RELATIONS[op], number(left), number(right))
     return ("texts", RELATIONS[op], string(left), string(right))
+
+
+def _is_text(op: str, expr: Expr) -> bool:
+    return isinstance(expr, Sequence) or (isinstance(expr, String) and _as_number(op, expr) is None)
 
 
 def _as_number(op: str, constant: String | Number) -> float | None:
@@ -238,7 +247,9 @@ def _against_constants(
         if_none = any(terms.holds_for_no_text(op, str(each.value)) for each in constants)
         test = any_of([_value_test(op, each, subject.view) for each in constants])
         return _first_passes(subject.nodes, test, if_none, kind)
-    values = [each.value if isinstance(each, Number) else number_of(each.value) for each in constants]
+    values = [
+        each.value if isinstance(each, Number) else number_of(each.value) for each in constants
+    ]
     subject = _subject(left.args[0] if isinstance(left, Call) and left.name == "number" else left)
     if subject is None or subject.view > _NORMALIZED:
         return ("numbers", RELATIONS[op], number(left), *[("number", value) for value in values])

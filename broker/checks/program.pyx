@@ -98,7 +98,8 @@ cdef class Assembler:
         return 0
 
     cdef int write(self, tuple term) except -1:
-        cdef size_t start = self.words.size(), i
+        cdef size_t start = self.words.size()
+        cdef Py_ssize_t i
         cdef uint32_t header = CODES[term[0]]
         cdef double number
         cdef bytes text

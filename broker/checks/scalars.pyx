@@ -1,4 +1,4 @@
-"""Numbers and strings. Conversions are operations of their own, so each operand has a known type."""
+"""Numbers and strings. Conversions are operations too, so each operand has a known type."""
 
 from libc.math cimport INFINITY, NAN, ceil, copysign, floor, fmax, fmin, fmod, isnan
 

@@ -47,7 +47,8 @@ def nth_of(predicate: Expr) -> int:
 
 def _with_name_folded(step: Step) -> Step:
     """`*[local-name() = 'x']` is `*:x`, so long as no predicate has counted positions yet."""
-    test, kept = step.test, []
+    test = step.test
+    kept: list[Expr] = []
     if test.kind not in ("element", "attribute"):
         return step
     for index, predicate in enumerate(step.predicates):

@@ -86,7 +86,7 @@ cdef class Table:
 
     cdef int list_records(self, vector[Key*]& records) except -1 nogil:
         cdef Shard shard
-        cdef size_t at
+        cdef uint32_t at
         for shard in self.shards:
             for at in range(shard.mask + 1):
                 if shard.slots[at].record:
@@ -95,7 +95,8 @@ cdef class Table:
 
     cdef void clear(self) noexcept nogil:
         cdef Shard shard
-        cdef size_t i, at
+        cdef size_t i
+        cdef uint32_t at
         for i in range(self.shards.size()):
             shard = self.shards[i]
             if shard.mask:
@@ -107,7 +108,7 @@ cdef class Table:
 
     cdef int resize(self, Shard* shard, size_t capacity) except -1 nogil:
         cdef Shard old = shard[0]
-        cdef size_t at
+        cdef uint32_t at
         shard.slots = <Slot*>allocate(capacity * sizeof(Slot))
         shard.mask = capacity - 1
         self.bytes += capacity * sizeof(Slot)

@@ -1,0 +1,130 @@
+"""How a filter will run, and what is doubtful about it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from typing import Literal
+
+from broker.checks.compiler import filter_term
+from broker.checks.terms import AS_NUMBER, Term
+from broker.document.reader import Reader
+from broker.engines import Engines
+from broker.errors import FilterError
+from broker.limits import DEFAULT_LIMITS, Limits
+from broker.xpath.parser import parse
+from broker.xpath.syntax import XML_NAMESPACE, NodeTest
+from broker.xpath.values import RELATIONS, VIEWS, string_of
+from broker.xpath.warnings import warnings
+from broker.xpush.outline import plan_of
+
+Plan = Literal["machine", "check", "scan", "ordered", "never"]
+
+_RELATION_NAMES = {code: name for name, code in RELATIONS.items()}
+_NAMED_TRIGGERS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Explanation:
+    """`triggers` are those that the filter starts with; other filters and traffic can move them."""
+
+    plan: Plan
+    triggers: tuple[str, ...]
+    every_message: bool
+    summary: str
+    warnings: tuple[str, ...]
+
+
+def explain(
+    xpath: str,
+    namespaces: Mapping[str, str] | None = None,
+    ordered: bool = False,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Explanation:
+    """Raises FilterError exactly where `Matcher.add` would."""
+    if ordered:
+        raise FilterError("ordered filters are not supported")
+    expr = parse(xpath, namespaces, limits)
+    is_whole, found = _idle_engines().inspect(plan_of, filter_term(expr))
+    doubts = tuple(warnings(expr, xpath))
+    if is_whole:
+        summary = "The shared machine decides this filter, with no work of its own."
+        return Explanation("machine", (), False, summary, doubts)
+    if not found:
+        return Explanation("never", (), False, "This filter can never hold.", doubts)
+    if any(test is None and _is_in_every_message(path) for path, test in found):
+        summary = "This filter gives the machine nothing to wait for: it runs on every message."
+        return Explanation("scan", (), True, summary, doubts)
+    prefixes = {uri: prefix for prefix, uri in (namespaces or {}).items()}
+    triggers = tuple(_trigger(path, test, prefixes) for path, test in found)
+    named = " or ".join(triggers[:_NAMED_TRIGGERS]) + " or others" * (len(found) > _NAMED_TRIGGERS)
+    summary = f"This filter is checked only on messages in which the shared machine finds {named}."
+    return Explanation("check", triggers, False, summary, doubts)
+
+
+@cache
+def _idle_engines() -> Engines:
+    return Engines(Reader(), DEFAULT_LIMITS, 0, True, True, None)
+
+
+def _is_in_every_message(path: list[NodeTest | None]) -> bool:
+    tests = [test for test in path if test]
+    return tests in ([], [NodeTest("element")], [NodeTest("node")])
+
+
+def _trigger(path: list[NodeTest | None], test: Term | None, prefixes: dict[str, str]) -> str:
+    steps = "".join("/" + (_name(step, prefixes) if step else "") for step in path)
+    if not path or path[-1] is None:
+        steps += "/self::node()"
+    if test is None:
+        return steps
+    return f"{steps}[{_range(*test[1:]) if test[0] == 'range' else _text_test(*test[1:])}]"
+
+
+def _name(test: NodeTest, prefixes: dict[str, str]) -> str:
+    if test.kind not in ("element", "attribute"):
+        return f"{test.kind}({_quoted(test.local) if test.local else ''})"
+    if test.uri is None:
+        prefix = "*:" if test.local else ""
+    elif test.uri in prefixes or test.uri == XML_NAMESPACE:
+        prefix = f"{prefixes.get(test.uri, 'xml')}:".lstrip(":")
+    else:
+        prefix = f"Q{{{test.uri}}}" if test.uri else ""
+    return f"{'@' * (test.kind == 'attribute')}{prefix}{test.local or '*'}"
+
+
+def _quoted(text: str) -> str:
+    return f'"{text}"' if "'" in text else f"'{text}'"
+
+
+def _text_test(argument: int, text: str) -> str:
+    value, relation = ".", _RELATION_NAMES[argument & 15]
+    for name, view in VIEWS.items():
+        if argument >> 4 & view:
+            value = f"{name}({value})"
+    if relation[0].isalpha():
+        return f"{relation}({value}, {_quoted(text)})"
+    return f"{value} {relation} {_quoted(text)}"
+
+
+def _range(reading: int, low: float, high: float) -> str:
+    if low == high:
+        return f". = {_constant(reading, low)}"
+    ends = []
+    for op, end, outwards in ((">", low, -math.inf), ("<", high, math.inf)):
+        if end != outwards:
+            # A strict bound is kept as the next number inwards, which takes more digits to write.
+            strict = math.nextafter(end, outwards)
+            op, end = (op, strict) if len(repr(strict)) < len(repr(end)) else (op + "=", end)
+            ends.append(f". {op} {_constant(reading, end)}")
+    return " and ".join(ends) or ". = number(.)"
+
+
+def _constant(reading: int, number: float) -> str:
+    if reading == AS_NUMBER:
+        return string_of(number)
+    try:
+        return f"xs:dateTime('{datetime.fromtimestamp(number, UTC).isoformat()}')"
+    except (OverflowError, ValueError):
+        return f"{string_of(number)} seconds after 1970"
