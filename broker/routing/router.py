@@ -10,9 +10,9 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
+from broker.engines import PartialMatch
 from broker.errors import FilterError, MessageError
 from broker.limits import Limits
-from broker.matcher import PartialMatch
 from broker.routing.options import Options
 from broker.routing.records import (
     MATCHES,

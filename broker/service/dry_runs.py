@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from broker.engines import PartialMatch
 from broker.errors import FilterError
+from broker.explanation import explain
 from broker.hints import hints
-from broker.matcher import PartialMatch, explain
 from broker.routing.options import Options
 from broker.routing.router import Router, too_slow
 from broker.routing.subscription import Subscription

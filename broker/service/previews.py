@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from broker.matcher import explain
+from broker.explanation import explain
 from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.service.access import Access

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from broker.errors import FilterError
+from broker.explanation import Explanation, explain
 from broker.limits import Limits
-from broker.matcher import Explanation, explain
 from broker.routing.subscription import Subscription, check_id
 from broker.service.access import ADMIN, Access
 from broker.service.catalog import Catalog, by_id
