@@ -4,7 +4,6 @@ import asyncio
 import base64
 import re
 
-from broker.matcher import explain
 from fastapi import APIRouter
 
 from api.models import (
@@ -19,6 +18,7 @@ from api.models import (
 )
 from api.problems import Problem
 from api.routes.context import Broker, Subscriber
+from broker import explain
 from broker.document.charsets import codec_named
 
 router = APIRouter(prefix="/v1", tags=["dry runs"])
