@@ -1,0 +1,70 @@
+"""Questions about one message, all under one deadline."""
+
+from collections.abc import Iterable, Iterator
+from time import thread_time
+from typing import Any
+
+from broker.checks.query import Query
+from broker.document.tape import NodeView, Tape
+from broker.limits import Limits
+from broker.xpath.syntax import Call, Expr, Path
+
+# Explaining a miss evaluates the filter's parts several times over.
+_TIMES_FILTER_MS = 3
+_DEEPEST_PLACE = 6
+_LONGEST_NAME = 80
+
+
+class Unanswerable(Exception):
+    """Time has run out, or the question is about namespace nodes, which are not on the tape."""
+
+
+class Inquiry:
+    def __init__(self, tape: Tape, limits: Limits) -> None:
+        self._tape = tape
+        self._limits = limits
+        self._deadline = thread_time() + _TIMES_FILTER_MS * limits.filter_ms / 1000
+
+    def values(self, expr: Expr, contexts: Iterable[int]) -> Iterator[Any]:
+        query = Query(expr, self._limits)
+        query.load(self._tape)
+        for context in contexts:
+            self.check_time()
+            yield query.value_at(context)
+
+    def passing(self, condition: Expr, contexts: list[int]) -> list[int]:
+        verdicts = self.values(Call("boolean", (condition,), "boolean"), contexts)
+        return [context for context, holds in zip(contexts, verdicts, strict=True) if holds]
+
+    def nodes(self, expr: Expr, contexts: list[int]) -> list[int]:
+        """What the expression selects from any of the contexts, in document order."""
+        if isinstance(expr, Path) and expr.absolute:
+            contexts = [0]
+        found = set().union(*self.values(expr, contexts))
+        if str in map(type, found):
+            raise Unanswerable
+        return sorted(found)
+
+    def node(self, index: int) -> NodeView:
+        self.check_time()
+        return self._tape.node(index)
+
+    def place(self, index: int) -> str:
+        """The path to a node, with the names as the message spells them."""
+        steps: list[str] = []
+        while index and len(steps) < _DEEPEST_PLACE:
+            node = self.node(index)
+            steps.append(spelling(node))
+            index = node.parent
+        return ("//" if index else "/") + "/".join(reversed(steps))
+
+    def check_time(self) -> None:
+        if thread_time() > self._deadline:
+            raise Unanswerable
+
+
+def spelling(node: NodeView) -> str:
+    if node.kind not in ("element", "attribute"):
+        return f"{node.kind}()"
+    name = f"{node.prefix}:{node.local}" if node.prefix else node.local
+    return "@" * (node.kind == "attribute") + name[:_LONGEST_NAME]
