@@ -9,9 +9,9 @@ from broker.hints import hints
 from broker.xpath.functions import FUNCTIONS
 from broker.xpath.parser import AXES, parse
 from broker.xpath.syntax import Call
+from tests.generators import NAMESPACES, Language, Messages
 
 LIMITS = Limits(filter_ms=50)
-NAMESPACES = {"p": "urn:p"}
 MESSAGE = (
     "<?i j?><a xmlns:p='urn:p' k='1' xml:lang='de'><b> x </b><b k='2.5' xml:id='i'>7<c>é</c>y</b>"
     "<!--c--><p:c d='2031-05-02'><a><b>-1</b><c/></a></p:c></a>"
@@ -42,6 +42,13 @@ def seeds():
     for xpath in FILTERS:
         yield xpath.encode()
         yield f"{xpath}\0{MESSAGE}".encode()
+    filters, messages = Language(1), Messages(1)
+    for _ in range(300):
+        yield (
+            filters.filter()[0].encode()
+            + b"\0"
+            + min(messages.message(), messages.message(), key=len)
+        )
 
 
 def run(data):

@@ -2,8 +2,9 @@ import re
 
 import pytest
 
-from broker import FilterError, Limits, MessageError
+from broker import FilterError, Limits, Matcher, MessageError
 from broker.hints import hints
+from tests.generators import NAMESPACES, Language, Messages
 
 DEPOT = '<box xmlns="urn:depot"><bay>7</bay></box>'
 BOX = """<box tag="A-EU" due="2031-05-02T09:00:00Z">
@@ -120,3 +121,14 @@ def test_a_costly_filter_gets_no_hint_rather_than_a_stall():
 def test_hints_stay_short():
     (hint,) = hinted(f"<a><{'b' * 9000}>{'x' * 90_000}</{'b' * 9000}></a>", "/a[* = 'y']")
     assert len(hint) < 300
+
+
+def test_every_miss_and_no_match_gets_a_hint():
+    filters, messages, matcher = Language(1), Messages(1), Matcher()
+    patient = Limits(filter_ms=10_000)
+    for _ in range(1000):
+        xpath, message = filters.filter()[0], messages.message()
+        matcher.add("f", xpath, NAMESPACES)
+        found = hints(message, xpath, NAMESPACES, limits=patient)
+        if "namespace::" not in xpath:
+            assert bool(found) != bool(matcher.match(message)), (xpath, message)

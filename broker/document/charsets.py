@@ -5,7 +5,7 @@ import encodings
 import pkgutil
 import re
 from encodings.aliases import aliases
-from functools import cache
+from functools import cache, lru_cache
 
 import ebcdic
 
@@ -46,6 +46,7 @@ SUPERSETS = {
 }
 
 
+@lru_cache(maxsize=64)
 def codec_named(name: str) -> str | None:
     """Does not ask Python's registry, which remembers every name that it is asked for."""
     key = _squashed(name)

@@ -5,6 +5,7 @@ Lines and columns stay as the sender had them, so that errors can point into the
 """
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from broker.document import charsets, faults, formats
@@ -115,6 +116,7 @@ def without_declaration(text: bytes) -> bytes:
     return text[:end].translate(_BLANKS) + text[end:]
 
 
+@lru_cache(maxsize=64)
 def candidates(sniffed: Sniffed, fallback_encoding: str | None) -> Candidates:
     _, evident, name = sniffed
     declared = charsets.codec_named(name) if name else None

@@ -28,15 +28,16 @@ _BINARY = {
 }
 _TEXT = {
     rb"[\x00\s]*\Z": "is empty",
-    rb'"(<|\\u003[cC]|\\ufeff)': "is XML inside a JSON string: send the XML itself",
-    rb'[{\["]|(null|true|false)\s*\Z': "is JSON, not XML",
+    rb'"(?:<|\\u003[cC]|\\ufeff)': "is XML inside a JSON string: send the XML itself",
+    rb'[{\["]|(?:null|true|false)\s*\Z': "is JSON, not XML",
     rb"&lt;|&#60;": "is XML with its markup escaped (&lt;): send the XML itself",
     rb"%3[cC]|\w{1,40}=%3[cC]": "is URL-encoded: send the XML itself",
-    rb"(P[D-H]|77u/P|H4sI)[A-Za-z0-9+/]{6}": "looks like Base64: send the XML itself",
+    rb"(?:P[D-H]|77u/P|H4sI)[A-Za-z0-9+/]{6}": "looks like Base64: send the XML itself",
     rb"b['\"]<": "is the repr() of Python bytes: send the bytes themselves",
     rb"--\S{1,80}\r?\n|MIME-Version:": "is a MIME envelope: send the XML part alone",
     rb"\xc3\xaf\xc2\xbb\xc2\xbf": "starts with a byte-order mark that was encoded twice",
 }
+_ANY_BINARY, _ANY_TEXT = (re.compile(b"(%b)" % b")|(".join(each)) for each in (_BINARY, _TEXT))
 
 
 def unframed(data: bytes, skip_framing: bool) -> bytes:
@@ -49,18 +50,15 @@ def unframed(data: bytes, skip_framing: bool) -> bytes:
                 "the setting skip_framing skips it"
             )
         data = data[framing.end() :]
-    _refuse(data, _BINARY)
+    _refuse(data, _ANY_BINARY, _BINARY)
     return data
 
 
 def refuse_other_text(text: bytes) -> None:
     """Takes UTF-8 without a byte-order mark."""
-    if not text.startswith(b"<"):
-        _refuse(text.lstrip(), _TEXT)
+    _refuse(text.lstrip(), _ANY_TEXT, _TEXT)
 
 
-def _refuse(data: bytes, formats: dict[bytes, str]) -> None:
-    if not data.startswith(b"<"):
-        for signature, reason in formats.items():
-            if re.match(signature, data):
-                raise MessageError(f"the message {reason}")
+def _refuse(data: bytes, signatures: re.Pattern[bytes], reasons: dict[bytes, str]) -> None:
+    if (found := signatures.match(data)) and found.lastindex:
+        raise MessageError(f"the message {list(reasons.values())[found.lastindex - 1]}")
