@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo run check test kafka
+.PHONY: install demo run check test kafka soak
 
 # Makes .venv, installs the project into it, and recompiles what has changed in the kernel.
 install: .venv/installed
@@ -32,6 +32,10 @@ test: install
 # One Apache Kafka broker in the foreground, on 127.0.0.1:$KAFKA_PORT (9092).
 kafka: install
 	@exec $(BIN)/python -m tests.kafka
+
+# The fault tests on three brokers, each fault repeated for $SOAK_SECONDS (120).
+soak: install
+	SOAK_SECONDS=$${SOAK_SECONDS:-120} $(BIN)/pytest -v -s tests/transport/kafka/test_faults.py
 
 .PHONY: fuzz neon
 

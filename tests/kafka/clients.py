@@ -39,6 +39,10 @@ class Clients:
     def topics(self):
         return self.admin.list_topics(timeout=PATIENCE).topics
 
+    def in_sync(self):
+        partitions = [p for topic in self.topics().values() for p in topic.partitions.values()]
+        return all(len(each.isrs) == len(each.replicas) for each in partitions)
+
     def create(self, *names, partitions=1, **settings):
         settings = {name.replace("_", "."): str(value) for name, value in settings.items()}
         wait(self.admin.create_topics([NewTopic(n, partitions, config=settings) for n in names]))
@@ -74,13 +78,16 @@ class Clients:
             producer.produce(topic, value, key, partition, headers=headers, **report)
         assert producer.flush(PATIENCE) == 0 and not any(errors), errors
 
-    def read(self, *topics, isolation="read_committed"):
+    def read(self, *topics, **options):
+        return list(self.scan(*topics, **options))
+
+    def scan(self, *topics, isolation="read_committed"):
         """All that the topics hold now, each partition in order."""
         known = self.topics()
         left = {(topic, number) for topic in topics for number in known[topic].partitions}
         own = {"group.id": unique(), "enable.auto.commit": False, "enable.partition.eof": True}
         own |= {"isolation.level": isolation, "fetch.wait.max.ms": 10}
-        consumer, records = Consumer(self._common | own), []
+        consumer = Consumer(self._common | own)
         deadline = time.monotonic() + 10 * PATIENCE
         try:
             consumer.assign([TopicPartition(*each, -2) for each in left])
@@ -88,14 +95,13 @@ class Clients:
                 assert time.monotonic() < deadline
                 for record in consumer.consume(10_000, 0.02):
                     if not record.error():
-                        records.append(record)
+                        yield record
                     elif record.error().code() == KafkaError._PARTITION_EOF:
                         left.discard((record.topic(), record.partition()))
                     elif not record.error().retriable():
                         raise KafkaException(record.error())
         finally:
             consumer.close()
-        return records
 
     def received(self, topic, count):
         """A topic's records, once there are at least `count`."""

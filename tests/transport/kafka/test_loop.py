@@ -19,12 +19,6 @@ from tests.transport.kafka.oddities import (
 from tests.transport.kafka.relay import Relay, header, numbered, values
 
 
-@pytest.fixture
-def target(clients):
-    clients.create(name := unique())
-    return name
-
-
 @pytest.mark.parametrize("exactly_once", [True, False])
 def test_a_restart_goes_on_from_the_position_and_its_note(
     kafka, clients, topics, target, exactly_once
