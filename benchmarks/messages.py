@@ -41,7 +41,7 @@ class Payment(NamedTuple):
     purpose: str
 
     def xml(self) -> bytes:
-        """About 1.1 kB."""
+        """About 1 kB."""
         number, debtor, creditor = self.number, self.debtor, self.creditor
         day = f"2025-{number % 12 + 1:02d}-{number % 28 + 1:02d}"
         time = f"{number // 3600 % 24:02d}:{number // 60 % 60:02d}:{number % 60:02d}"
