@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from api.cli.output import one_line, show
-from broker.routing.records import ERROR, REPLAY, SUBSCRIPTIONS
+from broker.routing.headers import ERROR, REPLAY, SUBSCRIPTIONS
 
 _SHOWN_HEADERS = {SUBSCRIPTIONS: "for", REPLAY: "replay", ERROR: "error"}
 

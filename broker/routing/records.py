@@ -4,21 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-Header = tuple[str, bytes | None]
-
-SOURCE = "xpush-source"
-SUBSCRIPTIONS = "xpush-subscriptions"
-MATCHES = "xpush-matches"
-ERROR = "xpush-error"
-REPLAY = "xpush-replay"
-TARGET = "xpush-target"  # On a dead letter: the topic that refused it.
-SHORTENED = "xpush-shortened"  # On a dead letter that was cut: the size of its whole value.
-EXCEPT = "xpush-except"  # On a dead letter: subscriptions for which it was sent again already.
-ADDED_HEADERS = frozenset(
-    {SOURCE, SUBSCRIPTIONS, MATCHES, ERROR, REPLAY, TARGET, SHORTENED, EXCEPT}
+from broker.routing.headers import (
+    ADDED_HEADERS,
+    ERROR,
+    SHORTENED,
+    SUBSCRIPTIONS,
+    TARGET,
+    header,
+    match_headers,
+    source_headers,
 )
 
-_SUBSCRIPTIONS_BYTES = 16 << 10
+Header = tuple[str, bytes | None]
+
 # A reason may quote the message, and must leave a dead letter room for the message itself.
 _REASON_CHARACTERS = 1000
 # Kafka's framing of a batch of one record, and of one header, each rounded up.
@@ -64,7 +62,7 @@ class Delivery:
     source: Record
     key: bytes | None
     value: bytes
-    headers: list[Header]
+    headers: Sequence[Header]
     subscriptions: Sequence[str]
 
     def size(self) -> int:
@@ -118,35 +116,12 @@ class Routed:
                 _shorten(letter, max_bytes)
 
 
-def header(headers: Sequence[Header], name: str) -> str | None:
-    """The text of the last header of that name."""
-    for found, value in reversed(headers):
-        if found == name:
-            return (value or b"").decode(errors="replace")
-    return None
-
-
-def source_headers(record: Record) -> list[Header]:
-    """The sender's headers, less the names that are the broker's, and where the record lay."""
-    sent = record.headers
-    kept = [each for each in sent if each[0] not in ADDED_HEADERS] if sent else []
-    kept.append((SOURCE, f"{record.topic}:{record.partition}:{record.offset}".encode()))
-    return kept
-
-
-def match_headers(ids: Sequence[str]) -> list[Header]:
-    listed = ",".join(ids).encode()
-    if len(listed) > _SUBSCRIPTIONS_BYTES:
-        listed = listed[: listed.rindex(b",", 0, _SUBSCRIPTIONS_BYTES + 1)]
-    return [(SUBSCRIPTIONS, listed), (MATCHES, b"%d" % len(ids))]
-
-
 def dead_letter(record: Record, reason: str, ids: Sequence[str] = ()) -> Delivery:
     """For a message that cannot be read or, given `ids`, that failed for those alone."""
     headers = source_headers(record)
     if ids:
         headers += match_headers(ids)
-    headers.append(_error_header(reason))
+    headers += (_error_header(reason),)
     return Delivery(record, record.key, record.value or b"", headers, ids)
 
 

@@ -1,29 +1,23 @@
 """A batch of records to deliveries and dead letters.
 
-The matcher reads a slice of the batch in one call, without the GIL. What follows runs in Python
-for each record that matched, so its common case, one subscription with no `select`, is short.
-A fault of one subscription becomes a dead letter that names it, and the others are served.
+The matcher reads a slice of the batch in one call, without the GIL, and compiled code makes the
+deliveries of whole messages. Python runs for a record only if it has a `select` or a fault. A
+fault of one subscription becomes a dead letter that names it, and the others are served.
 """
 
 import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from broker.engines import PartialMatch
 from broker.errors import FilterError, MessageError
 from broker.limits import Limits
+from broker.routing.fan_out import FanOut
+from broker.routing.headers import match_headers, source_headers
 from broker.routing.options import Options
-from broker.routing.records import (
-    MATCHES,
-    SUBSCRIPTIONS,
-    Delivery,
-    Record,
-    Routed,
-    dead_letter,
-    match_headers,
-    source_headers,
-)
+from broker.routing.records import Delivery, Record, Routed, dead_letter
 from broker.routing.selections import Selections, SelectKey, select_key
 from broker.routing.subscription import Subscription
 from broker.streaming import SelectionTimeout
@@ -33,7 +27,6 @@ STRIKES = 3
 _STRIKE_SECONDS = 600
 # An offender is suspended between slices. Each slice must win the GIL back, which can take 5 ms.
 _SLICE = 512
-_ONE_MATCH = (MATCHES, b"1")
 
 _log = logging.getLogger(__name__)
 
@@ -63,8 +56,8 @@ class Router:
                 self._remove(id)
                 continue
             try:
-                if key := select_key(subscription):
-                    self._selections.compiled(key)
+                if subscription.select is not None:
+                    self._selections.compiled(select_key(subscription))
                 namespaces = subscription.namespaces
                 self.matcher.add(id, subscription.xpath, namespaces, subscription.ordered)
             except FilterError as error:
@@ -78,58 +71,35 @@ class Router:
         present = [record for record in records if record.value is not None]
         routed = Routed(self._dead_letter_topic, defaultdict(list))
         routed.tombstones = len(records) - len(present)
+        fan_out = FanOut(self.subscriptions, routed, self._select)
+        unusual = partial(self._unusual, routed)
         for start in range(0, len(present), _SLICE):
-            self._route_slice(present[start : start + _SLICE], only, routed)
+            some = present[start : start + _SLICE]
+            results = self.matcher.match_batch([record.value or b"" for record in some])
+            if only is not None:
+                _narrow(results, only)
+            fan_out.add_all(some, results, unusual)
             self._suspend_offenders()
         routed.deliveries = {topic: each for topic, each in routed.deliveries.items() if each}
         return routed
 
-    def _route_slice(
-        self, records: list[Record], only: Callable[[str], bool] | None, routed: Routed
-    ) -> None:
-        subscriptions, deliveries, matched = self.subscriptions, routed.deliveries, routed.matched
-        values = [record.value or b"" for record in records]
-        for record, value, ids in zip(
-            records, values, self.matcher.match_batch(values), strict=True
-        ):
-            if type(ids) is list and only is None:
-                if not ids:
-                    continue
-                subscription = subscriptions[ids[0]]
-                if len(ids) == 1 and subscription.select is None and subscription.sources is None:
-                    headers = source_headers(record)
-                    headers += (SUBSCRIPTIONS, ids[0].encode()), _ONE_MATCH
-                    delivery = Delivery(record, record.key, value, headers, ids)
-                    deliveries[subscription.topic].append(delivery)
-                    matched.append(ids[0])
-                    continue
-            if isinstance(ids, MessageError):
-                deliveries[self._dead_letter_topic].append(dead_letter(record, str(ids)))
-                continue
-            if isinstance(ids, PartialMatch):
-                self._time_out(record, list(filter(only, ids.timed_out)), routed)
-            self._deliver(record, value, sorted(filter(only, ids)), routed)
+    def _unusual(
+        self, routed: Routed, record: Record, result: list[str] | MessageError
+    ) -> list[str]:
+        if isinstance(result, MessageError):
+            routed.deliveries[self._dead_letter_topic].append(dead_letter(record, str(result)))
+            return []
+        if isinstance(result, PartialMatch):
+            self._time_out(record, result.timed_out, routed)
+        return list(result)
 
-    def _deliver(self, record: Record, value: bytes, ids: list[str], routed: Routed) -> None:
-        whole: dict[str, list[str]] = {}
-        parts: dict[SelectKey, dict[str, list[str]]] = {}
-        for id in ids:
-            subscription = self.subscriptions[id]
-            if subscription.sources is None or record.topic in subscription.sources:
-                routed.matched.append(id)
-                key = None if subscription.select is None else select_key(subscription)
-                by_topic = whole if key is None else parts.setdefault(key, {})
-                by_topic.setdefault(subscription.topic, []).append(id)
-        headers = source_headers(record)
-        for topic, sharing in whole.items():
-            delivery = Delivery(
-                record, record.key, value, headers + match_headers(sharing), sharing
-            )
-            routed.deliveries[topic].append(delivery)
-        if not parts:
-            return
-        outcomes = self._selections.apply(value, list(parts))
-        for by_topic, results in zip(parts.values(), outcomes, strict=True):
+    def _select(self, record: Record, subscriptions: list[Subscription], routed: Routed) -> None:
+        groups: dict[SelectKey, dict[str, list[str]]] = {}
+        for each in subscriptions:
+            groups.setdefault(select_key(each), {}).setdefault(each.topic, []).append(each.id)
+        common = source_headers(record)
+        outcomes = self._selections.apply(record.value or b"", list(groups))
+        for by_topic, results in zip(groups.values(), outcomes, strict=True):
             if isinstance(results, MessageError):
                 failed = sorted(id for sharing in by_topic.values() for id in sharing)
                 letter = dead_letter(record, f"the select failed: {results}", failed)
@@ -138,19 +108,19 @@ class Router:
                     self._strike(failed)
                 continue
             for topic, sharing in by_topic.items():
-                shared = headers + match_headers(sharing)
+                headers = common + match_headers(sharing)
                 routed.deliveries[topic] += (
-                    Delivery(record, record.key, result, shared, sharing) for result in results
+                    Delivery(record, record.key, result, headers, sharing) for result in results
                 )
 
-    def _time_out(self, record: Record, ids: list[str], routed: Routed) -> None:
+    def _time_out(self, record: Record, ids: Sequence[str], routed: Routed) -> None:
         self._strike(ids)
         if concerned := sorted(id for id in ids if self.subscriptions[id].takes_from(record.topic)):
             routed.deliveries[self._dead_letter_topic].append(
                 dead_letter(record, too_slow(self._limits), concerned)
             )
 
-    def _strike(self, ids: list[str]) -> None:
+    def _strike(self, ids: Sequence[str]) -> None:
         now = time.monotonic()
         for id in ids:
             recent = [each for each in self._strikes.get(id, ()) if now - each < _STRIKE_SECONDS]
@@ -169,3 +139,11 @@ class Router:
     def _remove(self, id: str) -> None:
         if self.subscriptions.pop(id, None) is not None:
             self.matcher.remove(id)
+
+
+def _narrow(results: list[list[str] | MessageError], only: Callable[[str], bool]) -> None:
+    for result in results:
+        if isinstance(result, list):
+            result[:] = filter(only, result)
+        if isinstance(result, PartialMatch):
+            result.timed_out = list(filter(only, result.timed_out))

@@ -16,10 +16,8 @@ _ALLOWANCE_BYTES = 256 << 10
 _COMPILED_KEPT = 10_000
 
 
-def select_key(subscription: Subscription) -> SelectKey | None:
-    if subscription.select is None:
-        return None
-    return subscription.select, tuple(sorted((subscription.namespaces or {}).items()))
+def select_key(subscription: Subscription) -> SelectKey:
+    return subscription.select or "", tuple(sorted((subscription.namespaces or {}).items()))
 
 
 class Selections:

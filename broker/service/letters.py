@@ -9,22 +9,18 @@ from collections.abc import Awaitable, Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from broker.routing.records import (
+from broker.routing.headers import (
     EXCEPT,
     MATCHES,
     SHORTENED,
     SOURCE,
     SUBSCRIPTIONS,
     TARGET,
-    Delivery,
-    PlainRecord,
-    Record,
-    Routed,
-    dead_letter,
     header,
     match_headers,
     source_headers,
 )
+from broker.routing.records import Delivery, PlainRecord, Record, Routed, dead_letter
 from broker.service.catalog import Catalog
 from broker.service.jobs import Jobs, Order
 from broker.transport.log import Log, Partition
@@ -113,9 +109,11 @@ class Letters:
                 continue
             # It still cannot be read. The new letter is for the same audience as the old.
             if audience.ids is not None:
-                letter.headers += match_headers(sorted(audience.ids - audience.excepted))
+                ids = sorted(audience.ids - audience.excepted)
+                letter.headers = (*letter.headers, *match_headers(ids))
             elif audience.excepted:
-                letter.headers.append((EXCEPT, ",".join(sorted(audience.excepted)).encode()))
+                listed = ",".join(sorted(audience.excepted)).encode()
+                letter.headers = (*letter.headers, (EXCEPT, listed))
         return routed
 
     async def _mended(self, letter: _Letter) -> Routed:
@@ -126,7 +124,7 @@ class Letters:
         if not page.records or page.records[0].offset != offset:
             reason = "this dead letter was shortened, and the input no longer holds its message"
             lost = dead_letter(letter.message, reason, sorted(letter.audience.ids or ()))
-            lost.headers.append((SHORTENED, b"%d" % letter.whole_size))
+            lost.headers = (*lost.headers, (SHORTENED, b"%d" % letter.whole_size))
             return Routed(self._log.topics.dead_letters, {self._log.topics.dead_letters: [lost]})
         whole = page.records[0]
         if letter.target is None:

@@ -92,7 +92,7 @@ class Service:
         self._routing = asyncio.create_task(self._route())
         chores = {
             "reading subscriptions": (_TICK_SECONDS, self._refresh),
-            "writing counts": (_TICK_SECONDS, self._tallies.flush),
+            "writing counts": (_TICK_SECONDS, self._tallies.flush_if_due),
             "sweeping": (_TICK_SECONDS, self._as_leader(self._store.sweep)),
             "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._tallies.compact)),
             "expiring": (_EXPIRE_SECONDS, self._as_leader(self._expire)),

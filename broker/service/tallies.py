@@ -1,10 +1,10 @@
 """Counts that all replicas add up: of messages, and of each subscription's matches and failures.
 
-A replica counts what it has committed, and about once a second appends that to a journal as a
+A replica counts what it has committed, and every second or few appends that to a journal as a
 delta. The totals are the furthest snapshot that is whole, plus the deltas after it. The leader
 writes a snapshot when the deltas have outgrown the last, and then retracts what it covers. Every
 key is written once, so two leaders at a time do no harm. A replica that is killed loses the
-counts of its last second, and nothing else.
+counts that it had not written, and nothing else.
 """
 
 import asyncio
@@ -16,7 +16,8 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from broker.routing.records import ERROR, Routed, header
+from broker.routing.headers import ERROR, header
+from broker.routing.records import Routed
 from broker.service.catalog import Catalog
 from broker.service.coalesced import Coalesced
 from broker.transport.log import Journal
@@ -25,6 +26,9 @@ FORMAT = 1
 
 _PART_BYTES = 800_000
 _SNAPSHOT_AFTER_BYTES = 256 << 10
+# Writing and adding up an id costs 2 us, so a delta with many waits, and gathers repeats of them.
+_IDS_A_SECOND = 10_000
+_LONGEST_WAIT_SECONDS = 5
 # Long enough that a fault which comes and goes is seen.
 _FAILING_SECONDS = 60
 
@@ -84,6 +88,12 @@ class Tallies:
             self._unwritten.append(self._counted)
             self._counted = _Delta()
 
+    async def flush_if_due(self) -> None:
+        counted = self._counted
+        wait = min(len(counted.matches) / _IDS_A_SECOND, _LONGEST_WAIT_SECONDS)
+        if self._unwritten or time.monotonic() - counted.begun >= wait:
+            await self.flush()
+
     async def flush(self) -> None:
         async with self._flushing:
             self.seal()
@@ -115,6 +125,7 @@ class Tallies:
 
 class _Delta:
     def __init__(self) -> None:
+        self.begun = time.monotonic()
         self.at = 0.0
         self.totals: Counter[str] = Counter()
         self.matches: Counter[str] = Counter()

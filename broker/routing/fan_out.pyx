@@ -1,0 +1,81 @@
+"""From the ids that each message matched to one delivery for each of their topics.
+
+Compiled, because in Python this took twice as long as reading and matching a 1 kB message.
+"""
+
+cimport cython
+from cpython.object cimport PyObject
+
+from broker.routing.headers cimport match_headers, source_headers, untracked
+
+from broker.routing.records import Delivery
+from broker.routing.subscription import Subscription
+
+
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void* instance)
+
+cdef Py_ssize_t TOPIC = Subscription._fields.index("topic")
+cdef Py_ssize_t SELECT = Subscription._fields.index("select")
+cdef Py_ssize_t SOURCES = Subscription._fields.index("sources")
+cdef object new_delivery = Delivery.__new__
+
+
+@cython.final
+cdef class FanOut:
+    """Adds to `routed`. `select` is called for the subscriptions that want parts of a message."""
+
+    cdef dict subscriptions
+    cdef object routed
+    cdef object deliveries
+    cdef list matched
+    cdef object select
+
+    def __init__(self, dict subscriptions not None, routed, select):
+        self.subscriptions = subscriptions
+        self.routed = routed
+        self.deliveries = routed.deliveries
+        self.matched = routed.matched
+        self.select = select
+
+    def add_all(self, list records not None, results, unusual):
+        """`unusual` deals with a result that is no plain list, and returns the ids that remain."""
+        for record, result in zip(records, results, strict=True):
+            if type(result) is not list:
+                result = unusual(record, result)
+            if result:
+                self.add(record, result)
+
+    cdef int add(self, record, list ids) except -1:
+        cdef tuple subscription
+        cdef dict by_topic = {}
+        cdef list selecting = []
+        ids.sort()
+        for id in ids:
+            subscription = <tuple>self.subscriptions[id]
+            if subscription[SOURCES] is not None and record.topic not in subscription[SOURCES]:
+                continue
+            self.matched.append(id)
+            if subscription[SELECT] is not None:
+                selecting.append(subscription)
+            else:
+                (<list>by_topic.setdefault(subscription[TOPIC], [])).append(id)
+        if by_topic:
+            self.deliver(record, by_topic)
+        if selecting:
+            self.select(record, selecting, self.routed)
+        return 0
+
+    cdef int deliver(self, record, dict by_topic) except -1:
+        cdef tuple common = source_headers(record)
+        key, value = record.key, record.value
+        for topic, sharing in by_topic.items():
+            delivery = new_delivery(Delivery)
+            delivery.source = record
+            delivery.key = key
+            delivery.value = value
+            delivery.headers = untracked(common + match_headers(sharing))
+            delivery.subscriptions = untracked(tuple(<list>sharing))
+            PyObject_GC_UnTrack(<PyObject*>delivery)
+            (<list?>self.deliveries[topic]).append(delivery)
+        return 0

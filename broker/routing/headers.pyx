@@ -1,0 +1,66 @@
+"""The headers that the broker adds to a record."""
+
+from cpython.object cimport PyObject
+from libcpp.string cimport string, to_string
+
+
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void* instance)
+
+SOURCE = "xpush-source"
+SUBSCRIPTIONS = "xpush-subscriptions"
+MATCHES = "xpush-matches"
+ERROR = "xpush-error"
+REPLAY = "xpush-replay"
+# On a dead letter: the topic that refused it; the size of its whole value, if it was cut; and the
+# subscriptions that have a letter of their own for the same message.
+TARGET = "xpush-target"
+SHORTENED = "xpush-shortened"
+EXCEPT = "xpush-except"
+ADDED_HEADERS = frozenset(
+    {SOURCE, SUBSCRIPTIONS, MATCHES, ERROR, REPLAY, TARGET, SHORTENED, EXCEPT}
+)
+
+cdef Py_ssize_t LISTED_BYTES = 16 << 10
+cdef tuple ONE_MATCH = (MATCHES, b"1")
+
+
+def header(headers, str name):
+    """The text of the last header of that name."""
+    for found, value in reversed(headers):
+        if found == name:
+            return (value or b"").decode(errors="replace")
+    return None
+
+
+cpdef tuple source_headers(object record):
+    """The sender's headers, less the names that are the broker's, and where the record lay."""
+    cdef string place = (<str?>record.topic).encode()
+    place.push_back(b":")
+    place.append(to_string(<long long>record.partition))
+    place.push_back(b":")
+    place.append(to_string(<long long>record.offset))
+    source = untracked((SOURCE, <bytes>place))
+    sent = record.headers
+    if not sent:
+        return (source,)
+    kept = [each for each in sent if each[0] not in ADDED_HEADERS]
+    kept.append(source)
+    return tuple(kept)
+
+
+cpdef tuple match_headers(object ids):
+    cdef bytes listed
+    if len(ids) == 1:
+        return untracked((SUBSCRIPTIONS, (<str?>ids[0]).encode())), ONE_MATCH
+    listed = ",".join(ids).encode()
+    if len(listed) > LISTED_BYTES:
+        listed = listed[:listed.rindex(b",", 0, LISTED_BYTES + 1)]
+    return untracked((SUBSCRIPTIONS, listed)), untracked((MATCHES, <bytes>to_string(len(ids))))
+
+
+cdef tuple untracked(tuple items):
+    """Hide a tuple that can be in no cycle from the collector, which would otherwise take as long
+    over a batch's deliveries as making them does."""
+    PyObject_GC_UnTrack(<PyObject*>items)
+    return items
