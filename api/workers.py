@@ -4,6 +4,7 @@ Workers share the listening socket and nothing else: to Kafka each is one more r
 """
 
 import asyncio
+import gc
 import logging
 import multiprocessing
 import os
@@ -27,6 +28,9 @@ _log = logging.getLogger(__name__)
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _RESTART_SECONDS = 1
+# At Python's own thresholds the collector walks the subscriptions again and again: a third of the
+# time of a start or a bulk call with 100,000 of them.
+_COLLECTOR_THRESHOLDS = (50_000, 20, 20)
 
 
 def run(settings: Settings) -> None:
@@ -47,6 +51,7 @@ async def _serve(
     settings: Settings, listener: socket.socket, started: Callable[[], None] = lambda: None
 ) -> None:
     """Drains at a signal, or if the supervisor dies. A second signal changes nothing."""
+    gc.set_threshold(*_COLLECTOR_THRESHOLDS)
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
     assert task is not None
     parent, stopping = multiprocessing.parent_process(), False
