@@ -27,6 +27,8 @@ _ROUTED = {
     "tombstones": "Kafka tombstones skipped.",
 }
 _MATCHER_COUNTS = {
+    "lookups": "Steps that the machine took.",
+    "misses": "Steps that were not in its cache, and had to be worked out.",
     "flushes": "Times that the machine's cache was full, and dropped.",
     "recoded": "Messages read as UTF-8 though they declared another encoding.",
     "timeouts": "Times that a filter ran out of time on a message.",

@@ -1,7 +1,8 @@
 """Files of filters or subscriptions, as we export them and as any editor saves them.
 
 A file is JSON (an array, or objects one after another) or else lines, each `FILTER` or
-`ID<tab>FILTER`. No filter starts with a bracket or a brace, so the first character tells which.
+`ID<tab>FILTER`. No filter starts with a bracket or a brace, so the first character tells which
+where the name does not.
 """
 
 import json
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 from api.cli.files import Source
 
 _EXPORTED = ("id", "xpath", "topic", "namespaces", "ordered", "select", "sources", "owner")
+_JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
 _LINE_END = re.compile(r"\r+\n|[\r\n]")
 _ID_AND_FILTER = re.compile(r"([\w.:-]+) *\t\s*(.+)")
 _SPACE = re.compile(r"[\s\ufeff]*")
@@ -42,7 +44,7 @@ def export(subscriptions: Iterable[dict[str, Any]]) -> str:
 def read_entries(source: Source, encoding: str | None = None) -> list[Entry]:
     try:
         text = _decode(source.read(), encoding)
-        if text.lstrip().startswith(("[", "{")):
+        if text.lstrip().startswith(("[", "{")) or _JSON_NAME.search(str(source)):
             return list(_from_json(text, source))
         return list(_from_lines(text, source))
     except ValueError as error:
