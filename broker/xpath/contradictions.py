@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from itertools import combinations
 from math import isnan
 from typing import Any
@@ -119,7 +120,7 @@ def conflicts(conditions: Sequence[Expr]) -> Iterator[Finding]:
             root = condition.steps[0]
             if root.axis == "child" and root.test.kind == "element" and root.test.local:
                 roots[root.test.local] = condition.at
-        elif (denied := _denied(condition)) and denied in conditions:
+        elif _denies_one_of(condition, conditions):
             yield condition.at, never("it asks for a condition and for its opposite")
     if len(roots) > 1:
         yield max(roots.values()), never("a message has one root element: write or, or use //")
@@ -130,8 +131,11 @@ def conflicts(conditions: Sequence[Expr]) -> Iterator[Finding]:
                 break
 
 
-def _denied(expr: Expr) -> Expr | None:
-    return expr.args[0] if isinstance(expr, Call) and expr.name == "not" else None
+def _denies_one_of(expr: Expr, conditions: Sequence[Expr]) -> bool:
+    # Comparing two trees takes several times the stack that parsing them did.
+    with suppress(RecursionError):
+        return isinstance(expr, Call) and expr.name == "not" and expr.args[0] in conditions
+    return False
 
 
 def single_value_test(expr: Expr) -> tuple[Hashable, str, Constant] | None:

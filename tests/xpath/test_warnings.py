@@ -125,3 +125,8 @@ def test_what_can_never_hold_never_does():
             proofs += 1
             assert not boxes.xpath(xpath), xpath
     assert proofs > 500
+
+
+def test_a_deep_filter_does_not_overflow_the_stack():
+    deep = "a[b or c and 1 = 2 + " * 90 + "x" + "]" * 90
+    assert len(warned(f"{deep} and not({deep})")) <= 1
