@@ -5,6 +5,7 @@ from broker.errors import FilterError, MessageError
 from broker.explanation import Explanation, explain
 from broker.limits import Limits
 from broker.matcher import Matcher
+from broker.streaming import explain_select, select, select_many, select_tuples, split
 
 __all__ = [
     "Explanation",
@@ -14,4 +15,9 @@ __all__ = [
     "MessageError",
     "PartialMatch",
     "explain",
+    "explain_select",
+    "select",
+    "select_many",
+    "select_tuples",
+    "split",
 ]

@@ -1,0 +1,14 @@
+from typing import NamedTuple
+
+from broker.document.tape import Tape
+
+class Cut(NamedTuple):
+    end: int
+    kept: int
+    opened: list[bytes]
+    in_cdata: bool
+    doctype: bytes
+    is_broken: bool
+
+def cut(text: bytes, depth: int, in_cdata: bool, in_prolog: bool) -> Cut: ...
+def content_size(tape: Tape) -> int: ...

@@ -1,0 +1,169 @@
+"""From a stream's bytes to UTF-8 without a declaration, under the rules for messages.
+
+A message's encoding is the first of its candidates in which all of it is valid. A stream cannot be
+read twice, so the candidates run side by side. While they agree, as on ASCII, nothing is held back.
+Once they differ, the first one that lasts for a window of bytes is taken.
+"""
+
+import codecs
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from broker.document import charsets, encoding, formats
+from broker.errors import MessageError
+
+# A piece and its tape stay in the processor's cache, and the Python around it costs a few per cent.
+CHUNK_BYTES = 64 << 10
+_WINDOW_BYTES = 64 << 10
+# Longer than any framing or signature. A declaration in UTF-32 is shorter than the second.
+_SHORT_HEAD, _LONG_HEAD = 32, 1024
+_UTF8_MARK = b"\xef\xbb\xbf"
+_GZIP_MARK = b"\x1f\x8b"
+_TRAILER = b"\0 \t\r\n"
+
+
+class Unpacker:
+    """Passes bytes on in chunks of a bounded size, and inflates them if they start as gzip does."""
+
+    def __init__(self, inflate: bool) -> None:
+        self._head: bytes | None = b"" if inflate else None
+        self._inflater: zlib._Decompress | None = None
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        if self._head is not None:
+            data, self._head = self._head + data, None
+            if len(data) < len(_GZIP_MARK):
+                data, self._head = b"", data
+            elif data.startswith(_GZIP_MARK):
+                self._inflater = zlib.decompressobj(wbits=31)
+        for start in range(0, len(data), CHUNK_BYTES):
+            yield from self._inflated(data[start : start + CHUNK_BYTES])
+
+    def close(self) -> Iterator[bytes]:
+        if self._inflater and not self._inflater.eof:
+            raise EOFError("the gzip stream is cut short")
+        if self._head:
+            yield self._head
+
+    def _inflated(self, data: bytes) -> Iterator[bytes]:
+        if self._inflater is None:
+            yield data
+            return
+        while True:
+            if self._inflater.eof:
+                # Members can be joined end to end, and tapes pad them with zeros.
+                if not (data := data.lstrip(b"\0")):
+                    return
+                self._inflater = zlib.decompressobj(wbits=31)
+            try:
+                chunk = self._inflater.decompress(data, CHUNK_BYTES)
+            except zlib.error as error:
+                raise EOFError(f"the gzip stream is damaged ({error})") from None
+            yield chunk
+            data = self._inflater.unused_data or self._inflater.unconsumed_tail
+            if not (data or chunk):
+                return
+
+
+class _Trial:
+    """One candidate encoding, and the text that it has read but not yet been believed for."""
+
+    def __init__(self, codec: str) -> None:
+        self.codec, self.text = codec, b""
+        self.bad_byte: int | None = None
+        self._decoder = codecs.getincrementaldecoder(codec)()
+
+    def feed(self, data: bytes, final: bool) -> None:
+        state = self._decoder.getstate()
+        if self.codec == "utf_8" and not state[0] and data.isascii():
+            self.text += data
+            return
+        try:
+            text = self._decoder.decode(data, final)
+        except UnicodeDecodeError as error:
+            if self.codec in charsets.SUPERSETS:
+                self.codec = charsets.SUPERSETS[self.codec]
+                self._decoder = codecs.getincrementaldecoder(self.codec)()
+                self.feed(state[0] + data, final)
+                return
+            self._decoder.setstate((b"", state[1]))
+            text = self._decoder.decode(error.object[: error.start])
+            self.bad_byte = error.object[error.start]
+        if charsets.is_ebcdic(self.codec):
+            text = text.replace("\x85", "\n")
+        self.text += text.encode(errors="surrogatepass")
+
+
+class Decoder:
+    """If the text returned is the last that can be read, `fault` makes the error, given a place."""
+
+    def __init__(self, fallback_encoding: str | None, skip_framing: bool) -> None:
+        charsets.fallback_codec(fallback_encoding)
+        self._fallback = fallback_encoding
+        self._skip_framing = skip_framing
+        self._held = b""
+        self._trials: list[_Trial] = []
+        self._width = 1
+        self._opening: bytes | None = b""  # The text, until its declaration has been seen.
+        self.fault: Callable[[str], MessageError] | None = None
+
+    def feed(self, data: bytes, final: bool = False) -> bytes:
+        data, self._held = self._held + data, b""
+        if not self._trials:
+            if not (final or _is_enough(data)):
+                self._held = data
+                return b""
+            data = self._begin(formats.unframed(data, self._skip_framing))
+        if self._width > 1:
+            # A one-byte NUL or line end may have been put after the end.
+            whole = -(-len(data.rstrip(_TRAILER)) // self._width) * self._width
+            whole = min(whole, len(data) - len(data) % self._width * (not final))
+            if len(data) - whole < _WINDOW_BYTES:
+                data, self._held = data[:whole], data[whole:]
+        text = self._agreed(data, final)
+        return text if self._opening is None else self._opened(self._opening + text, final)
+
+    def _begin(self, head: bytes) -> bytes:
+        sniffed = encoding.sniff(head)
+        self._candidates = encoding.candidates(sniffed, self._fallback)
+        if not self._candidates.codecs:
+            raise MessageError(f"the stream declares an unknown encoding, {sniffed.declared}")
+        self._trials = list(map(_Trial, self._candidates.codecs))
+        if charsets.is_wide(codec := self._trials[0].codec):
+            self._width = len("<".encode(codec))
+        return head[sniffed.mark :]
+
+    def _agreed(self, data: bytes, final: bool) -> bytes:
+        for trial in self._trials:
+            trial.feed(data, final)
+        lasting = [trial for trial in self._trials if trial.bad_byte is None]
+        self._trials = lasting or [max(self._trials, key=lambda trial: len(trial.text))]
+        first = self._trials[0]
+        if any(trial.text != first.text for trial in self._trials):
+            if not final and len(first.text) < _WINDOW_BYTES:
+                return b""
+            self._trials = [first]
+        if first.bad_byte is not None:
+            self.fault = partial(self._candidates.refusal, first.bad_byte)
+        text = first.text
+        for trial in self._trials:
+            trial.text = b""
+        return text
+
+    def _opened(self, text: bytes, final: bool) -> bytes:
+        if not (final or self.fault or b">" in text or len(text) > _WINDOW_BYTES):
+            self._opening = text
+            return b""
+        self._opening, text = None, text.removeprefix(_UTF8_MARK)
+        if text.strip() or (final and not self.fault):
+            formats.refuse_other_text(text)
+        return encoding.without_declaration(text)
+
+
+def _is_enough(head: bytes) -> bool:
+    """Whether the first bytes hold all that they will say about the encoding."""
+    markup = head.removeprefix(_UTF8_MARK).lstrip()
+    if markup.startswith(b"<") and b"\0" not in head[:_SHORT_HEAD]:
+        return b">" in markup or len(head) > _WINDOW_BYTES
+    return len(markup) > _LONG_HEAD or len(head) > _WINDOW_BYTES

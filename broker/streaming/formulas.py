@@ -1,0 +1,193 @@
+"""A small logic of nodes, into which paths and predicates are both translated.
+
+A formula is true or false of one node. Besides `and`, `or`, `not` and tests of the node itself, it
+can say that some related node satisfies another formula. There are four relations, each of which
+looks ahead in the stream or behind. Attributes count as children, and XPath's axes are made from
+the relations by restricting the kinds of node.
+
+A path looks behind from the node that it selects: `/a/b` is "b, below an a, below the document".
+Equal formulas are one object, so paths that begin alike share that beginning. This is Y-Filter's
+prefix tree, and it shares predicates too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Literal, NamedTuple, get_args
+
+# Sets of kinds of node: one bit for each of the tape's kinds.
+DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION = (1 << kind for kind in range(6))
+PARENTS = DOCUMENT | ELEMENT
+CHILDREN = ELEMENT | TEXT | COMMENT | INSTRUCTION
+ANY_KIND = DOCUMENT | ATTRIBUTE | CHILDREN
+
+# Connectives are evaluated by recursion, some of it in Python.
+_DEEPEST = 100
+
+Connective = Literal["and", "or", "not", "race"]
+Op = (
+    Connective
+    | Literal["test", "name", "ahead", "behind", "compare", "position", "check", "within"]
+)
+CONNECTIVES = get_args(Connective)
+
+
+class Unstreamable(Exception):
+    """No formula says this. A larger part of the expression must be evaluated on held nodes."""
+
+
+class Relation(Enum):
+    """Looking ahead, and looking behind."""
+
+    PARENT = "child, parent"
+    ANCESTOR = "descendant, ancestor"
+    SIBLING = "following-sibling, preceding-sibling"
+    ORDER = "following, preceding"
+
+
+class Label(NamedTuple):
+    """What a test asks of a node's name, or what is known of it. None is anything else."""
+
+    uri: str | None = None
+    local: str | None = None
+    qualified: str | None = None
+
+    def admits(self, name: Label) -> bool:
+        return (
+            self.uri in (None, name.uri)
+            and self.local in (None, name.local)
+            and self.qualified in (None, name.qualified)
+        )
+
+
+@dataclass(slots=True, eq=False)
+class Formula:
+    """`kinds` are those it can be true of. A `prompt` one is decided by the node's end tag."""
+
+    op: Op
+    parts: tuple[Formula, ...]
+    detail: Any
+    kinds: int
+    prompt: bool
+    height: int
+    serial: int  # Greater than that of every formula inside it.
+
+    @property
+    def conjuncts(self) -> tuple[Formula, ...]:
+        return self.parts if self.op == "and" else (self,)
+
+    def looks_up(self) -> bool:
+        return self.op == "behind" and self.detail in (Relation.PARENT, Relation.ANCESTOR)
+
+    def looks_down(self) -> bool:
+        return self.op == "ahead" and self.detail in (Relation.PARENT, Relation.ANCESTOR)
+
+
+class Formulas:
+    """Makes each distinct formula once, simplified."""
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, Formula] = {}
+        self.true = self.test(ANY_KIND)
+        self.false = self._make("test", (), Label(), 0)
+
+    def test(self, kinds: int, label: Label = Label()) -> Formula:  # noqa: B008
+        return self._make("test", (), label, kinds)
+
+    def leaf(self, op: Op, detail: Hashable, *parts: Formula) -> Formula:
+        return self._make(op, parts, detail, ANY_KIND, prompt=op != "within")
+
+    def all_of(self, parts: Iterable[Formula]) -> Formula:
+        flat = dict.fromkeys(inner for part in parts for inner in part.conjuncts)
+        kinds = ANY_KIND
+        for part in flat:
+            kinds &= part.kinds
+        if not kinds:
+            return self.false
+        kept = [part for part in flat if part.op != "test" or any(part.detail)]
+        if not any(part.op == "test" and part.kinds == kinds for part in kept):
+            kept += [self.test(kinds)] * (kinds != ANY_KIND or not kept)
+        kept.sort(key=_cost)
+        return kept[0] if len(kept) == 1 else self._connect("and", tuple(kept), kinds)
+
+    def any_of(self, parts: Iterable[Formula]) -> Formula:
+        flat = (inner for part in parts for inner in (part.parts if part.op == "or" else (part,)))
+        kept = sorted(dict.fromkeys(part for part in flat if part.kinds), key=_cost)
+        if self.true in kept:
+            return self.true
+        if len(kept) < 2:
+            return kept[0] if kept else self.false
+        kinds = 0
+        for part in kept:
+            kinds |= part.kinds
+        return self._connect("or", tuple(kept), kinds)
+
+    def negation(self, part: Formula) -> Formula:
+        if part in (self.true, self.false):
+            return self.false if part is self.true else self.true
+        return part.parts[0] if part.op == "not" else self._connect("not", (part,), ANY_KIND)
+
+    def race(self, one: Formula, other: Formula) -> Formula:
+        """For two formulas that always agree: decided as soon as either is."""
+        return self._connect("race", (one, other), one.kinds) if one.kinds else one
+
+    def only(self, kinds: int, part: Formula) -> Formula:
+        return self.all_of((self.test(kinds), part)) if part.kinds & ~kinds else part
+
+    def related(self, relation: Relation, ahead: bool, part: Formula) -> Formula:
+        """Some node in that relation to this one satisfies `part`."""
+        vertical = relation in (Relation.PARENT, Relation.ANCESTOR)
+        part = self.only(PARENTS if vertical and not ahead else ANY_KIND & ~DOCUMENT, part)
+        if not part.kinds:
+            return self.false
+        # What the other node says of its parent can be said here, where it is decided sooner.
+        known: dict[Formula, Formula] = {}
+        if relation is Relation.SIBLING:
+            known = {each: each for each in part.conjuncts if each.looks_up()}
+        elif relation is Relation.PARENT and ahead:
+            above = (each for each in part.conjuncts if each.looks_up())
+            known = {each: each.parts[0] for each in above if each.detail is Relation.PARENT}
+        if known:
+            rest = (each for each in part.conjuncts if each not in known)
+            part = self.all_of((self.test(part.kinds), *rest))
+        downward = vertical and ahead
+        link = self._make(
+            "ahead" if ahead else "behind",
+            (part,),
+            relation,
+            PARENTS if downward else ANY_KIND & ~DOCUMENT,
+            prompt=downward and part.prompt,
+        )
+        return self.all_of((*known.values(), link)) if known else link
+
+    def _connect(self, op: Op, parts: tuple[Formula, ...], kinds: int) -> Formula:
+        height = 1 + max(part.height for part in parts)
+        if height > _DEEPEST:
+            raise Unstreamable
+        return self._make(op, parts, None, kinds, all(part.prompt for part in parts), height)
+
+    def _make(
+        self,
+        op: Op,
+        parts: tuple[Formula, ...],
+        detail: Hashable,
+        kinds: int,
+        prompt: bool = True,
+        height: int = 0,
+    ) -> Formula:
+        key = (op, parts, detail, kinds)
+        made = self._made.get(key)
+        if made is None:
+            made = Formula(op, parts, detail, kinds, prompt, height, len(self._made))
+            self._made[key] = made
+        return made
+
+
+_COSTS = {"test": 0, "name": 0, "behind": 1, "position": 1, "check": 3}
+
+
+def _cost(formula: Formula) -> int:
+    """What is already known goes first, so that it can spare the rest."""
+    return _COSTS.get(formula.op, 2)

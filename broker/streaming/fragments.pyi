@@ -1,0 +1,3 @@
+from broker.document.tape import Tape
+
+def text_of(tape: Tape, node: int) -> str: ...

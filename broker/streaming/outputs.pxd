@@ -1,0 +1,13 @@
+from libc.stdint cimport uint64_t
+
+from broker.streaming.contents cimport Content, Need
+from broker.streaming.cursor cimport Cursor
+
+
+cdef class Output:
+    cdef object tag
+    cdef readonly Need need
+    cdef bint is_full
+
+    cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1
+    cdef int finish(self, Cursor cursor) except -1

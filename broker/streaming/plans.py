@@ -1,0 +1,230 @@
+"""How a whole expression is answered: as streamed paths and what is made of them, or on a tree.
+
+A node-set is one streamed path. A scalar has one for each aggregate, each test of existence and
+each first node in it, and the rest of it is evaluated once their values have been put in.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+from broker.streaming.atoms import Counting, counting_of
+from broker.streaming.circuit import MAX_LANES
+from broker.streaming.evaluation import Result, constant_value
+from broker.streaming.formulas import Formula, Unstreamable
+from broker.streaming.lanes import FEWEST_SHARERS
+from broker.streaming.outputs import NEEDS, LastNode, Nodes, Output, Total
+from broker.streaming.reach import NAME_FUNCTIONS, SELF, is_constant, rewrite
+from broker.streaming.translation import Translation
+from broker.xpath.syntax import (
+    And,
+    Call,
+    Compare,
+    Expr,
+    Filtered,
+    NodeTest,
+    Number,
+    Or,
+    String,
+    operands,
+)
+from broker.xpath.values import RELATIONS
+
+AGGREGATES = ("count", "sum", "min", "max", "avg")
+_OF_NO_NODES: dict[str, Result] = {"boolean": False, "count": 0.0, "sum": 0.0}
+_OF_NO_NODES |= dict.fromkeys(("min", "max", "avg"), math.nan)
+
+
+@dataclass(frozen=True, slots=True)
+class SelectPlan:
+    """What `select` holds of a document to answer an expression."""
+
+    plan: Literal["stream", "subtree", "document"]
+    summary: str
+
+
+class Strand(NamedTuple):
+    """One streamed path, and how to make the output that takes its nodes, given a tag."""
+
+    formula: Formula
+    block: int
+    lane: int
+    output: Callable[[object], Output]
+
+
+@dataclass(slots=True)
+class Plan:
+    """Without `streams`, the expression is evaluated on the whole document."""
+
+    expr: Expr
+    streams: bool = True
+    strands: list[Strand] = field(default_factory=list)
+    calls: list[Call] = field(default_factory=list)  # The part of a scalar that each strand gives.
+    held: list[NodeTest] = field(default_factory=list)
+
+    def value(self, known: Mapping[int, object]) -> Result:
+        """A scalar's value, from what its strands have given, by their index."""
+        values = {id(call): _value(call, known.get(index)) for index, call in enumerate(self.calls)}
+        if id(self.expr) in values:
+            return values[id(self.expr)]
+        return constant_value(
+            rewrite(
+                self.expr, lambda part: _literal(values[id(part)]) if id(part) in values else None
+            )
+        )
+
+    def explained(self) -> SelectPlan:
+        if not self.streams:
+            return SelectPlan(
+                "document", "Holds the whole document, up to memory_bytes, and answers at its end."
+            )
+        if not self.held:
+            return SelectPlan(
+                "stream", "Streams, holding only candidates that are still undecided."
+            )
+        names = dict.fromkeys(f"<{test.local}>" if test.local else "tested" for test in self.held)
+        return SelectPlan(
+            "subtree",
+            f"Streams, but holds each {' and '.join(names)} element whole while it is evaluated, "
+            "up to memory_bytes.",
+        )
+
+
+class Planner:
+    """Plans the expressions of one run, so that they share what they can."""
+
+    def __init__(self, running: bool = False) -> None:
+        self.translation = Translation()
+        self._running, self._has_lanes = running, False
+        self._strands = 0
+
+    def plan_all(self, exprs: Sequence[Expr]) -> list[Plan]:
+        lanes, drafts = self.translation.lanes, []
+        self._has_lanes = len(exprs) >= FEWEST_SHARERS
+        for expr in exprs:
+            lanes.visited = set()
+            drafts.append((self._strands, lanes.visited, self.plan(expr)))
+        lanes.visited, dropped, plans = set(), lanes.drop_quiet_places(), []
+        for expr, (first_strand, visited, draft) in zip(exprs, drafts, strict=True):
+            self._strands = first_strand
+            plans.append(self.plan(expr) if draft.streams and visited & dropped else draft)
+        return plans
+
+    def plan(self, expr: Expr) -> Plan:
+        self.translation.held.clear()
+        try:
+            if expr.type == "node-set":
+                plan = Plan(expr, strands=[self._nodes(expr, NEEDS["markup"], math.inf)])
+            else:
+                plan = Plan(_explicit(expr))
+                rewrite(plan.expr, partial(self._take_call, plan))
+        except Unstreamable:
+            return Plan(expr, streams=False)
+        plan.held = [held.elements for held in self.translation.held if held.elements]
+        return plan
+
+    def strand(self, nodes: Expr, output: Callable[[object], Output]) -> Strand:
+        block, lane = divmod(self._strands, MAX_LANES)
+        self._strands += 1
+        formula = self.translation.path(nodes, block, lane if self._has_lanes else None)
+        return Strand(formula, block, lane, output)
+
+    def _take_call(self, plan: Plan, part: Expr) -> Expr | None:
+        if not (isinstance(part, Call) and part.args and part.args[0].type == "node-set"):
+            return None
+        nodes = part.args[0]
+        if part.name in AGGREGATES:
+            strand = self.strand(nodes, lambda tag: Total(tag, part.name, self._running))
+        else:
+            need = {"boolean": "nothing", "string": "value"}.get(part.name, "name")
+            strand = self._nodes(nodes, NEEDS[need], 1)
+        plan.strands.append(strand)
+        plan.calls.append(part)
+        return part
+
+    def _nodes(self, nodes: Expr, need: int, most: float) -> Strand:
+        """`(path)[position]` is the path, less the results outside a window."""
+        if isinstance(nodes, Filtered):
+            *others, last = nodes.predicates
+            if last.type == "number":
+                last = Compare("=", Call("position", (), "number"), last)
+            source = Filtered(nodes.source, tuple(others))
+            counting = counting_of(last)
+            if counting is True:
+                return self.strand(source, lambda tag: LastNode(tag, need))
+            if isinstance(counting, Counting) and (window := _window(counting)):
+                first, end = window
+                need = need or NEEDS["name"]  # Nodes of which nothing is needed come in any order.
+                return self.strand(
+                    source, lambda tag: Nodes(tag, need, first, min(end, first + most - 1))
+                )
+        return self.strand(nodes, lambda tag: Nodes(tag, need, 1, most))
+
+
+def _window(counting: Counting) -> tuple[float, float] | None:
+    number = counting.number
+    if counting.modulus or not (number >= 1 and number.is_integer()):
+        return None
+    return {
+        RELATIONS["="]: (number, number),
+        RELATIONS["<"]: (1, number - 1),
+        RELATIONS["<="]: (1, number),
+        RELATIONS[">"]: (number + 1, math.inf),
+        RELATIONS[">="]: (number, math.inf),
+    }.get(counting.relation)
+
+
+def _explicit(expr: Expr) -> Expr:
+    """The same scalar, with each node-set alone in an aggregate, boolean(), string() or name()."""
+    return rewrite(expr, _made_explicit)
+
+
+def _made_explicit(part: Expr) -> Expr | None:
+    if part.type == "node-set":
+        return Call("string", (part,), "string")
+    if not any(operand.type == "node-set" for operand in operands(part)):
+        return None
+    match part:
+        case And(parts=parts) | Or(parts=parts):
+            return replace(part, parts=tuple(_explicit(_boolean(each)) for each in parts))
+        case Call(name="not" | "empty", args=(nodes,)):
+            return Call("not", (_boolean(nodes),), "boolean")
+        case Call(name="boolean" | "exists", args=(nodes,)):
+            return _boolean(nodes)
+        case Call(name=name) if name in AGGREGATES + NAME_FUNCTIONS:
+            return part
+        case Compare(op=op, left=left, right=right):
+            if "boolean" in (left.type, right.type):
+                return Compare(op, _explicit(_boolean(left)), _explicit(_boolean(right)))
+            if is_constant(right):
+                return _boolean(Filtered(left, (Compare(op, SELF, right),)))
+            if is_constant(left):
+                return _boolean(Filtered(right, (Compare(op, left, SELF),)))
+            raise Unstreamable
+    return None
+
+
+def _boolean(expr: Expr) -> Call:
+    return Call("boolean", (expr,), "boolean")
+
+
+def _value(call: Call, given: object) -> Result:
+    if given is None:
+        return _OF_NO_NODES.get(call.name, "")
+    if call.name == "boolean":
+        return True
+    if isinstance(given, tuple):
+        return str(given[NAME_FUNCTIONS.index(call.name)])
+    assert isinstance(given, str | float)
+    return given
+
+
+def _literal(value: Result) -> Expr:
+    if isinstance(value, bool):
+        return Call("true" if value else "false", (), "boolean")
+    if isinstance(value, str):
+        # Not a bare literal, against which `<` would compare code points.
+        return Call("concat", (String(value), String("")), "string")
+    return Number(value)

@@ -1,0 +1,7 @@
+from broker.streaming.cursor import Register
+from broker.streaming.outputs import Output
+from broker.streaming.stacks import Stack
+
+class Queue(Register):
+    def __init__(self, need: int, stack: Stack | None = None) -> None: ...
+    def add(self, lane: int, output: Output) -> None: ...

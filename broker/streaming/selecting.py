@@ -1,0 +1,194 @@
+"""select and its siblings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from operator import itemgetter
+from typing import TypedDict, TypeVar, Unpack
+
+from broker.errors import FilterError
+from broker.limits import DEFAULT_LIMITS, Limits
+from broker.streaming.evaluation import Result, parse_selection
+from broker.streaming.plans import Planner, SelectPlan
+from broker.streaming.run import Options, Run, Tagged
+from broker.streaming.sources import InMemory, Source, chunks_of
+from broker.streaming.stacks import Stack
+from broker.streaming.tuples import Node, PlainPath
+from broker.xpath.syntax import ANY_NODE, Call, Expr, Filtered, Path, Union
+
+Id = TypeVar("Id")
+Namespaces = Mapping[str, str] | None
+
+
+class Settings(TypedDict, total=False):
+    """`memory_bytes` bounds what is held; `evaluation_ms` each evaluation on a held subtree."""
+
+    limits: Limits
+    memory_bytes: int
+    evaluation_ms: float | None
+    fallback_encoding: str | None
+    skip_framing: bool
+
+
+def select(
+    xpath: str,
+    source: Source,
+    namespaces: Namespaces = None,
+    *,
+    running: bool = False,
+    **settings: Unpack[Settings],
+) -> Iterator[Result]:
+    """Lazily yield an expression's results, in document order.
+
+    An element comes as its XML, an attribute or a text node as its value. A scalar is yielded once,
+    or with `running` each time that an aggregate in it takes a node. FilterError is raised at once,
+    MessageError after the results that precede the fault.
+    """
+    options = Options(**settings)
+    expr = parse_selection(xpath, namespaces, options.limits)
+    run = _planned({None: expr}, options, _may_be_packed(source), running)
+    return _untagged(_batches(run, chunks_of(source)))
+
+
+def select_many(
+    xpaths: Mapping[Id, str],
+    source: Source,
+    namespaces: Namespaces = None,
+    *,
+    running: bool = False,
+    **settings: Unpack[Settings],
+) -> Iterator[tuple[Id, Result]]:
+    """Answer many expressions in one pass. Each result comes with its expression's id."""
+    options = Options(**settings)
+    run = _planned(_parsed(xpaths, namespaces, options), options, _may_be_packed(source), running)
+    return _flat(_batches(run, chunks_of(source)))
+
+
+def select_tuples(
+    xpaths: Mapping[Id, str],
+    source: Source,
+    namespaces: Namespaces = None,
+    **settings: Unpack[Settings],
+) -> Iterator[tuple[Id, tuple[Node, ...]]]:
+    """Yield every full match of plain paths: a node for each step, in each way that there is."""
+    options, planner = Options(**settings), Planner()
+    run = Run(planner.translation, options, _may_be_packed(source))
+    stacks: dict[object, Stack] = {}
+    for tag, expr in _parsed(xpaths, namespaces, options).items():
+        try:
+            PlainPath(expr).add_to(run, planner, stacks, tag)
+        except FilterError as error:
+            raise _blamed(tag, error) from None
+    found = _flat(_batches(run, chunks_of(source)))
+    return ((tag, match) for (tag, path), last in found for match in path.matches(*last))
+
+
+def split(
+    xpath: str, source: Source, namespaces: Namespaces = None, **settings: Unpack[Settings]
+) -> Iterator[bytes]:
+    """Yield the selected elements as messages of their own, in UTF-8. The source may be gzip."""
+    run = _splitting(xpath, namespaces, Options(**settings))
+    return _encoded(_batches(run, chunks_of(source)))
+
+
+class Splitter:
+    """`split` for bytes that are handed over as they come. Exhaust each iterator in turn."""
+
+    def __init__(
+        self, xpath: str, namespaces: Namespaces = None, **settings: Unpack[Settings]
+    ) -> None:
+        self._run = _splitting(xpath, namespaces, Options(**settings))
+        self._is_ready = True
+
+    def feed(self, chunk: InMemory) -> Iterator[bytes]:
+        return self._fragments(self._run.feed(bytes(chunk)), is_last=False)
+
+    def close(self) -> Iterator[bytes]:
+        return self._fragments(self._run.close(), is_last=True)
+
+    def _fragments(self, batches: Iterator[Iterable[Tagged]], is_last: bool) -> Iterator[bytes]:
+        if not self._is_ready:
+            raise RuntimeError("the splitter is closed, has failed, or has fragments left to take")
+        self._is_ready = False
+
+        def fragments() -> Iterator[bytes]:
+            yield from _encoded(batches)
+            self._is_ready = not is_last
+
+        return fragments()
+
+
+def explain_select(
+    xpath: str, namespaces: Namespaces = None, *, limits: Limits = DEFAULT_LIMITS
+) -> SelectPlan:
+    """Whether `select` streams an expression, holds subtrees for it, or holds the document."""
+    return Planner().plan(parse_selection(xpath, namespaces, limits)).explained()
+
+
+def _parsed(xpaths: Mapping[Id, str], namespaces: Namespaces, options: Options) -> dict[Id, Expr]:
+    if not isinstance(xpaths, Mapping):
+        raise TypeError(f"give a mapping from ids to expressions, not a {type(xpaths).__name__}")
+    parsed = {}
+    for tag, xpath in xpaths.items():
+        try:
+            parsed[tag] = parse_selection(xpath, namespaces, options.limits)
+        except FilterError as error:
+            raise _blamed(tag, error) from None
+    return parsed
+
+
+def _blamed(tag: object, error: FilterError) -> FilterError:
+    error.args = (f"expression {tag!r}: {error}",)
+    return error
+
+
+def _planned(exprs: Mapping[Id, Expr], options: Options, inflate: bool, running: bool) -> Run:
+    planner = Planner(running)
+    plans = planner.plan_all(list(exprs.values()))
+    run = Run(planner.translation, options, inflate)
+    for tag, plan in zip(exprs, plans, strict=True):
+        run.add(tag, plan, running)
+    return run
+
+
+def _splitting(xpath: str, namespaces: Namespaces, options: Options) -> Run:
+    expr = parse_selection(xpath, namespaces, options.limits)
+    if not _selects_elements(expr):
+        raise FilterError("a file is split at elements: the path must end in a name or *")
+    return _planned({None: expr}, options, inflate=True, running=False)
+
+
+def _selects_elements(expr: Expr) -> bool:
+    match expr:
+        case Path(steps=steps, source=source):
+            for step in reversed(steps):
+                if (step.axis, step.test) != ("self", ANY_NODE):
+                    return step.test.kind == "element" or step.axis in ("parent", "ancestor")
+            return source is None or _selects_elements(source)
+        case Filtered(source=source):
+            return _selects_elements(source)
+        case Union(parts=parts):
+            return all(map(_selects_elements, parts))
+    return isinstance(expr, Call) and expr.name == "id"
+
+
+def _may_be_packed(source: Source) -> bool:
+    """Bytes in memory are a message, and a message that is gzip is refused."""
+    return not isinstance(source, InMemory)
+
+
+def _batches(run: Run, chunks: Iterator[bytes]) -> Iterator[Iterable[Tagged]]:
+    for chunk in chunks:
+        yield from run.feed(chunk)
+    yield from run.close()
+
+
+def _flat(batches: Iterator[Iterable[Tagged]]) -> Iterator[Tagged]:
+    yield from chain.from_iterable(batches)
+
+
+def _untagged(batches: Iterator[Iterable[Tagged]]) -> Iterator[Result]:
+    yield from map(itemgetter(1), chain.from_iterable(batches))
+
+
+def _encoded(batches: Iterator[Iterable[Tagged]]) -> Iterator[bytes]:
+    yield from map(str.encode, map(itemgetter(1), chain.from_iterable(batches)))

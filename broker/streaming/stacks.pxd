@@ -1,0 +1,6 @@
+from broker.streaming.cursor cimport Register
+
+
+cdef class Stack(Register):
+    cdef Stack previous
+    cdef tuple top
