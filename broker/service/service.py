@@ -92,7 +92,7 @@ class Service:
         self._routing = asyncio.create_task(self._route())
         chores = {
             "reading subscriptions": (_TICK_SECONDS, self._refresh),
-            "writing counts": (_TICK_SECONDS, self._tallies.flush_if_due),
+            "writing counts": (_TICK_SECONDS, self._tallies.flush),
             "sweeping": (_TICK_SECONDS, self._as_leader(self._store.sweep)),
             "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._tallies.compact)),
             "expiring": (_EXPIRE_SECONDS, self._as_leader(self._expire)),
@@ -120,9 +120,9 @@ class Service:
         if self._routing is not None:
             await self._routing
             with suppress(LogError, TimeoutError):
-                await asyncio.wait_for(self._tallies.flush(), _PATIENCE_SECONDS)
+                await asyncio.wait_for(self._tallies.flush(all_of_it=True), _PATIENCE_SECONDS)
         await self._store.catch_up.close()
-        await self._tallies.catch_up.close()
+        await self._tallies.close()
         await self._live.close()
         await self._log.close()
 
@@ -142,7 +142,7 @@ class Service:
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 await self._store.catch_up()
-                await self._tallies.catch_up()
+                await self._tallies.catch_up(matches=False)
                 extents = await input_extents(self._log)
                 positions = await self._log.positions()
         except TimeoutError:

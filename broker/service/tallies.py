@@ -1,6 +1,6 @@
 """Counts that all replicas add up: of messages, and of each subscription's matches and failures.
 
-A replica counts what it has committed, and every second or few appends that to a journal as a
+A replica counts what it has committed, and every second appends that to a journal as a
 delta. The totals are the furthest snapshot that is whole, plus the deltas after it. The leader
 writes a snapshot when the deltas have outgrown the last, and then retracts what it covers. Every
 key is written once, so two leaders at a time do no harm. A replica that is killed loses the
@@ -13,22 +13,27 @@ import logging
 import secrets
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from broker.routing.headers import ERROR, header
 from broker.routing.records import Routed
 from broker.service.catalog import Catalog
 from broker.service.coalesced import Coalesced
+from broker.service.counting import count_all, count_and_moment
 from broker.transport.log import Journal
 
 FORMAT = 1
 
 _PART_BYTES = 800_000
 _SNAPSHOT_AFTER_BYTES = 256 << 10
-# Writing and adding up an id costs 2 us, so a delta with many waits, and gathers repeats of them.
-_IDS_A_SECOND = 10_000
-_LONGEST_WAIT_SECONDS = 5
+# Writing and adding up an id costs 3 us. At this many a second that is 1% of a core, so matches
+# of more subscriptions wait, and gather repeats.
+_IDS_A_SECOND = 3000
+_LONGEST_WAIT_SECONDS = 30
+# With ids of the usual size, this many are well within a part.
+_PART_ITEMS = 8000
 # Long enough that a fault which comes and goes is seen.
 _FAILING_SECONDS = 60
 
@@ -42,7 +47,7 @@ class Failure(NamedTuple):
 
 class Tallies:
     def __init__(self, journal: Journal, catalog: Catalog) -> None:
-        self.catch_up = Coalesced(self._flush_and_read)
+        self._read = Coalesced(self._flush_and_read)
         self._journal = journal
         self._catalog = catalog
         self._sum = _Sum(catalog)
@@ -70,39 +75,47 @@ class Tallies:
             return None
         if failure.at < (subscription.replaced or subscription.created):
             return None
-        recovered = (self.matches(id)[1] or 0) > failure.at
+        recovered = (self.matches(id)[1] or 0) > failure.at + 0.001
         return None if recovered and time.time() - failure.at > _FAILING_SECONDS else failure.reason
 
     def count(self, routed: Routed, **totals: int) -> None:
-        counted = self._counted
-        counted.at = time.time()
+        counted, now = self._counted, time.time()
+        if not counted.matches:
+            counted.start = now
         counted.totals.update(totals)
-        counted.matches.update(routed.matched)
+        count_all(counted.matches, routed.matched, int((now - counted.start) * 1000))
         for letter in routed.dead_letters:
-            reason = header(letter.headers, ERROR) or ""
-            counted.failures.update(dict.fromkeys(letter.subscriptions, reason))
+            failure = Failure(now, header(letter.headers, ERROR) or "")
+            counted.failures.update(dict.fromkeys(letter.subscriptions, failure))
 
-    def seal(self) -> None:
-        """Start a new delta, so that what follows is not credited with the same time."""
-        if self._counted.at:
-            self._unwritten.append(self._counted)
-            self._counted = _Delta()
+    def seal(self, *, matches: bool = True) -> None:
+        """Close the delta. Without `matches`, those stay behind for the next."""
+        sealed, self._counted = self._counted, _Delta()
+        if not matches:
+            self._counted.start, self._counted.matches = sealed.start, sealed.matches
+            sealed.matches = {}
+        if sealed.totals or sealed.matches:
+            self._unwritten.append(sealed)
 
-    async def flush_if_due(self) -> None:
-        counted = self._counted
-        wait = min(len(counted.matches) / _IDS_A_SECOND, _LONGEST_WAIT_SECONDS)
-        if self._unwritten or time.monotonic() - counted.begun >= wait:
-            await self.flush()
-
-    async def flush(self) -> None:
+    async def flush(self, *, all_of_it: bool = False) -> None:
         async with self._flushing:
-            self.seal()
+            wait = min(len(self._counted.matches) / _IDS_A_SECOND, _LONGEST_WAIT_SECONDS)
+            self.seal(matches=all_of_it or wait < max(1, time.time() - self._counted.start))
             while self._unwritten:
                 await self._journal.append(await asyncio.to_thread(self._unwritten[0].entries))
                 self._unwritten.popleft()
 
+    async def catch_up(self, *, matches: bool = True) -> None:
+        """Add up all that is written, and all of this replica's but perhaps its `matches`."""
+        if matches and self._counted.matches:
+            self.seal()
+        await self._read()
+
+    async def close(self) -> None:
+        await self._read.close()
+
     async def compact(self, after_bytes: int = _SNAPSHOT_AFTER_BYTES) -> None:
-        await self.catch_up()
+        await self._read()
         async with self._summing:
             if self._sum.delta_bytes > max(after_bytes, self._sum.snapshot_bytes):
                 entries = await asyncio.to_thread(self._sum.snapshot, self._next_offset)
@@ -110,7 +123,7 @@ class Tallies:
                 entries = []
         if entries:
             await self._journal.append(entries)
-            await self.catch_up()
+            await self._read()
         if covered := list(self._sum.covered):
             await self._journal.append([(key, None) for key in covered])
 
@@ -125,16 +138,15 @@ class Tallies:
 
 class _Delta:
     def __init__(self) -> None:
-        self.begun = time.monotonic()
-        self.at = 0.0
+        self.start = 0.0
         self.totals: Counter[str] = Counter()
-        self.matches: Counter[str] = Counter()
-        self.failures: dict[str, str] = {}
+        self.matches: dict[str, int] = {}
+        self.failures: dict[str, Failure] = {}
         # Fixed now, so that a write which is tried again is known for the same one.
         self._token = secrets.token_hex(8)
 
     def entries(self) -> list[tuple[str, bytes | None]]:
-        parts = _parts({"at": self.at}, self.totals, self.matches, self.failures)
+        parts = _parts({"start": self.start}, self.totals, self.matches, self.failures)
         return [(f"delta/{self._token}/{index}", part) for index, part in enumerate(parts)]
 
 
@@ -186,16 +198,17 @@ class _Sum:
             self.delta_bytes += len(value)
 
     def _add_delta(self, record: dict[str, Any]) -> None:
-        at, get, matches = record["at"], self._catalog.get, self.matches
+        start, get, matches = record["start"], self._catalog.get, self.matches
         self.totals.update(record["totals"])
-        for id, count in record["matches"].items():
+        for id, packed in record["matches"].items():
+            count, moment = count_and_moment(packed)
+            at = start + moment / 1000
             if (subscription := get(id)) is not None and at >= subscription.created:
                 before, last = matches.get(id, (0, at))
                 # An older count is that of a deleted subscription with the same id.
                 kept = before if last >= subscription.created else 0
                 matches[id] = kept + count, max(at, last)
-        for id, reason in record["failures"].items():
-            self.failures[id] = Failure(at, reason)
+        self.failures.update((id, Failure(*each)) for id, each in record["failures"].items())
 
     def _adopt(self, name: str) -> None:
         through, parts = self._snapshots[name]
@@ -225,23 +238,23 @@ class _Sum:
 def _parts(
     common: dict[str, Any], totals: Counter[str], matches: dict[str, Any], failures: dict[str, Any]
 ) -> list[bytes]:
-    def encoded(sections: dict[str, dict[str, Any]]) -> Iterator[bytes]:
-        part = json.dumps({"format": FORMAT} | common | sections, separators=(",", ":")).encode()
-        if len(part) <= _PART_BYTES:
-            yield part
-            return
-        pieces = len(part) // _PART_BYTES + 2
-        items = [(name, *item) for name, section in sections.items() for item in section.items()]
-        for start in range(pieces):
-            yield from encoded(_sections(sections, items[start::pieces]))
+    """Each encoded in a few milliseconds, since the encoder holds the GIL."""
+    empty: dict[str, Any] = {"format": FORMAT, **common, "matches": {}, "failures": {}}
+    parts: list[bytes] = []
 
-    return list(encoded({"totals": totals, "matches": matches, "failures": failures}))
+    def add(section: str, items: list[tuple[str, Any]]) -> None:
+        record = {**empty, section: dict(items), "totals": {} if parts else totals}
+        part = json.dumps(record, separators=(",", ":")).encode()
+        if len(part) <= _PART_BYTES or len(items) < 2:
+            parts.append(part)
+        else:
+            add(section, items[::2])
+            add(section, items[1::2])
 
-
-def _sections(
-    names: Iterable[str], items: Iterable[tuple[str, str, Any]]
-) -> dict[str, dict[str, Any]]:
-    sections: dict[str, dict[str, Any]] = {name: {} for name in names}
-    for name, id, value in items:
-        sections[name][id] = value
-    return sections
+    for section, values in (("matches", matches), ("failures", failures)):
+        remaining = iter(values.items())
+        while items := list(islice(remaining, _PART_ITEMS)):
+            add(section, items)
+    if not parts:
+        add("matches", [])
+    return parts
