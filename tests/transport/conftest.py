@@ -1,0 +1,1 @@
+from tests.service.sites import embedded, replicated, servers, site  # noqa: F401
