@@ -17,7 +17,7 @@ logger = logging.getLogger(__package__)
 
 # No fetch is begun while the buffer holds this much: that is the back-pressure.
 _BUFFER_BYTES = 24 << 20
-_FETCH_BYTES = 8 << 20
+_FETCH_BYTES = 2 << 20
 _WAIT_SECONDS = 0.5
 # While routing is busy, small fetches are spaced out rather than repeated as fast as they return.
 _GATHER_SECONDS = 0.005

@@ -1,13 +1,13 @@
 """Gets messages into their topics, in order, and finds out which of them a topic refuses.
 
-The messages for one partition form a lane. Each round sends one batch from each lane. A topic's
+The messages for one partition form a lane. A round sends one batch from each of some lanes. A topic's
 size limit is not asked for, which would need a further permission: a batch that is too large is
 halved, and a message is refused only once one no larger has been rejected on its own.
 """
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from broker.routing.records import Delivery
@@ -23,8 +23,9 @@ Outgoing = Message | Delivery
 
 # Just under the max.message.bytes that a cluster has by default.
 _BATCH_BYTES = 1_000_000
-# Bounds the memory of a wide fan-out, whose deliveries share one message's bytes until sent.
-_ROUND_BYTES = 16 << 20
+# Bounds the memory of a wide fan-out, whose deliveries share one message's bytes until sent. A
+# request is also copied several times on its way out, which is cheap while it fits the CPU's cache.
+_ROUND_BYTES = 2 << 20
 # A broker answers a request over 100 MiB only by closing the connection.
 _SENDABLE_BYTES = 80 << 20
 
@@ -126,30 +127,30 @@ class Outbox:
 
     async def _round(self, lanes: Sequence[_Lane]) -> tuple[Rejected | None, bool]:
         """Returns a failure that may pass, if there was one, and whether anything was settled."""
-        sending: dict[Partition, _Lane] = {}
-        size = 0
-        for lane in lanes:
-            if not lane.batch:
-                await self._fill(lane)
-            if len(lane.batch) > _SENDABLE_BYTES:
-                await self._too_large(lane)
-                return None, True
-            sending[lane.partition] = lane
-            if (size := size + len(lane.batch)) > _ROUND_BYTES:
-                break
-        answers = await self._producer.send(
-            {partition: (lane.batch, lane.count) for partition, lane in sending.items()}
-        )
+        by_partition = {lane.partition: lane for lane in lanes}
+        answers = await self._producer.enlist(by_partition) or await self._send(lanes)
         failure, moved = None, False
         for partition, answer in answers.items():
             code = answer[0]
             if code in PASSING or code == Code.UNKNOWN_TOPIC_OR_PARTITION:
-                sending[partition].in_doubt |= code in PASSING
+                by_partition[partition].in_doubt |= code in PASSING
                 failure = Rejected(f"write to the topic {partition.topic}", code)
             elif code != Code.OPERATION_NOT_ATTEMPTED:
-                await self._settle(sending[partition], answer)
+                await self._settle(by_partition[partition], answer)
                 moved = True
         return failure, moved
+
+    async def _send(self, lanes: Sequence[_Lane]) -> Mapping[Partition, Row]:
+        batches, size = {}, 0
+        for lane in lanes:
+            if not lane.batch:
+                await self._fill(lane)
+            if len(lane.batch) > _SENDABLE_BYTES:
+                return {lane.partition: (Code.MESSAGE_TOO_LARGE,)}
+            batches[lane.partition] = (lane.batch, lane.count)
+            if (size := size + len(lane.batch)) > _ROUND_BYTES:
+                break
+        return await self._producer.send(batches)
 
     async def _fill(self, lane: _Lane) -> None:
         records, lane.count = write_records(lane.messages, lane.waiting, lane.limit)

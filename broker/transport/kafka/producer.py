@@ -70,13 +70,28 @@ class Producer:
     def stamp(self, partition: Partition) -> Stamp:
         return Stamp(self._id, self._epoch, self._sequences.get(partition, 0), bool(self._name))
 
-    async def send(self, batches: Mapping[Partition, tuple[bytes, int]]) -> dict[Partition, Row]:
-        """Offer each batch, given with its count, once. Answers are a code and the first offset.
+    async def enlist(self, partitions: Collection[Partition]) -> dict[Partition, Row]:
+        """Add partitions to the transaction before sending to them: all, or the codes say why."""
+        topics = numbers_by_topic(each for each in partitions if each not in self._enlisted)
+        if not (topics and self._name):
+            return {}
+        answer = await self._ask(
+            AddPartitionsToTxnRequest(self._name, self._id, self._epoch, topics),
+            "add to a transaction",
+            code=lambda answer: first_error(answer.errors),
+            expected=_TOPIC_ERRORS,
+        )
+        if not first_error(answer.errors):
+            self._enlisted.update(partitions)
+            return {}
+        codes = by_partition(answer.errors)
+        refused = {each: row for each, row in codes.items() if row[0] in _TOPIC_ERRORS}
+        for topic, _ in refused:
+            self._cluster.doubt(topic)
+        return refused
 
-        If a partition cannot join the transaction, nothing is sent, and the codes say why.
-        """
-        if self._name and (refused := await self._enlist(batches.keys() - self._enlisted)):
-            return refused
+    async def send(self, batches: Mapping[Partition, tuple[bytes, int]]) -> dict[Partition, Row]:
+        """Offer each batch, given with its count, once. An answer is a code and an offset."""
         timeout_ms = int(self._cluster.config.timeout * 1000)
         answers = await self._cluster.ask_leaders(
             {partition: (batch,) for partition, (batch, _) in batches.items()},
@@ -114,25 +129,6 @@ class Producer:
         with contextlib.suppress(LogError, TimeoutError):
             async with asyncio.timeout(_ABORT_SECONDS):
                 await self._ask(EndTxnRequest(self._name, self._id, self._epoch, False), "abort")
-
-    async def _enlist(self, partitions: Collection[Partition]) -> dict[Partition, Row]:
-        if not partitions:
-            return {}
-        topics = numbers_by_topic(partitions)
-        answer = await self._ask(
-            AddPartitionsToTxnRequest(self._name, self._id, self._epoch, topics),
-            "add to a transaction",
-            code=lambda answer: first_error(answer.errors),
-            expected=_TOPIC_ERRORS,
-        )
-        if not first_error(answer.errors):
-            self._enlisted.update(partitions)
-            return {}
-        codes = by_partition(answer.errors)
-        refused = {each: row for each, row in codes.items() if row[0] in _TOPIC_ERRORS}
-        for topic, _ in refused:
-            self._cluster.doubt(topic)
-        return refused
 
     async def _ask(self, request: Any, action: str, **options: Any) -> Any:
         assert self._name
