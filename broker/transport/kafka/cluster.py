@@ -86,7 +86,9 @@ def by_partition(topics: Iterable[Row]) -> dict[Partition, Row]:
 
 
 def first_error(topics: Iterable[Row]) -> int:
-    return next((row[1] for topic in topics for row in topic[1] if row[1]), Code.NONE)
+    """One partition's error can keep the others from being attempted; it is the one to tell."""
+    codes = [row[1] for topic in topics for row in topic[1] if row[1]]
+    return min(codes, key=lambda code: code == Code.OPERATION_NOT_ATTEMPTED, default=Code.NONE)
 
 
 class Cluster:

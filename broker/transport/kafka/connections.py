@@ -90,6 +90,8 @@ class Connections:
     def _failure(self, address: Address, error: BaseException, seconds: float) -> Unreachable:
         config = self._config
         kafka = "Kafka at {}:{}".format(*address)
+        if address not in config.addresses():
+            kafka += " (an address that the cluster advertises)"
         if isinstance(error.__cause__, ssl.SSLError):
             error = error.__cause__
         match error:

@@ -97,6 +97,7 @@ class RoutingLoop:
         logger.info("routing %s", names or "nothing: no input partition is left for this replica")
         self._term, self._unsettled = term, None
         keeper = asyncio.create_task(self._membership.keep(term))
+        keeper.add_done_callback(lambda _: term.over.set())
         try:
             if not term.partitions:
                 self._succeed()
@@ -107,6 +108,8 @@ class RoutingLoop:
                         await self._route(term, processor, *started)
                 except LogError as error:
                     await self._recover(error, term.over)
+            if keeper.done():
+                keeper.result()
         finally:
             await cancel([keeper])
 

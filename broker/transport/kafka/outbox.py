@@ -1,8 +1,8 @@
 """Gets messages into their topics, in order, and finds out which of them a topic refuses.
 
-The messages for one partition form a lane. A round sends one batch from each of some lanes. A topic's
-size limit is not asked for, which would need a further permission: a batch that is too large is
-halved, and a message is refused only once one no larger has been rejected on its own.
+The messages for one partition form a lane. A round sends one batch from each of some lanes. A
+topic's size limit is not asked for, which would need a further permission: a batch that is too
+large is halved, and a message is refused only once one no larger has been rejected on its own.
 """
 
 import asyncio
@@ -135,7 +135,7 @@ class Outbox:
             if code in PASSING or code == Code.UNKNOWN_TOPIC_OR_PARTITION:
                 by_partition[partition].in_doubt |= code in PASSING
                 failure = Rejected(f"write to the topic {partition.topic}", code)
-            elif code != Code.OPERATION_NOT_ATTEMPTED:
+            else:
                 await self._settle(by_partition[partition], answer)
                 moved = True
         return failure, moved

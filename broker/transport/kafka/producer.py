@@ -39,11 +39,7 @@ _SEQUENCES = 1 << 31
 # Only reached when no replica is left: whoever takes a partition over aborts at once.
 _TRANSACTION_MS = 60_000
 _ABORT_SECONDS = 2
-_TOPIC_ERRORS = {
-    Code.UNKNOWN_TOPIC_OR_PARTITION,
-    Code.TOPIC_AUTHORIZATION_FAILED,
-    Code.OPERATION_NOT_ATTEMPTED,
-}
+_TOPIC_ERRORS = {Code.UNKNOWN_TOPIC_OR_PARTITION, Code.TOPIC_AUTHORIZATION_FAILED}
 
 
 class Producer:

@@ -25,8 +25,8 @@ EAGER_COMPACTION = {
 
 
 @contextlib.asynccontextmanager
-async def connected(servers, topic):
-    cluster = Cluster(KafkaConfig(servers=tuple(servers.split(","))))
+async def connected(servers, topic, **settings):
+    cluster = Cluster(KafkaConfig(servers=tuple(servers.split(",")), **settings))
     try:
         await cluster.locate([topic])
         yield cluster

@@ -1,14 +1,18 @@
 import asyncio
+import itertools
 import threading
 import time
 from collections import defaultdict
 
 import pytest
+from aiokafka.protocol.produce import ProduceRequest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from broker.transport.kafka import feed
-from broker.transport.log import Partition, Position
+from broker.transport.kafka.connections import Connections, Unreachable
+from broker.transport.kafka.producer import Producer
+from broker.transport.log import Message, Partition, Position, Unavailable
 from tests.kafka.clients import until, wait
 from tests.kafka.fixtures import unique, unique_topics
 from tests.transport.kafka.oddities import (
@@ -180,3 +184,41 @@ def test_a_marker_emptied_by_compaction_is_passed_over(kafka, clients, topics, t
     with Relay(kafka, topics, target):
         until(lambda: b"last" in values(clients.read(target)))
     assert set(values(clients.read(target))) == {b"filler", b"last"}
+
+
+@pytest.mark.parametrize("arrives", [True, False])
+def test_a_commit_that_gets_no_answer_counts_once(
+    kafka, clients, topics, target, monkeypatch, arrives
+):
+    async def unanswered(producer):
+        monkeypatch.undo()
+        if arrives:
+            await producer.commit()
+        raise Unavailable("no answer")
+
+    monkeypatch.setattr(Producer, "commit", unanswered)
+    with Relay(kafka, topics, target) as relay:
+        clients.send(topics.inputs[0], numbered(1000))
+        relay.wait(1000)
+    assert relay.routed() == 1000 and relay.commits[-1][1].note == "1000"
+    assert values(clients.received(target, 1000)) == numbered(1000)
+
+
+def test_a_batch_that_is_sent_twice_is_written_once(kafka, clients, topics, target, monkeypatch):
+    send = Connections.send
+
+    async def unanswered(connections, address, request, *times):
+        answer = await send(connections, address, request, *times)
+        if isinstance(request, ProduceRequest) and next(losses):
+            raise Unreachable("no answer")
+        return answer
+
+    losses = itertools.cycle([True, False])
+    monkeypatch.setattr(Connections, "send", unanswered)
+    with Relay(kafka, topics, target) as relay:
+        for start in (0, 10):
+            messages = [Message(value) for value in numbered(10, start)]
+            places = relay.call(relay.log.append(topics.inputs[0], messages))
+            assert places == [(0, start + number) for number in range(10)]
+            relay.wait(start + 10)
+    assert values(clients.received(target, 20)) == numbered(20)
