@@ -46,6 +46,17 @@ class _Commands(click.Group):
         command: click.Command = getattr(import_module(f"api.cli.{_MODULES[cmd_name]}"), cmd_name)
         return command
 
+    def invoke(self, ctx: click.Context) -> object:
+        """click would report a closed pipe as a failure."""
+        try:
+            code = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes once more as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
+        return code
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for heading, group in _COMMANDS.items():
             with formatter.section(heading):
@@ -70,17 +81,12 @@ def run(arguments: list[str]) -> int:
     """Returns the exit code. Whatever the user can mend is one line on standard error."""
     try:
         code = xpush.main(arguments or ["--help"], "xpush", standalone_mode=False)
-        sys.stdout.flush()
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "xpush"
         complain(f"{error.format_message().rstrip('.')}. See '{command} --help'.")
         return USAGE
     except (click.Abort, KeyboardInterrupt):
         return INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
     except (click.ClickException, ValueError, OSError) as error:
         complain(reason_of(error))
         return FAILED

@@ -91,7 +91,12 @@ export function counted(count, noun) {
 export function age(time) {
   if (!time) return "never";
   const seconds = (Date.now() - new Date(time)) / 1000;
-  const units = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
+  const units = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+    [1, "s"],
+  ];
   const [size, unit] = units.find(([size]) => seconds >= size) ?? [];
   const text = size ? `${Math.floor(seconds / size)} ${unit} ago` : "just now";
   return element("time", { title: new Date(time).toISOString() }, text);

@@ -1,7 +1,18 @@
 // The dialog that adds, changes, replays and removes one subscription.
 
 import { call, path } from "./client.js";
-import { attempt, button, code, counted, element, field, fill, notice, number, sleep } from "./dom.js";
+import {
+  attempt,
+  button,
+  code,
+  counted,
+  element,
+  field,
+  fill,
+  notice,
+  number,
+  sleep,
+} from "./dom.js";
 import { FilterFields, warnings } from "./filter.js";
 
 async function replay(id, place, signal) {
@@ -25,19 +36,29 @@ export async function follow(job, signal, onProgress = () => {}) {
 export function outcome(job) {
   const failed = job.failed ? `; ${number(job.failed)} failed` : "";
   const counts = `delivered ${number(job.delivered)} from ${counted(job.scanned, "message")}${failed}`;
-  return notice(job.state === "done" ? "good" : "bad", `Replay ${job.state}: ${job.error ?? counts}`);
+  return notice(
+    job.state === "done" ? "good" : "bad",
+    `Replay ${job.state}: ${job.error ?? counts}`,
+  );
 }
 
 /** `subscription` has no id if it is new. `onChange` is called after each change that is stored. */
 export function edit(subscription, identity, onChange) {
   const closed = new AbortController();
   const filter = new FilterFields(subscription);
-  const input = (name, value, more) => element("input", { name, value: value ?? "", spellcheck: false, ...more });
+  const input = (name, value, more) =>
+    element("input", { name, value: value ?? "", spellcheck: false, ...more });
   const id = input("id", subscription.id, { readOnly: Boolean(subscription.id) });
-  const topic = input("topic", subscription.topic ?? identity.key?.topic_prefix, { required: true });
+  const topic = input("topic", subscription.topic ?? identity.key?.topic_prefix, {
+    required: true,
+  });
   const select = code("select", 1, "", subscription.select ?? "");
   const sources = input("sources", subscription.sources?.join(", "));
-  const remarks = element("div.stack", {}, subscription.reason && notice("bad", subscription.reason));
+  const remarks = element(
+    "div.stack",
+    {},
+    subscription.reason && notice("bad", subscription.reason),
+  );
   remarks.append(...warnings(subscription.warnings ?? []));
 
   async function save() {
@@ -58,7 +79,8 @@ export function edit(subscription, identity, onChange) {
       throw error;
     });
     finish(saved);
-    if (saved.warnings.length) edit(saved, identity, onChange).prepend(notice("good", "Saved, with a warning."));
+    if (saved.warnings.length)
+      edit(saved, identity, onChange).prepend(notice("good", "Saved, with a warning."));
   }
 
   function pointAt({ field: name, position }) {
@@ -90,7 +112,12 @@ export function edit(subscription, identity, onChange) {
       },
     },
     element("h1", {}, subscription.id ? "Subscription" : "New subscription"),
-    element("div.columns", {}, field("Id", id, !subscription.id && "made up if empty"), field("Topic", topic)),
+    element(
+      "div.columns",
+      {},
+      field("Id", id, !subscription.id && "made up if empty"),
+      field("Topic", topic),
+    ),
     filter.elements,
     field("Select", select, "deliver each result of this in place of the message"),
     field("Sources", sources, "only these input topics"),
@@ -100,7 +127,9 @@ export function edit(subscription, identity, onChange) {
       {},
       subscription.id && [
         button("Remove", () => attempt(remarks, remove), "danger"),
-        button("Replay past matches", () => attempt(remarks, () => replay(subscription.id, remarks, closed.signal))),
+        button("Replay past matches", () =>
+          attempt(remarks, () => replay(subscription.id, remarks, closed.signal)),
+        ),
       ],
       element("span.spacer"),
       button("Close", () => dialog.close()),

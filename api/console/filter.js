@@ -17,7 +17,9 @@ export class FilterFields {
 
   write({ xpath = "", namespaces, ordered = false }) {
     this.xpath.value = xpath;
-    this.namespaces.value = Object.entries(namespaces ?? {}).map((pair) => pair.join("=")).join("\n");
+    this.namespaces.value = Object.entries(namespaces ?? {})
+      .map((pair) => pair.join("="))
+      .join("\n");
     this.ordered.checked = ordered;
   }
 

@@ -9,7 +9,12 @@ import { deadLetters, topics } from "./topics.js";
 
 const PAGES = [
   { name: "overview", title: "Overview", show: overview, roles: ["admin", "monitor"] },
-  { name: "subscriptions", title: "Subscriptions", show: subscriptions, roles: ["admin", "subscriber"] },
+  {
+    name: "subscriptions",
+    title: "Subscriptions",
+    show: subscriptions,
+    roles: ["admin", "subscriber"],
+  },
   { name: "playground", title: "Playground", show: playground, roles: ["admin", "subscriber"] },
   { name: "topics", title: "Topics", show: topics, roles: ["admin", "subscriber"] },
   { name: "dead-letters", title: "Dead letters", show: deadLetters, roles: ["admin"] },
@@ -23,13 +28,21 @@ function route(identity) {
   const [name, argument] = location.hash.slice(1).split("/");
   const current = pages.find((page) => page.name === name) ?? pages[0];
   const links = pages.map((page) =>
-    element("a", { href: `#${page.name}`, ariaCurrent: page === current ? "page" : null }, page.title),
+    element(
+      "a",
+      { href: `#${page.name}`, ariaCurrent: page === current ? "page" : null },
+      page.title,
+    ),
   );
   fill(document.getElementById("pages"), links);
   leaving.abort();
   leaving = new AbortController();
   if (current) fill(place, current.show({ identity, argument, signal: leaving.signal }));
-  else fill(place, notice("hint", "A publisher's key can only publish. The console has no page for it."));
+  else
+    fill(
+      place,
+      notice("hint", "A publisher's key can only publish. The console has no page for it."),
+    );
 }
 
 function useKey(key) {
@@ -38,7 +51,12 @@ function useKey(key) {
 }
 
 function askForKey(refusal) {
-  const key = element("input", { type: "password", name: "key", required: true, pattern: "[ -~]+" });
+  const key = element("input", {
+    type: "password",
+    name: "key",
+    required: true,
+    pattern: "[ -~]+",
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     useKey(key.value.trim());
@@ -58,7 +76,10 @@ function askForKey(refusal) {
 async function watchHealth() {
   const health = document.getElementById("health");
   for (;;) {
-    const trouble = await call("GET", "readyz").then(() => "", (error) => error.message);
+    const trouble = await call("GET", "readyz").then(
+      () => "",
+      (error) => error.message,
+    );
     health.className = `badge ${trouble ? "bad" : "good"}`;
     health.title = trouble;
     fill(health, trouble ? "not ready" : "ready");

@@ -27,7 +27,10 @@ export async function startSampling() {
 function rate(label, name, now) {
   const points = samples.slice(1).map((sample, index) => {
     const before = samples[Math.max(0, index + 1 - SMOOTHING_SAMPLES)];
-    return [now - sample.time, Math.max(0, sample[name] - before[name]) / (sample.time - before.time)];
+    return [
+      now - sample.time,
+      Math.max(0, sample[name] - before[name]) / (sample.time - before.time),
+    ];
   });
   return { label, points };
 }
@@ -60,7 +63,10 @@ function figures(last) {
         rate("dead letters", "dead_letters", last.time),
       ]),
       plot("Lag", [
-        { label: "messages not yet routed", points: samples.map((each) => [last.time - each.time, lag(each)]) },
+        {
+          label: "messages not yet routed",
+          points: samples.map((each) => [last.time - each.time, lag(each)]),
+        },
       ]),
     ),
     element("h2", {}, "The machine ", element("small", {}, "of the worker that answered")),
@@ -77,7 +83,8 @@ function figures(last) {
 
 export function overview({ signal }) {
   const body = element("div.stack");
-  const draw = () => fill(body, trouble && notice("bad", trouble), samples.length > 0 && figures(samples.at(-1)));
+  const draw = () =>
+    fill(body, trouble && notice("bad", trouble), samples.length > 0 && figures(samples.at(-1)));
   sampled.addEventListener("sample", draw, { signal });
   draw();
   return [heading("Overview"), body];

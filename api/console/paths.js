@@ -28,7 +28,8 @@ class Prefixes {
     let chosen = [...this.namespaces].find(([, bound]) => bound === uri)?.[0];
     if (!chosen) {
       chosen = prefix ?? "ns";
-      for (let count = 2; this.namespaces.has(chosen); count++) chosen = `${prefix ?? "ns"}${count}`;
+      for (let count = 2; this.namespaces.has(chosen); count++)
+        chosen = `${prefix ?? "ns"}${count}`;
       this.namespaces.set(chosen, uri);
     }
     return `${chosen}:${localName}`;
@@ -54,7 +55,9 @@ function condition(node, prefixes) {
 export function filterFor(nodes) {
   const prefixes = new Prefixes();
   const lineages = nodes.map(lineage);
-  const shared = lineages[0].filter((each, depth) => lineages.every((other) => other[depth] === each));
+  const shared = lineages[0].filter((each, depth) =>
+    lineages.every((other) => other[depth] === each),
+  );
   const spell = (elements) => elements.map((each) => prefixes.name(each)).join("/");
   const start = `/${spell(shared)}`;
   const branches = nodes.map((node, index) => {

@@ -21,22 +21,38 @@ function ceiling(value) {
 
 /** `series` is [{label, points: [[seconds ago, value]]}], each oldest first. */
 export function plot(title, series) {
-  const top = ceiling(Math.max(0, ...series.flatMap(({ points }) => points.map(([, value]) => value))));
+  const top = ceiling(
+    Math.max(0, ...series.flatMap(({ points }) => points.map(([, value]) => value))),
+  );
   const x = (ago) => RIGHT - (ago / SPAN_SECONDS) * (RIGHT - LEFT);
   const y = (value) => BOTTOM - (value / top) * (BOTTOM - TOP);
   const levels = [0, 0.25, 0.5, 0.75, 1].flatMap((share) => [
     shape("line", { x1: LEFT, x2: RIGHT, y1: y(share * top), y2: y(share * top) }),
-    shape("text", { x: LEFT - 8, y: y(share * top) + 4, "text-anchor": "end" }, compact.format(share * top)),
+    shape(
+      "text",
+      { x: LEFT - 8, y: y(share * top) + 4, "text-anchor": "end" },
+      compact.format(share * top),
+    ),
   ]);
-  const times = [[120, "2 min ago", "start"], [60, "1 min ago", "middle"], [0, "now", "end"]].map(
-    ([ago, label, anchor]) => shape("text", { x: x(ago), y: HEIGHT - 4, "text-anchor": anchor }, label),
+  const times = [
+    [120, "2 min ago", "start"],
+    [60, "1 min ago", "middle"],
+    [0, "now", "end"],
+  ].map(([ago, label, anchor]) =>
+    shape("text", { x: x(ago), y: HEIGHT - 4, "text-anchor": anchor }, label),
   );
   const lines = series.map(({ points }, index) => {
     const corners = points.map(([ago, value]) => `${x(ago)},${y(value)}`).join(" ");
     return shape("polyline", { points: corners, class: `series-${index}` });
   });
   const legend = series.map(({ label, points }, index) =>
-    element(`span.legend.series-${index}`, {}, label, " ", element("b", {}, compact.format(points.at(-1)?.[1] ?? 0))),
+    element(
+      `span.legend.series-${index}`,
+      {},
+      label,
+      " ",
+      element("b", {}, compact.format(points.at(-1)?.[1] ?? 0)),
+    ),
   );
   const frame = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title };
   return element(

@@ -34,7 +34,14 @@ export function record(item, linked = true) {
       age(item.timestamp),
     ),
     error && notice("bad", error),
-    facts.length > 0 && element("dl", {}, facts.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)))),
+    facts.length > 0 &&
+      element(
+        "dl",
+        {},
+        facts.map(([name, value]) =>
+          element("div", {}, element("dt", {}, name), element("dd", {}, value)),
+        ),
+      ),
     element("pre", {}, text(item)),
   );
 }

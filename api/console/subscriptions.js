@@ -1,7 +1,20 @@
 // The subscriptions, a page at a time. The broker searches, so their number does not matter here.
 
 import { call, path } from "./client.js";
-import { age, attempt, badge, button, counted, debounced, element, fill, heading, latest, number, table } from "./dom.js";
+import {
+  age,
+  attempt,
+  badge,
+  button,
+  counted,
+  debounced,
+  element,
+  fill,
+  heading,
+  latest,
+  number,
+  table,
+} from "./dom.js";
 import { edit } from "./editor.js";
 
 const PAGE_SIZE = 50;
@@ -12,7 +25,8 @@ function row(subscription, onOpen) {
     subscription.ordered && badge("ordered", "hint"),
     subscription.select && badge("select", "hint"),
     subscription.every_message && badge("every message", "warning"),
-    subscription.warnings.length > 0 && badge(counted(subscription.warnings.length, "warning"), "warning"),
+    subscription.warnings.length > 0 &&
+      badge(counted(subscription.warnings.length, "warning"), "warning"),
   ];
   const status = badge(subscription.status, KINDS[subscription.status]);
   return element(
@@ -45,28 +59,54 @@ export function subscriptions({ identity, signal }) {
   const open = (subscription) => edit(subscription, identity, () => load(cursors));
 
   function load(wanted) {
-    const query = { limit: PAGE_SIZE, after: wanted.at(-1), search: search.value, status: status.value };
+    const query = {
+      limit: PAGE_SIZE,
+      after: wanted.at(-1),
+      search: search.value,
+      status: status.value,
+    };
     return attempt(remarks, async () => {
       const page = await call("GET", path("subscriptions"), { query, signal: fresh() });
       cursors = wanted;
       const first = (cursors.length - 1) * PAGE_SIZE;
-      const range = page.items.length ? `${number(first + 1)} to ${number(first + page.items.length)} of ` : "";
+      const range = page.items.length
+        ? `${number(first + 1)} to ${number(first + page.items.length)} of `
+        : "";
       fill(remarks);
-      fill(rows, page.items.map((each) => row(each, () => open(each))));
+      fill(
+        rows,
+        page.items.map((each) => row(each, () => open(each))),
+      );
       fill(
         footer,
         element("span.spacer", {}, range + counted(page.total, "subscription")),
         button("Refresh", () => load(cursors)),
-        Object.assign(button("Previous", () => load(cursors.slice(0, -1))), { disabled: first === 0 }),
-        Object.assign(button("Next", () => load([...cursors, page.next])), { disabled: page.next === null }),
+        Object.assign(
+          button("Previous", () => load(cursors.slice(0, -1))),
+          { disabled: first === 0 },
+        ),
+        Object.assign(
+          button("Next", () => load([...cursors, page.next])),
+          { disabled: page.next === null },
+        ),
       );
     });
   }
 
   restart();
   return [
-    heading("Subscriptions", search, status, button("New subscription", () => open({}), "primary")),
+    heading(
+      "Subscriptions",
+      search,
+      status,
+      button("New subscription", () => open({}), "primary"),
+    ),
     remarks,
-    element("div.card.listing", {}, table(["Id", "Filter", "Topic", "Status", "Matches", "Last match"], rows), footer),
+    element(
+      "div.card.listing",
+      {},
+      table(["Id", "Filter", "Topic", "Status", "Matches", "Last match"], rows),
+      footer,
+    ),
   ];
 }

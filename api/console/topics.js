@@ -26,7 +26,10 @@ function tail(topic, signal) {
     let after;
     while (!signal.aborted) {
       await attempt(remarks, async () => {
-        for await (const batch of events(path("topics", topic, "stream"), { query: { after, last: SHOWN }, signal })) {
+        for await (const batch of events(path("topics", topic, "stream"), {
+          query: { after, last: SHOWN },
+          signal,
+        })) {
           fill(remarks);
           after = batch.findLast((event) => event.id)?.id ?? after;
           waiting = [...waiting, ...batch.map((event) => event.data).filter(Boolean)].slice(-SHOWN);
@@ -37,7 +40,13 @@ function tail(topic, signal) {
   }
 
   read();
-  return element("section.card.stack", {}, element("div.row", {}, element("h2.spacer", {}, topic), pause), remarks, list);
+  return element(
+    "section.card.stack",
+    {},
+    element("div.row", {}, element("h2.spacer", {}, topic), pause),
+    remarks,
+    list,
+  );
 }
 
 export function topics({ argument, signal }) {
@@ -54,7 +63,16 @@ export function topics({ argument, signal }) {
       ),
     );
     if (!current) fill(body, notice("hint", "There is no topic yet. A subscription makes one."));
-    else fill(body, element("div.sided", {}, element("nav.card.names", { ariaLabel: "Topics" }, links), tail(current, signal)));
+    else
+      fill(
+        body,
+        element(
+          "div.sided",
+          {},
+          element("nav.card.names", { ariaLabel: "Topics" }, links),
+          tail(current, signal),
+        ),
+      );
   });
   return [heading("Topics"), body];
 }
@@ -73,5 +91,12 @@ export function deadLetters({ signal }) {
     fill(remarks, outcome(await follow(job, signal)));
   }
 
-  return [heading("Dead letters", button("Send through again", () => attempt(remarks, sendAgain))), remarks, body];
+  return [
+    heading(
+      "Dead letters",
+      button("Send through again", () => attempt(remarks, sendAgain)),
+    ),
+    remarks,
+    body,
+  ];
 }

@@ -36,7 +36,11 @@ export function tree(text, onPick) {
       if (picked.size) onPick([...picked.keys()]);
     };
     const shown = label.length > TEXT_LENGTH ? `${label.slice(0, TEXT_LENGTH)}…` : label;
-    const made = element(`button.node.${kind}`, { type: "button", onclick, ariaPressed: "false" }, shown);
+    const made = element(
+      `button.node.${kind}`,
+      { type: "button", onclick, ariaPressed: "false" },
+      shown,
+    );
     return made;
   }
 

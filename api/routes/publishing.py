@@ -60,10 +60,11 @@ async def publish(
     topic = messages.input_topic(topic or None, access)
     headers = [_header(text) for text in header or ()]
     key_bytes = key.encode() if key else None
+    limit = broker.settings.message_bytes
     if split:
-        batches = _split(_splitter(split, namespaces, broker.settings), request.stream())
+        batches = _split(_splitter(split, namespaces, broker.settings), request.stream(), limit)
     else:
-        batches = _whole(request, broker.settings.message_bytes)
+        batches = _whole(request, limit)
     reply = Published(topic=topic, published=0, partition=None, offset=None)
     try:
         async for batch in batches:
@@ -131,22 +132,24 @@ def _splitter(xpath: str, namespaces: str | None, settings: Settings) -> Splitte
         raise Problem(422, str(error), field="split", position=error.position) from None
 
 
-async def _split(splitter: Splitter, body: AsyncIterator[bytes]) -> AsyncIterator[list[bytes]]:
+async def _split(
+    splitter: Splitter, body: AsyncIterator[bytes], limit: int
+) -> AsyncIterator[list[bytes]]:
     async for chunk in body:
-        async for batch in _batches(splitter.feed(chunk)):
+        async for batch in _batches(splitter.feed(chunk), limit):
             yield batch
-    async for batch in _batches(splitter.close()):
+    async for batch in _batches(splitter.close(), limit):
         yield batch
 
 
-async def _batches(fragments: Iterator[bytes]) -> AsyncIterator[list[bytes]]:
+async def _batches(fragments: Iterator[bytes], limit: int) -> AsyncIterator[list[bytes]]:
     """Splits off the event loop, and yields what came before an error ahead of raising it."""
     more = True
     while more:
         batch: list[bytes] = []
         try:
-            more = await asyncio.to_thread(_fill, batch, fragments)
-        except MessageError:
+            more = await asyncio.to_thread(_fill, batch, fragments, limit)
+        except REFUSALS:
             if batch:
                 yield batch
             raise
@@ -154,9 +157,11 @@ async def _batches(fragments: Iterator[bytes]) -> AsyncIterator[list[bytes]]:
             yield batch
 
 
-def _fill(batch: list[bytes], fragments: Iterator[bytes]) -> bool:
+def _fill(batch: list[bytes], fragments: Iterator[bytes], limit: int) -> bool:
     size = 0
     for fragment in fragments:
+        if len(fragment) > limit:
+            raise Problem(413, f"an element is over the limit message_bytes, {limit:,} bytes")
         batch.append(fragment)
         size += len(fragment)
         if size >= _BATCH_BYTES or len(batch) >= _BATCH_MESSAGES:
