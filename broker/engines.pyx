@@ -20,6 +20,7 @@ from broker.checks.program cimport Assembler
 from broker.checks.table cimport Key, Table
 from broker.document.reader cimport Reader
 from broker.xpush.engine cimport XPush
+from broker.xtrie.engine cimport XTrie
 
 from broker.errors import MessageError
 
@@ -33,6 +34,7 @@ cdef struct Member:
     Audience* audience
     Member* next
     Member** back
+    bint is_ordered
 
 # A message of a batch, and where its verdicts end.
 cdef struct Errand:
@@ -57,19 +59,21 @@ cdef class Engines:
     cdef Reader reader
     cdef Evaluator evaluator
     cdef XPush xpush
+    cdef XTrie xtrie
     cdef Table members
     cdef vector[Audience*] matched
     cdef vector[Audience*] timed_out
     cdef uint64_t messages
     cdef uint64_t timeouts
 
-    def __cinit__(self, Reader reader, limits, size_t cache_bytes, triggers, early, ranks):
+    def __cinit__(self, Reader reader, limits, size_t cache_bytes, triggers, early, ranks, eager):
         cdef Assembler assembler = Assembler()
         self.members = Table(sizeof(Member))
         self.lock = PyThread_allocate_lock()
         self.reader = reader
         self.evaluator = Evaluator(reader.tape, assembler, limits)
         self.xpush = XPush(assembler, self.evaluator, limits, cache_bytes, triggers, early, ranks)
+        self.xtrie = XTrie(self.xpush, limits, cache_bytes, eager)
 
     def __dealloc__(self):
         cdef vector[Key*] members
@@ -92,17 +96,17 @@ cdef class Engines:
 
     def add(self, name, tuple term):
         cdef bytes key = key_of(name)
-        cdef Audience* audience
-        cdef Member* member
         self.acquire()
         try:
-            audience = self.xpush.add(term)
-            member = <Member*>self.members.acquire(0, <char*>key, len(key))
-            if member.name:
-                self.leave(member)
-            Py_INCREF(name)
-            member.name = <PyObject*>name
-            join(member, audience)
+            self.enter(name, key, self.xpush.add(term), False)
+        finally:
+            PyThread_release_lock(self.lock)
+
+    def add_ordered(self, name, list rows, tuple gate):
+        cdef bytes key = key_of(name)
+        self.acquire()
+        try:
+            self.enter(name, key, self.xtrie.add(rows, gate), True)
         finally:
             PyThread_release_lock(self.lock)
 
@@ -176,7 +180,7 @@ cdef class Engines:
         cdef bytes data = bytes_of(message)
         self.acquire()
         counts = self.xpush.machine.tables.lookups, self.xpush.machine.tables.misses
-        others = self.messages, self.timeouts, self.xpush.checks
+        others = self.messages, self.timeouts, self.xpush.checks, self.xtrie.search.probes
         try:
             self.xpush.learns = is_real
             self.begin()
@@ -185,7 +189,7 @@ cdef class Engines:
         finally:
             self.xpush.learns = True
             self.xpush.machine.tables.lookups, self.xpush.machine.tables.misses = counts
-            self.messages, self.timeouts, self.xpush.checks = others
+            self.messages, self.timeouts, self.xpush.checks, self.xtrie.search.probes = others
             PyThread_release_lock(self.lock)
 
     def inspect(self, function, *args):
@@ -203,12 +207,22 @@ cdef class Engines:
             "recoded": self.reader.recoded,
             "timeouts": self.timeouts,
             **self.inspect(XPush.stats),
+            **self.xtrie.stats(),
         }
 
     cdef void acquire(self) noexcept:
         if not PyThread_acquire_lock(self.lock, NOWAIT_LOCK):
             with nogil:
                 PyThread_acquire_lock(self.lock, WAIT_LOCK)
+
+    cdef int enter(self, name, bytes key, Audience* audience, bint is_ordered) except -1:
+        cdef Member* member = <Member*>self.members.acquire(0, <char*>key, len(key))
+        if member.name:
+            self.leave(member)
+        Py_INCREF(name)
+        member.name, member.is_ordered = <PyObject*>name, is_ordered
+        join(member, audience)
+        return 0
 
     cdef int leave(self, Member* member) except -1:
         cdef Audience* audience = member.audience
@@ -218,7 +232,7 @@ cdef class Engines:
         note_only(audience)
         Py_XDECREF(member.name)
         member.name = NULL
-        return self.xpush.remove(audience)
+        return self.xtrie.remove(audience) if member.is_ordered else self.xpush.remove(audience)
 
     cdef void begin(self) noexcept:
         self.matched.clear()
@@ -235,7 +249,8 @@ cdef class Engines:
     cdef int run(self) except -1 nogil:
         self.messages += 1
         self.evaluator.load()
-        return self.xpush.match(Verdicts(&self.matched, &self.timed_out))
+        cdef Verdicts verdicts = Verdicts(&self.matched, &self.timed_out)
+        return self.xtrie.match(verdicts) if self.xtrie.count else self.xpush.match(verdicts)
 
     cdef object answer(self, size_t start, size_t stop, size_t late_start, size_t late_stop):
         cdef list matched = names_of(self.matched.data() + start, stop - start)

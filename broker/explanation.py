@@ -11,15 +11,16 @@ from broker.checks.compiler import filter_term
 from broker.checks.terms import AS_NUMBER, Term
 from broker.document.reader import Reader
 from broker.engines import Engines
-from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.xpath.parser import parse
 from broker.xpath.syntax import XML_NAMESPACE, NodeTest
 from broker.xpath.values import RELATIONS, VIEWS, string_of
 from broker.xpath.warnings import warnings
 from broker.xpush.outline import plan_of
+from broker.xtrie.decomposition import Decomposition, decompose
 
 Plan = Literal["machine", "check", "scan", "ordered", "never"]
+_Found = list[tuple[list[NodeTest | None], Term | None]]
 
 _RELATION_NAMES = {code: name for name, code in RELATIONS.items()}
 _NAMED_TRIGGERS = 3
@@ -43,9 +44,9 @@ def explain(
     limits: Limits = DEFAULT_LIMITS,
 ) -> Explanation:
     """Raises FilterError exactly where `Matcher.add` would."""
-    if ordered:
-        raise FilterError("ordered filters are not supported")
     expr = parse(xpath, namespaces, limits)
+    if ordered:
+        return _ordered(decompose(expr, xpath), namespaces, tuple(warnings(expr, xpath)))
     is_whole, found = _idle_engines().inspect(plan_of, filter_term(expr))
     doubts = tuple(warnings(expr, xpath))
     if is_whole:
@@ -53,19 +54,48 @@ def explain(
         return Explanation("machine", (), False, summary, doubts)
     if not found:
         return Explanation("never", (), False, "This filter can never hold.", doubts)
-    if any(test is None and _is_in_every_message(path) for path, test in found):
+    if _waits_for_nothing(found):
         summary = "This filter gives the machine nothing to wait for: it runs on every message."
         return Explanation("scan", (), True, summary, doubts)
-    prefixes = {uri: prefix for prefix, uri in (namespaces or {}).items()}
-    triggers = tuple(_trigger(path, test, prefixes) for path, test in found)
-    named = " or ".join(triggers[:_NAMED_TRIGGERS]) + " or others" * (len(found) > _NAMED_TRIGGERS)
+    triggers, named = _named(found, namespaces)
     summary = f"This filter is checked only on messages in which the shared machine finds {named}."
     return Explanation("check", triggers, False, summary, doubts)
 
 
+def _ordered(
+    parts: Decomposition, namespaces: Mapping[str, str] | None, doubts: tuple[str, ...]
+) -> Explanation:
+    engines = _idle_engines()
+    engines.add_ordered("trial", *parts)
+    engines.remove("trial")
+    summary = "The shared index of ordered filters matches this one"
+    if parts.gate is None:
+        return Explanation("ordered", (), False, f"{summary} by its names alone.", doubts)
+    is_whole, found = engines.inspect(plan_of, parts.gate)
+    if not found:
+        return Explanation("ordered", (), False, "This filter can never hold.", doubts)
+    if not is_whole and _waits_for_nothing(found):
+        summary += ", and its tests run on every message: they give nothing to wait for."
+        return Explanation("ordered", (), True, summary, doubts)
+    triggers, named = ((), "all its parts") if is_whole else _named(found, namespaces)
+    summary += f", only on messages in which the shared machine finds {named}."
+    return Explanation("ordered", triggers, False, summary, doubts)
+
+
+def _named(found: _Found, namespaces: Mapping[str, str] | None) -> tuple[tuple[str, ...], str]:
+    prefixes = {uri: prefix for prefix, uri in (namespaces or {}).items()}
+    triggers = tuple(_trigger(path, test, prefixes) for path, test in found)
+    named = " or ".join(triggers[:_NAMED_TRIGGERS]) + " or others" * (len(found) > _NAMED_TRIGGERS)
+    return triggers, named
+
+
 @cache
 def _idle_engines() -> Engines:
-    return Engines(Reader(), DEFAULT_LIMITS, 0, True, True, None)
+    return Engines(Reader(), DEFAULT_LIMITS, 0, True, True, None, False)
+
+
+def _waits_for_nothing(found: _Found) -> bool:
+    return any(test is None and _is_in_every_message(path) for path, test in found)
 
 
 def _is_in_every_message(path: list[NodeTest | None]) -> bool:

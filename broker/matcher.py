@@ -6,12 +6,13 @@ from contextlib import suppress
 from broker.checks.compiler import filter_term
 from broker.document.reader import Reader
 from broker.engines import Engines
-from broker.errors import FilterError, MessageError
+from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.xpath.parser import parse
 from broker.xpush.dtd import Dtd
 from broker.xpush.outline import skeletons
 from broker.xpush.training import training_messages
+from broker.xtrie.decomposition import decompose
 
 
 class Matcher:
@@ -20,8 +21,9 @@ class Matcher:
     `fallback_encoding` reads messages that are not UTF-8 and declare nothing, and `skip_framing`
     steps over a schema registry's header. The rest changes speed, and never an answer:
     `cache_bytes` bounds the lazily built tables; `triggers=False` puts whole filters into the
-    machine, as the XPush paper does; `early=False` turns off its early notification; and `dtd`, the
-    text of a DTD, turns on its order optimisation.
+    machine, as the XPush paper does; `early=False` turns off its early notification; `dtd`, the
+    text of a DTD, turns on its order optimisation; and `eager=True` makes the index of ordered
+    filters probe its table at every substring that it finds, and not only at leaves.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Matcher:
         triggers: bool = True,
         early: bool = True,
         dtd: str | None = None,
+        eager: bool = False,
     ) -> None:
         if cache_bytes < 0:
             raise ValueError(f"cache_bytes cannot be negative, as {cache_bytes} is")
@@ -41,7 +44,7 @@ class Matcher:
         self._dtd = None if dtd is None else Dtd(dtd)
         reader = Reader(limits, fallback_encoding, skip_framing)
         ranks = self._dtd.ranks if self._dtd else None
-        self._engines = Engines(reader, limits, cache_bytes, triggers, early, ranks)
+        self._engines = Engines(reader, limits, cache_bytes, triggers, early, ranks, eager)
 
     def __len__(self) -> int:
         return len(self._engines)
@@ -59,10 +62,15 @@ class Matcher:
         namespaces: Mapping[str, str] | None = None,
         ordered: bool = False,
     ) -> None:
-        """Add a filter, or replace the one with this id. Raises FilterError."""
+        """Add a filter, or replace the one with this id. Raises FilterError.
+
+        If it is `ordered`, each step's element branches must match one after another.
+        """
+        expr = parse(xpath, namespaces, self._limits)
         if ordered:
-            raise FilterError("ordered filters are not supported")
-        self._engines.add(id, filter_term(parse(xpath, namespaces, self._limits)))
+            self._engines.add_ordered(id, *decompose(expr, xpath))
+        else:
+            self._engines.add(id, filter_term(expr))
 
     def remove(self, id: str) -> bool:
         """Whether there was a filter with this id."""

@@ -1,0 +1,1 @@
+"""Ordered filters, on the XTrie index."""

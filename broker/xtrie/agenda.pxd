@@ -1,0 +1,44 @@
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+from libcpp.vector cimport vector
+
+from broker.checks.context cimport Context
+from broker.checks.table cimport Table
+from broker.xtrie.trie cimport Entry, Substring
+
+
+# A stretch of Agenda.entries.
+cdef struct Listing:
+    size_t start
+    uint32_t size
+    uint32_t room
+    uint32_t fields  # The first of the substring's, or 0.
+
+# Where in an element some rows of one substring expect a value.
+cdef struct Field:
+    uint32_t test  # Of an attribute or a text; ANY_NODE for the element's own value.
+    bint is_number
+    size_t longest
+    uint32_t next
+
+cdef enum Nesting:
+    UNKNOWN
+    SLIGHT
+    HEAVY
+
+
+@cython.final
+cdef class Agenda:
+    cdef Context context
+    cdef uint64_t walk
+    cdef bint with_rolls
+    cdef Nesting nesting
+    cdef vector[Entry] entries
+    cdef vector[Listing] listings
+    cdef vector[Field] fields
+    cdef Table values
+    cdef vector[uint32_t] found
+
+    cdef int begin(self, bint with_rolls) except -1 nogil
+    cdef int add(self, Entry entry) except -1 nogil
+    cdef int gather(self, Substring* substring, uint32_t node) except -1 nogil

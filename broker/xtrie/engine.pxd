@@ -1,0 +1,25 @@
+cimport cython
+from libcpp.vector cimport vector
+
+from broker.checks.audience cimport Audience, Verdicts
+from broker.checks.table cimport Table
+from broker.xpush.engine cimport XPush
+from broker.xtrie.rows cimport SubstringTable
+from broker.xtrie.search cimport Search
+from broker.xtrie.trie cimport Entry
+
+
+@cython.final
+cdef class XTrie:
+    cdef XPush xpush
+    cdef SubstringTable table
+    cdef Search search
+    cdef Table gates
+    cdef vector[Entry] admitted
+    cdef size_t room
+    cdef size_t count  # Of adds that no remove has answered.
+    cdef size_t enrolled  # Distinct filters with no gate.
+
+    cdef Audience* add(self, list rows, tuple gate) except NULL
+    cdef int remove(self, Audience* audience) except -1
+    cdef int match(self, Verdicts verdicts) except -1 nogil

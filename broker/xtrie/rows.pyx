@@ -1,0 +1,138 @@
+"""The substring table: each distinct filter's rows, side by side, and which of them are probed.
+
+Eager probing looks at a row whenever its substring is found. Lazy probing does so only for a leaf,
+and for a row that narrows the search better than the leaf below it: one that asks for a value, or
+the last with a name above a wildcard.
+"""
+
+cimport cython
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy
+
+from broker.checks.names cimport OPEN_LOCAL
+from broker.checks.program cimport size_of
+
+
+@cython.final
+cdef class SubstringTable:
+    def __cinit__(self, Assembler assembler, bint eager):
+        self.assembler = assembler
+        self.trie = Trie(assembler.names)
+        self.filters = Table(sizeof(Filter))
+        self.eager = eager
+
+    cdef Filter* acquire(self, list rows) except NULL:
+        """The filter with these rows, with one more reference. Raises FilterError."""
+        self.assembler.assemble(("and", *[row.term for row in rows]))
+        lay_out(self, rows)
+        choose_probed(self, rows)
+        memcpy(self.words.data(), self.rows.data(), self.rows.size() * sizeof(Row))
+        cdef Filter* filter = <Filter*>self.filters.acquire(
+            0, self.words.data(), self.words.size() * sizeof(uint32_t)
+        )
+        if filter.key.refs == 1:
+            self.row_count += self.rows.size()
+        else:
+            release_parts(self, rows_of(filter))
+        return filter
+
+    cdef int erase(self, Filter* filter) except -1:
+        self.row_count -= count_rows(rows_of(filter))
+        release_parts(self, rows_of(filter))
+        return self.filters.erase(&filter.key)
+
+    cdef int enrol(self, Filter* filter, Roll* roll) except -1:
+        cdef uint32_t first = first_probed(rows_of(filter))
+        if roll.count == roll.room:
+            resize(self, roll, roll.room + roll.room // 2 + 1)
+        roll.entries[roll.count] = Entry(filter, first, needs_of(rows_of(filter), first))
+        filter.roll, filter.slot = roll, roll.count
+        roll.count += 1
+        return 0
+
+    cdef int withdraw(self, Filter* filter) except -1:
+        cdef Roll* roll = filter.roll
+        roll.count -= 1
+        roll.entries[filter.slot] = roll.entries[roll.count]
+        (<Filter*>roll.entries[filter.slot].filter).slot = filter.slot
+        return resize(self, roll, 2 * roll.count) if roll.count <= roll.room // 4 else 0
+
+
+cdef int lay_out(SubstringTable self, list rows) except -1:
+    """Fill `rows`, and `words` with room for them and then the assembled programs."""
+    cdef size_t count = len(rows), at, row_words = sizeof(Row) // sizeof(uint32_t)
+    cdef vector[uint32_t]* programs = &self.assembler.words
+    cdef vector[uint32_t] last_child
+    cdef size_t program = count * row_words
+    cdef Row* row
+    self.rows.assign(count, Row(NULL, 0, 0, 0, 0, 0, LEAF))
+    self.words.assign(program, 0)
+    self.words.insert(self.words.end(), programs.begin() + 1, programs.end())
+    last_child.resize(count)
+    for at in range(count):
+        parent, length, descends, level, _, _ = <tuple>rows[at]
+        row = &self.rows[at]
+        row.length, row.steps = length, program - at * row_words
+        # No message is anywhere near as deep as the last level that the field can hold.
+        row.level = ANY_LEVEL if level is None else min(level, ANY_LEVEL - 1)
+        row.flags |= DESCENDS if descends else 0
+        program += size_of(&self.words[program])
+        if parent is not None:
+            row.parent = at - <size_t>parent
+            self.rows[parent].flags &= ~LEAF
+            if last_child[parent]:
+                self.rows[last_child[parent]].sibling = at - last_child[parent]
+            last_child[parent] = at
+    return 0
+
+
+cdef int choose_probed(SubstringTable self, list rows) except -1:
+    cdef size_t at = self.rows.size()
+    cdef Op condition
+    cdef Row* row
+    while at:
+        at -= 1
+        row = &self.rows[at]
+        condition = &self.words[at * sizeof(Row) // sizeof(uint32_t) + row.steps + 2 * row.length]
+        if not (self.eager or row.flags & LEAF or has_equality(condition)):
+            if row[1].substring != self.trie.empty:
+                continue
+        if row.length:
+            row.substring = self.trie.acquire(rows[at].names)
+        else:
+            row.substring = self.trie.document
+            row.substring.roll.key.refs += 1
+    return 0
+
+
+cdef int release_parts(SubstringTable self, Row* rows) except -1:
+    cdef uint32_t at
+    for at in range(count_rows(rows)):
+        self.assembler.release(steps_of(rows + at))
+        if rows[at].substring:
+            self.trie.release(rows[at].substring)
+    return 0
+
+
+cdef uint32_t needs_of(const Row* rows, uint32_t first) noexcept nogil:
+    """The rows up to the first that is probed are its ancestors, whose names must be open."""
+    cdef uint32_t needs = 0 if rows[first].level == ANY_LEVEL else level_bit(rows[first].level)
+    cdef uint32_t at, step
+    for at in range(first + 1):
+        for step in range(rows[at].length):
+            if not test_of(rows + at, step) & OPEN_LOCAL:
+                needs |= name_bit(test_of(rows + at, step))
+    return needs
+
+
+cdef int resize(SubstringTable self, Roll* roll, size_t room) except -1:
+    cdef void* entries = NULL
+    if room:
+        entries = realloc(roll.entries, room * sizeof(Entry))
+        if not entries:
+            raise MemoryError
+    else:
+        free(roll.entries)
+    self.roll_bytes += (room - roll.room) * sizeof(Entry)
+    roll.entries, roll.room = <Entry*>entries, room
+    return 0
