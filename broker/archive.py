@@ -1,0 +1,299 @@
+"""Stored messages, and the question of which of them a filter matches."""
+
+import math
+import operator
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import NamedTuple, Self
+
+from broker.checks.compiler import filter_term
+from broker.document.reader import Reader
+from broker.engines import PartialMatch
+from broker.errors import FilterError, MessageError
+from broker.index.paths import Need, need_of
+from broker.index.planner import Plan, Planner
+from broker.index.segments import Segments, StaleSegment
+from broker.index.store import Store
+from broker.limits import DEFAULT_LIMITS, Limits
+from broker.matcher import Matcher
+from broker.xpath.parser import parse
+
+# Messages confirmed in one call of the matcher: few enough to stay in the processor's cache.
+_BATCH = 256
+# Under a deadline batches start at one message, and double only while each takes less than this.
+_QUICK_BATCH_SECONDS = 0.005
+
+
+class Found(list[str]):
+    """The ids of the messages that a filter matches, in the order added.
+
+    `timed_out` holds the ids on which the filter ran out of time. `plan` is "index" or "scan", and
+    `candidates` counts the messages that it left to the matcher. If a deadline passed, `unchecked`
+    of those were not examined; `reaches` is then the newest of them, and otherwise None.
+    """
+
+    def __init__(self, plan: Plan, candidates: int) -> None:
+        self.plan = plan
+        self.candidates = candidates
+        self.timed_out: list[str] = []
+        self.unchecked = 0
+        self.reaches: str | None = None
+
+
+class _Filter(NamedTuple):
+    xpath: str
+    namespaces: Mapping[str, str] | None = None
+    ordered: bool = False
+
+
+class Index:
+    """Messages under ids, kept in a folder. Threads may share one; its calls then take turns.
+
+    `limits`, `fallback_encoding` and `skip_framing` are as for a Matcher. `cache_bytes` bounds the
+    postings that stay in memory between queries. Raises IndexInUseError or IndexFormatError.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        limits: Limits = DEFAULT_LIMITS,
+        fallback_encoding: str | None = None,
+        skip_framing: bool = False,
+        cache_bytes: int = 64 << 20,
+    ) -> None:
+        if cache_bytes < 0:
+            raise ValueError(f"cache_bytes cannot be negative, as {cache_bytes} is")
+        self._limits = limits
+        self._fallback_encoding = fallback_encoding
+        self._skip_framing = skip_framing
+        self._cache_bytes = cache_bytes
+        self._reader = Reader(limits, fallback_encoding, skip_framing)
+        self._lock = threading.Lock()
+        self._is_open = True
+        bounds = limits.message_bytes, limits.depth, limits.entity_expansion
+        settings = ascii((*bounds, fallback_encoding, bool(skip_framing)))
+        self._store = Store(Path(folder).absolute())
+        try:
+            self._segments = Segments(self._store, self._reader, settings)
+        except BaseException:
+            self._store.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        return len(self._store.numbers)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __contains__(self, id: object) -> bool:
+        return id in self._store.numbers
+
+    def close(self) -> None:
+        """Sync the messages to disk, and release the folder."""
+        with self._lock:
+            if self._is_open:
+                self._is_open = False
+                self._segments.trim_cache(0)
+                self._store.close()
+
+    def ids(self) -> list[str]:
+        """In the order added."""
+        with self._turn():
+            return list(self._store.numbers)
+
+    def get(self, id: str) -> bytes:
+        """The message as it was added. Raises KeyError."""
+        with self._turn():
+            return self._store.get(id)
+
+    def add(self, id: str, message: bytes) -> None:
+        """Raises MessageError. Adding the same again does nothing, so a retry is safe; another
+        message under an id that is taken raises ValueError.
+        """
+        for error in self.add_batch([(id, message)]).values():
+            raise error
+
+    def add_batch(self, messages: Iterable[tuple[str, bytes]]) -> dict[str, MessageError]:
+        """Add (id, message) pairs. Those that cannot be read are skipped, and returned by id."""
+        batch = [(_checked_id(id), _checked_bytes(message)) for id, message in messages]
+        fresh: dict[str, bytes] = {}
+        refused: dict[str, MessageError] = {}
+        with self._turn():
+            for id, message in batch:
+                try:
+                    self._reader.check(message)
+                except MessageError as error:
+                    refused[id] = error
+                    continue
+                earlier = self._store.get(id) if id in self else fresh.setdefault(id, message)
+                if earlier != message:
+                    raise ValueError(f"the index already has another message with the id {id!r}")
+            self._store.append(list(fresh.items()))
+            self._segments.extend()
+        return refused
+
+    def drop_oldest(self, count: int) -> None:
+        """Forget the first `count` messages, or all if there are fewer."""
+        if count < 0:
+            raise ValueError(f"the count to drop cannot be negative, as {count} is")
+        with self._turn():
+            if dropped := min(operator.index(count), len(self)):
+                self._store.drop_before(self._store.first + dropped)
+                self._segments.catch_up()
+
+    def query(
+        self,
+        xpath: str,
+        namespaces: Mapping[str, str] | None = None,
+        ordered: bool = False,
+        *,
+        seconds: float | None = None,
+        plan: Plan | None = None,
+    ) -> Found:
+        """The ids of the messages that a Matcher would match. Raises FilterError.
+
+        Candidates are confirmed newest first, until `seconds` have passed. `plan` overrules the
+        choice between the index and a scan, which changes speed and never an answer.
+        """
+        return self._query([_Filter(xpath, namespaces, ordered)], seconds, plan)[0]
+
+    def query_many(
+        self,
+        filters: Iterable[str | tuple[str, Mapping[str, str] | None, bool]],
+        namespaces: Mapping[str, str] | None = None,
+        ordered: bool = False,
+        *,
+        seconds: float | None = None,
+        plan: Plan | None = None,
+    ) -> list[Found]:
+        """What `query` would return for each filter, in one pass.
+
+        A filter is its text, or (xpath, namespaces, ordered) if those differ from the others'.
+        """
+        if isinstance(filters, str | Mapping):
+            raise TypeError(f"filters is a list of filters, not a {type(filters).__name__}")
+        listed = [
+            _Filter(each, namespaces, ordered) if isinstance(each, str) else _Filter(*each)
+            for each in filters
+        ]
+        return self._query(listed, seconds, plan)
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        with self._lock:
+            if not self._is_open:
+                raise ValueError(f"the index in {self._store.folder} is closed")
+            yield
+
+    def _query(
+        self, filters: list[_Filter], seconds: float | None, plan: Plan | None
+    ) -> list[Found]:
+        if plan not in (None, "index", "scan"):
+            raise ValueError(f"plan is 'index', 'scan' or None, not {plan!r}")
+        deadline = math.inf if seconds is None else time.monotonic() + seconds
+        matcher = self._matcher(filters)
+        with self._turn():
+            numbers: Sequence[int] = range(self._store.first, self._store.stop)
+            narrowed = None if plan == "scan" else self._narrow(filters, plan == "index")
+            if narrowed is None or (plan is None and len(narrowed) == len(numbers)):
+                plan = "scan"
+            else:
+                plan, numbers = "index", narrowed
+            answers = [Found(plan, len(numbers)) for _ in filters]
+            if filters:
+                self._confirm(matcher, numbers, answers, deadline)
+            return answers
+
+    def _matcher(self, filters: list[_Filter]) -> Matcher:
+        matcher = Matcher(
+            limits=self._limits,
+            fallback_encoding=self._fallback_encoding,
+            skip_framing=self._skip_framing,
+        )
+        for number, each in enumerate(filters):
+            try:
+                matcher.add(str(number), *each)
+            except FilterError as error:
+                if len(filters) > 1:
+                    error.args = (f"filter {number}: {error}",)
+                raise
+        return matcher
+
+    def _narrow(self, filters: list[_Filter], forced: bool) -> list[int] | None:
+        def need(number: int) -> Need:
+            xpath, namespaces, _ = filters[number]
+            return need_of(filter_term(parse(xpath, namespaces, self._limits)))
+
+        rebuilt = set[Path]()
+        try:
+            while segments := self._segments.all():
+                try:
+                    planner = Planner(segments, self._store.average_bytes())
+                    found = planner.candidates(len(filters), need, forced)
+                except StaleSegment as stale:
+                    if stale.segment.path in rebuilt:
+                        break
+                    rebuilt.add(stale.segment.path)
+                    self._segments.rebuild(stale.segment)
+                    continue
+                if found is None:
+                    break
+                found.update(self._segments.unindexed())
+                return sorted(number for number in found if number >= self._store.first)
+            return None
+        finally:
+            self._segments.trim_cache(self._cache_bytes)
+
+    def _confirm(
+        self, matcher: Matcher, numbers: Sequence[int], answers: list[Found], deadline: float
+    ) -> None:
+        by_name = {str(number): found for number, found in enumerate(answers)}
+        left, size = len(numbers), _BATCH if deadline == math.inf else 1
+        while left and (began := time.monotonic()) < deadline:
+            ids, messages = self._store.last_of(numbers[max(0, left - size) : left])
+            left -= len(ids)
+            for id, names in zip(ids[::-1], matcher.match_batch(messages)[::-1], strict=True):
+                if isinstance(names, MessageError):
+                    continue
+                for name in names:
+                    by_name[name].append(id)
+                if isinstance(names, PartialMatch):
+                    for name in names.timed_out:
+                        by_name[name].timed_out.append(id)
+            if deadline < math.inf:
+                is_quick = time.monotonic() - began < _QUICK_BATCH_SECONDS
+                size = min(2 * size, _BATCH) if is_quick else max(1, size // 2)
+        reaches = self._store.id_of(numbers[left - 1]) if left else None
+        for found in answers:
+            found.reverse()
+            found.timed_out.reverse()
+            found.unchecked, found.reaches = left, reaches
+
+
+def _checked_id(id: str) -> str:
+    if not isinstance(id, str):
+        raise TypeError(f"a message's id is a string, not {type(id).__name__}")
+    return id
+
+
+def _checked_bytes(message: bytes) -> bytes:
+    if isinstance(message, str):
+        raise TypeError("a message is bytes, not str: pass text.encode()")
+    return message if type(message) is bytes else bytes(memoryview(message))

@@ -1,0 +1,5 @@
+from broker.document.reader import Reader
+
+def build_columns(
+    reader: Reader, messages: list[bytes]
+) -> tuple[bytes, dict[tuple[str, str, str], bytes]]: ...

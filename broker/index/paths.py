@@ -1,0 +1,162 @@
+"""What a filter needs of a message, as paths from the root joined by `and` and `or`.
+
+A twig is cut into its paths, so `a[b and c]` needs an a/b and an a/c, perhaps of two different a.
+Whatever has no such form is weakened to the path that leads to it. An ordered filter needs all that
+it would need unordered.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from broker.checks.terms import Term
+from broker.xpath.syntax import NodeTest
+from broker.xpath.values import READINGS, RELATIONS
+
+# Index-Filter recurses once for each step, and further steps would rule out little more.
+_LONGEST_PATH = 32
+_HOLDS_LITERAL = {RELATIONS[op] for op in ("=", "contains", "starts-with", "ends-with")}
+_ANY_ELEMENT = NodeTest("element")
+
+
+class ValueTest(NamedTuple):
+    """A text-test or range term. `of_text` asks it of an element on behalf of its only text."""
+
+    term: Term
+    negated: bool = False
+    of_text: bool = False
+
+
+class Step(NamedTuple):
+    """A node `gap` levels below the one before, or deeper. Only a last step has a `value`."""
+
+    test: NodeTest
+    gap: int
+    or_deeper: bool
+    value: ValueTest | None = None
+
+
+Path = tuple[Step, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class All:
+    parts: tuple["Need", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Some:
+    parts: tuple["Need", ...]
+
+
+Need = Path | All | Some
+
+ALWAYS = All(())
+NEVER = Some(())
+
+
+def need_of(term: Term) -> Need:
+    """`term` is a filter's, with its hints."""
+    return _need(term, (), False)
+
+
+def paths_in(need: Need) -> Iterable[Path]:
+    if isinstance(need, tuple):
+        return (need,)
+    return (path for part in need.parts for path in paths_in(part))
+
+
+def all_of(needs: Iterable[Need]) -> Need:
+    parts = _flattened(needs, All)
+    return NEVER if NEVER in parts else parts[0] if len(parts) == 1 else All(parts)
+
+
+def some_of(needs: Iterable[Need]) -> Need:
+    parts = _flattened(needs, Some)
+    return ALWAYS if ALWAYS in parts else parts[0] if len(parts) == 1 else Some(parts)
+
+
+def _flattened(needs: Iterable[Need], kind: type[All] | type[Some]) -> tuple[Need, ...]:
+    parts: list[Need] = []
+    for need in needs:
+        parts += need.parts if isinstance(need, kind) else (need,)
+    return tuple(dict.fromkeys(parts))
+
+
+def _need(term: Term, path: Path, deep: bool) -> Need:
+    """`term` holds at a node on `path` or, if `deep`, at any descendant of one."""
+    name = term[0]
+    if name == "child" and len(path) < _LONGEST_PATH:
+        return _at_child(term[1], term[2], path, deep)
+    if name == "and" or name == "or":
+        join = all_of if name == "and" else some_of
+        return join([_need(part, path, deep) for part in term[1:]])
+    if name == "deep":
+        return _need(term[1], path, True)
+    if name == "hint" or name == "self":
+        return _need(term[-1], path, deep)
+    if name == "once":
+        return all_of([_exists(path), _need(term[1], (), False)])
+    if name == "false":
+        return NEVER
+    if path and not deep and (value := _value_test(term)):
+        return _with_value(path, value)
+    return _exists(path)
+
+
+def _at_child(test: NodeTest, term: Term, path: Path, deep: bool) -> Need:
+    if test.kind == "text":
+        return _at_text(term, path, deep)
+    if test.kind in ("element", "attribute"):
+        return _need(term, _extended(path, test, deep), False)
+    return _exists(path)
+
+
+def _at_text(term: Term, path: Path, deep: bool) -> Need:
+    """A text that is not blank has a posting, unless its element has the same value."""
+    if term[0] == "and" or term[0] == "or":
+        join = all_of if term[0] == "and" else some_of
+        return join([_at_text(part, path, deep) for part in term[1:]])
+    if term[0] == "hint":
+        return _at_text(term[1], path, deep)
+    value = _value_test(term)
+    if value is None or _may_pass_blank(value):
+        return _exists(path)
+    elements = [path] if path else []
+    if deep:
+        elements.append(_extended(path, _ANY_ELEMENT, True))
+    stand_ins = [_with_value(each, value._replace(of_text=True)) for each in elements]
+    return some_of([_with_value(_extended(path, NodeTest("text"), deep), value), *stand_ins])
+
+
+def _value_test(term: Term) -> ValueTest | None:
+    negated = term[0] == "not"
+    inner: Term = term[1] if negated else term
+    if inner[0] == "text-test" or (inner[0] == "range" and inner[1] in READINGS.values()):
+        return ValueTest(inner, negated)
+    return None
+
+
+def _may_pass_blank(value: ValueTest) -> bool:
+    if value.negated or value.term[0] == "range":
+        return value.negated
+    _, relation_and_view, literal = value.term
+    return relation_and_view & 15 not in _HOLDS_LITERAL or not literal.strip()
+
+
+def _with_value(path: Path, value: ValueTest) -> Path:
+    test, gap, or_deeper, _ = path[-1]
+    return (*path[:-1], Step(test, gap, or_deeper, value))
+
+
+def _extended(path: Path, test: NodeTest, deep: bool) -> Path:
+    """A wildcard on the way is only a level to step over, and its postings are never read."""
+    if path and path[-1].test == _ANY_ELEMENT:
+        return (*path[:-1], Step(test, path[-1].gap + 1, deep or path[-1].or_deeper))
+    return (*path, Step(test, 1, deep))
+
+
+def _exists(path: Path) -> Need:
+    if path and path[-1].test == _ANY_ELEMENT:
+        path = path[:-1]
+    return path or ALWAYS
