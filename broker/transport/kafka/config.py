@@ -75,7 +75,9 @@ class KafkaConfig:
         try:
             context = ssl.create_default_context(cafile=self.tls_ca)
         except OSError as error:
-            raise ValueError(f"cannot read Kafka's CA in {self.tls_ca}: {error.strerror}") from None
+            unfit = "it holds no certificate in PEM form, saved as ASCII"
+            why = unfit if isinstance(error, ssl.SSLError) else error.strerror
+            raise ValueError(f"cannot read Kafka's CA in {self.tls_ca}: {why}") from None
         if self.tls_cert:
             try:
                 # Given no password at all, OpenSSL would ask for one at the terminal.

@@ -78,6 +78,7 @@ def test_partitions_are_dealt_evenly_among_those_who_read_them():
         ({"sasl_password": "s3cret"}, "needs a mechanism"),
         ({"tls_key": "key.pem"}, "needs its certificate"),
         ({"tls_ca": "missing.pem"}, "missing.pem: No such file"),
+        ({"tls_ca": __file__}, "no certificate in PEM form"),
         ({"tls_cert": __file__, "tls_key_password": "s3cret"}, "not a pair in PEM form"),
     ],
 )
