@@ -11,9 +11,10 @@ HERE = Path(__file__).parent
 POM = HERE / "pom.xml"
 
 
-def folder():
+def folder(pom=POM):
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return cache / "xpush-broker" / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    digest = hashlib.sha256(pom.read_bytes()).hexdigest()[:12]
+    return cache / "xpush-broker" / f"{pom.parent.name}-{digest}"
 
 
 def missing_tool():
@@ -25,12 +26,12 @@ def missing_tool():
     return None
 
 
-def fetch():
-    jars = folder()
+def fetch(pom=POM):
+    jars = folder(pom)
     if not jars.exists():
         jars.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=jars.parent) as work:
-            shutil.copy(POM, work)
+            shutil.copy(pom, work)
             goal = ["dependency:copy-dependencies", "-DoutputDirectory=jars"]
             subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=work, check=True)
             if not jars.exists():  # Another run may have been quicker.
