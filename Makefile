@@ -49,3 +49,17 @@ neon:
 	mkdir -p build
 	aarch64-linux-gnu-g++ -std=c++17 -O2 -Wall -static -I. fuzz/neon.cpp -o build/neon
 	qemu-aarch64 build/neon
+
+.PHONY: bench
+
+# The matcher's benchmarks. ARGS=--help lists their parts and options.
+bench: install .venv/bench-installed
+	@$(BIN)/python -m benchmarks.matching $(ARGS)
+
+# If this fails, the benchmarks say what is missing and go on without it.
+.venv/bench-installed: .venv/installed
+	-$(BIN)/pip install --quiet --no-build-isolation --editable ".[bench]" && touch $@
+
+# Any other module of benchmarks/, such as bench-embedded or bench-end-to-end.
+bench-%: install
+	@$(BIN)/python -m benchmarks.$(subst -,_,$*) $(ARGS)

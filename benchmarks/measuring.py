@@ -63,7 +63,7 @@ def in_new_process(function: Callable[..., T], *arguments: object) -> T:
 
 
 def figure(value: float) -> str:
-    """To three significant digits, or to two places below 1; what is too small for that, to one digit."""
+    """Three significant digits, but two below 1, and one below 0.1."""
     if value < 0.01:
         return f"{float(f'{value:.1g}'):g}"
     rounded = float(f"{value:.3g}")

@@ -4,6 +4,7 @@ import hashlib
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -33,7 +34,8 @@ def fetch(pom=POM):
         with tempfile.TemporaryDirectory(dir=jars.parent) as work:
             shutil.copy(pom, work)
             goal = ["dependency:copy-dependencies", "-DoutputDirectory=jars"]
-            subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=work, check=True)
+            command = ["mvn", "--batch-mode", "--quiet", *goal]
+            subprocess.run(command, cwd=work, check=True, stdout=sys.__stderr__)
             if not jars.exists():  # Another run may have been quicker.
                 Path(work, "jars").rename(jars)
     return jars
