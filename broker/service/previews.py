@@ -1,64 +1,169 @@
-"""What a filter matches among the newest retained messages."""
+"""What a filter matches among the newest retained messages, answered from an index of them."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+import hashlib
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
 
 from broker.explanation import explain
+from broker.index.errors import IndexFormatError, IndexInUseError
 from broker.routing.options import Options
 from broker.routing.records import Record
-from broker.service.access import Access
+from broker.routing.subscription import Subscription
+from broker.service.access import ADMIN, Access
 from broker.service.errors import blaming
 from broker.service.inputs import input_extents, milliseconds
-from broker.transport.log import Log, newest
+from broker.service.windows import Place, Window, open_index, record_at
+from broker.transport.log import Extent, Log, Partition, newest
+
+# For the index to catch up, and again for the filter: a reply comes before a proxy gives up.
+_PATIENCE_SECONDS = 10.0
+_SAMPLE_BYTES = 16 << 20
+_FOLDER_NAME = re.compile(r"([0-9a-f]{24})-\d+")
 
 
 @dataclass(frozen=True, slots=True)
 class Preview:
+    """`behind` counts the window's messages that the answer leaves out. While the index is
+    catching up, `reaches` is the time up to which it holds them. Samples come newest first."""
+
     matched: int
     scanned: int
     samples: list[Record]
-    complete: bool
     behind: int
     reaches: float | None
     warnings: tuple[str, ...]
+
+    @property
+    def complete(self) -> bool:
+        return not self.behind
 
 
 class Previews:
     def __init__(self, log: Log, options: Options) -> None:
         self._log = log
         self._options = options
+        self._folder = options.index_folder
+        self._windows: dict[Partition, Window] = {}
+        # Previews queue for these, and leave the other cores and threads to routing.
+        self._threads = ThreadPoolExecutor(2, "xpush-preview")
 
     async def preview(
         self,
-        xpath: str,
-        namespaces: Mapping[str, str] | None,
-        ordered: bool,
+        trial: Subscription,
         access: Access,
-        sources: Sequence[str] | None,
         since: float | None,
         samples: int,
     ) -> Preview:
-        if sources is not None:
-            access.check_sources(sources, self._log.topics)
-        matcher = self._options.matcher()
+        if trial.sources is not None:
+            access.check_sources(trial.sources, self._log.topics)
         with blaming("xpath"):
-            warnings = explain(xpath, namespaces, ordered, self._options.limits).warnings
-            matcher.add("trial", xpath, namespaces, ordered)
-        extents = await input_extents(self._log, access, sources, milliseconds(since))
-        matched = scanned = 0
-        found: list[Record] = []
-        for (topic, number), (at, end) in newest(extents, self._options.preview_messages).items():
-            while at < end:
-                page = await self._log.read(topic, {number: at}, 1000)
-                records = [each for each in page.records if each.value and each.offset < end]
-                values = [each.value or b"" for each in records]
-                results = await asyncio.to_thread(matcher.match_batch, values)
-                hits = [a for a, b in zip(records, results, strict=True) if b == ["trial"]]
-                matched, scanned = matched + len(hits), scanned + len(records)
-                found = sorted(found + hits, key=lambda r: (-r.timestamp, -r.offset))[:samples]
-                at = page.offsets[number] if page.offsets[number] > at else end
-        return Preview(matched, scanned, found, True, 0, None, warnings)
+            arguments = trial.xpath, trial.namespaces, trial.ordered, self._options.limits
+            explanation = await asyncio.to_thread(explain, *arguments)
+        extents = await self._extents(access, trial.sources)
+        windows = {each: self._window(each, extent) for each, extent in extents.items()}
+        if (stamp := milliseconds(since)) is not None:
+            recent = await input_extents(self._log, access, trial.sources, stamp)
+            for partition, (start, end) in extents.items():
+                later = recent[partition].start if partition in recent else end
+                extents[partition] = Extent(min(max(start, later), end), end)
+        with suppress(TimeoutError):
+            # Only the waiting ends: the indexes go on being built.
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                await asyncio.gather(*(window.extend() for window in windows.values()))
+        until = time.monotonic() + _PATIENCE_SECONDS
+        answers = await asyncio.gather(
+            *(
+                windows[each].query(trial, extent, samples, until)
+                for each, extent in extents.items()
+            )
+        )
+        places = sorted((place for each in answers for place in each.newest), reverse=True)
+        reaches = [each.reaches / 1000 for each in answers if each.reaches is not None]
+        return Preview(
+            sum(each.matched for each in answers),
+            sum(each.scanned for each in answers),
+            await self._samples(places[:samples]),
+            sum(each.behind for each in answers),
+            min(reaches, default=None),
+            explanation.warnings,
+        )
+
+    async def follow_retention(self) -> None:
+        """An index holds copies of messages, which must go when the log's do, previews or none."""
+        if self._folder is None or not self._folder.is_dir():
+            return
+        found = {
+            folder: named[1]
+            for folder in self._folder.iterdir()
+            if (named := _FOLDER_NAME.fullmatch(folder.name))
+        }
+        if not found:
+            return
+        extents, names = await self._extents(ADMIN, None), set(found.values())
+        for partition in self._windows.keys() - extents.keys():
+            await self._windows.pop(partition).close()
+        for partition, extent in extents.items():
+            if self._name(partition) in names:
+                await self._window(partition, extent).trim()
+        for folder in found.keys() - {each.folder for each in self._windows.values()}:
+            await asyncio.to_thread(self._remove_if_idle, folder)
 
     async def close(self) -> None:
-        pass
+        await asyncio.gather(*(window.extend.close() for window in self._windows.values()))
+        await asyncio.to_thread(self._threads.shutdown)
+        await asyncio.gather(*(window.close() for window in self._windows.values()))
+        if self._folder is not None and self._options.index_folder is None:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    async def _extents(
+        self, access: Access, sources: Sequence[str] | None
+    ) -> dict[Partition, Extent]:
+        """Each input has a window of its own, so that a busy one does not crowd out the rest."""
+        retained = await input_extents(self._log, access, sources)
+        extents: dict[Partition, Extent] = {}
+        for _, partitions in groupby(retained.items(), lambda item: item[0].topic):
+            extents |= newest(dict(partitions), self._options.preview_messages)
+        return extents
+
+    def _window(self, partition: Partition, extent: Extent) -> Window:
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="xpush-index-"))
+        if (window := self._windows.get(partition)) is None:
+            stem = self._folder / self._name(partition)
+            window = Window(self._log, self._options, self._threads, partition, stem)
+            self._windows[partition] = window
+        window.extent = extent
+        return window
+
+    def _name(self, partition: Partition) -> str:
+        """Changes with anything that decides which messages the index holds."""
+        options = self._options
+        reading = options.limits, options.fallback_encoding, options.skip_framing
+        facts = self._log.identity, *partition, options.preview_messages, *reading
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+
+    async def _samples(self, places: Sequence[Place]) -> list[Record]:
+        samples, size = [], 0
+        for place in places:
+            if size < _SAMPLE_BYTES and (record := await record_at(self._log, place)):
+                samples.append(record)
+                size += len(record.value or b"")
+        return samples
+
+    def _remove_if_idle(self, folder: Path) -> None:
+        try:
+            open_index(folder, self._options).close()
+        except IndexInUseError:
+            return
+        except IndexFormatError:
+            pass
+        shutil.rmtree(folder, ignore_errors=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from broker.routing.options import Options
+from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
 from broker.service.boundaries import Boundaries
 from broker.service.catalog import Catalog
@@ -26,6 +27,7 @@ from broker.transport.log import Log, LogError, Position, Unavailable
 
 _TICK_SECONDS = 1.0
 _COMPACT_SECONDS = 10.0
+_TRIM_SECONDS = 60.0
 _EXPIRE_SECONDS = 600.0
 # Whoever asks for statistics, or stops the broker, should not wait out an absent log.
 _PATIENCE_SECONDS = 3.0
@@ -95,6 +97,7 @@ class Service:
             "writing counts": (_TICK_SECONDS, self._tallies.flush),
             "sweeping": (_TICK_SECONDS, self._as_leader(self._store.sweep)),
             "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._tallies.compact)),
+            "trimming the index": (_TRIM_SECONDS, self._previews.follow_retention),
             "expiring": (_EXPIRE_SECONDS, self._as_leader(self._expire)),
         }
         self._chores = [
@@ -173,9 +176,9 @@ class Service:
         samples: int = 10,
     ) -> Preview:
         """What a filter matches among the newest retained messages of the caller's inputs."""
-        return await self._previews.preview(
-            xpath, namespaces, ordered, access, sources, since, samples
-        )
+        chosen = None if sources is None else tuple(sources)
+        trial = Subscription("trial", xpath, "", namespaces, ordered, sources=chosen)
+        return await self._previews.preview(trial, access, since, samples)
 
     async def _route(self) -> None:
         """Joins the group only once it can route, so that no partition waits for it to start."""
