@@ -60,8 +60,8 @@ class Router:
                     self._selections.compiled(select_key(subscription))
                 namespaces = subscription.namespaces
                 self.matcher.add(id, subscription.xpath, namespaces, subscription.ordered)
-            except FilterError as error:
-                _log.error("subscription %r is past this replica's limits: %s", id, error)
+            except (FilterError, TypeError) as error:
+                _log.error("subscription %r cannot be routed by this replica: %s", id, error)
                 self._remove(id)
             else:
                 self.subscriptions[id] = subscription

@@ -1,5 +1,6 @@
 """The `select` expressions of subscriptions, each evaluated once for all that share it."""
 
+import logging
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -14,6 +15,8 @@ SelectKey = tuple[str, tuple[tuple[str, str], ...]]
 _GROWTH = 32
 _ALLOWANCE_BYTES = 256 << 10
 _COMPILED_KEPT = 10_000
+
+_log = logging.getLogger(__name__)
 
 
 def select_key(subscription: Subscription) -> SelectKey:
@@ -37,6 +40,12 @@ class Selections:
             results = self._selector.apply(message, list(map(self.compiled, keys)), max_bytes)
         except MessageError as error:
             return [error] * len(keys)
+        except Exception as error:
+            # Routing would meet this message again and again, and serve no one meanwhile.
+            if len(keys) > 1:
+                return [self.apply(message, [key])[0] for key in keys]
+            _log.exception("the select %r failed", keys[0][0])
+            return [MessageError(f"its evaluation ended with {type(error).__name__}")]
         return [self._encoded(each) for each in results]
 
     def _compile(self, key: SelectKey) -> Selection:

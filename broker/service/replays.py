@@ -71,12 +71,6 @@ class Replays:
             extents = {Partition(topic, number): each for number, each in found.items()}
         else:
             extents = await input_extents(self._log, access, sources, stamp)
-        if revision is not None and not dead_letters and not overlap:
-            boundaries = await self._boundaries.find(revision)
-            for partition, (start, end) in extents.items():
-                if boundaries[partition].final:
-                    extents[partition] = Extent(start, min(end, boundaries[partition].offset))
-        extents = {partition: each for partition, each in extents.items() if each.start < each.end}
         order = Order(
             new_id(),
             subscription_id,
@@ -88,6 +82,7 @@ class Replays:
             time.time(),
             extents,
         )
+        order = await self._bounded(order)
         await self._store.write(self._jobs.orders, {order.id: order.to_fields()})
         return _job(order, "running", Progress())
 
@@ -141,8 +136,19 @@ class Replays:
             raise NotFound(f"there is no job {job_id[:200]!r}")
         return order
 
+    async def _bounded(self, order: Order) -> Order:
+        """With its extents cut at the boundaries that are known by now."""
+        extents = dict(order.extents)
+        if order.revision is not None and not order.dead_letters and not order.overlap:
+            boundaries = await self._boundaries.find(order.revision)
+            for partition, (start, end) in extents.items():
+                if boundaries[partition].final:
+                    extents[partition] = Extent(start, min(end, boundaries[partition].offset))
+        return order._replace(extents={key: at for key, at in extents.items() if at.start < at.end})
+
     async def _describe(self, order: Order) -> Job:
         if self._jobs.endings.get(order.id) is None:
+            order = await self._bounded(order)
             # In this order: the positions are dropped once the ending is written.
             progress = Progress.of(*(await self._log.positions(order.id)).values())
             await self._store.catch_up()

@@ -27,6 +27,7 @@ from broker.transport.log import Cursor, Extent, Log, LogError, Partition, Posit
 _AT_ONCE = 4
 _PAGE_RECORDS = 1000
 _BOUNDARY_POLL_SECONDS = 0.1
+_CLOSE_SECONDS = 3
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class _Ended(Exception):
 
 
 class _Yielded(Exception):
-    """Another replica leads now, or has ended the job."""
+    """This replica is stopping or no longer leads, or another has ended the job."""
 
 
 @dataclass(slots=True)
@@ -103,8 +104,10 @@ class Runner:
                 self._running[order.id] = asyncio.create_task(self._attempt(order))
 
     async def close(self) -> None:
+        """A transaction that is left open holds up its topic's readers, so a commit may finish."""
         self._closed = True
-        tasks = list(self._running.values())
+        if tasks := list(self._running.values()):
+            await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
@@ -220,7 +223,9 @@ class Runner:
     async def _check(self, order: Order) -> None:
         await self._store.catch_up()
         jobs, id = self._jobs, order.subscription
-        if not self._log.leads() or jobs.endings.get(order.id) or not jobs.orders.get(order.id):
+        if self._closed or not self._log.leads():
+            raise _Yielded
+        if jobs.endings.get(order.id) or not jobs.orders.get(order.id):
             raise _Yielded
         if jobs.cancellations.get(order.id):
             raise _Ended("cancelled")

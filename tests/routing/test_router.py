@@ -6,6 +6,7 @@ from broker.routing.options import Options
 from broker.routing.records import PlainRecord
 from broker.routing.router import STRIKES, Router
 from broker.routing.subscription import Subscription
+from broker.streaming import Selector
 
 SLOW = "count(//*[count(following::*[count(following::*) > 1]) > 1]) != 1"
 WIDE = b"<m>" + b"<a/>" * 3000 + b"</m>"
@@ -130,6 +131,20 @@ def test_a_select_past_a_limit_costs_the_others_nothing(select, message, options
     assert written(routed) == {"dead": [message], "modest": [b"m"]}
     assert routed.dead_letters[0].subscriptions == ["greedy"]
     assert reason in header(routed.dead_letters[0].headers, "xpush-error")
+
+
+def test_a_select_that_breaks_its_engine_costs_the_others_nothing(monkeypatch):
+    made = router(*(Subscription(n, "/m", n, select=f"/m/@{n}") for n in "ab"))
+    apply, broken = Selector.apply, made._selections.compiled(("/m/@a", ()))
+
+    def faulty(self, message, selections, max_bytes):
+        if broken in selections:
+            raise RecursionError
+        return apply(self, message, selections, max_bytes)
+
+    monkeypatch.setattr(Selector, "apply", faulty)
+    message = b'<m a="1" b="2"/>'
+    assert written(made.route(batch(message))) == {"dead": [message], "b": [b"2"]}
 
 
 def test_a_stored_filter_past_this_replicas_limits_does_not_stop_the_rest():

@@ -9,6 +9,7 @@ from broker import Limits
 from broker.service import Invalid, Message, Unavailable
 from broker.service.boundaries import Mark, _unused
 from broker.transport.log import Partition
+from tests.kafka.clients import Clients
 from tests.routing.test_router import SLOW, WIDE
 from tests.service.sites import (
     counted,
@@ -48,6 +49,7 @@ def intercept_commits(log, around):
 @pytest.fixture
 def small_pages(monkeypatch):
     monkeypatch.setattr("broker.service.runner._PAGE_RECORDS", 10)
+    monkeypatch.setattr("broker.service.runner._CLOSE_SECONDS", 0.1)
 
 
 async def test_replay_and_live_deliveries_meet_exactly_under_traffic(site):
@@ -273,3 +275,49 @@ async def test_old_jobs_and_marks_that_no_one_needs_are_dropped(embedded, monkey
 def test_of_the_marks_that_retention_has_passed_the_last_stays_for_their_subscriptions():
     marks = [Mark(Partition("in", 0), revision, revision * 10) for revision in range(1, 6)]
     assert [each.revision for each in _unused(marks, [1, 5], start=35)] == [1, 2, 4]
+
+
+async def test_a_job_passes_from_replica_to_replica_over_several_partitions(
+    replicated, small_pages
+):
+    clients, site = Clients(replicated.kafka), replicated
+    clients.create(site.input, partitions=3)
+    logs, commits, numbers = [site.log(), site.log()], [], count()
+
+    async def noted(commit):
+        await commit()
+        commits.append(None)
+
+    for log in logs:
+        intercept_commits(log, noted)
+    replicas = [await site.start(log) for log in logs]
+
+    async def send(service, how_many):
+        sent = numbered([next(numbers) for _ in range(how_many)])
+        await service.messages.publish([Message(each, each) for each in sent])
+
+    await send(replicas[0], 300)
+    await drained(replicas[0])
+    leader, other = replicas if logs[0].leads() else replicas[::-1]
+    subscribing = other.subscriptions.create(site.subscription("s"))
+    await asyncio.gather(send(leader, 30), subscribing, send(other, 30))
+    job = await other.replays.start("s")
+    await until(lambda: commits)
+    await asyncio.gather(leader.stop(), send(other, 30))
+    assert (await ended(other, job)).state == "done"
+    await drained(other)
+    assert sorted(await values(other, site.out, 390)) == sorted(numbered(range(390)))
+
+
+async def test_what_a_deleted_topic_missed_arrives_once_it_is_made_again(replicated):
+    site, service = replicated, await replicated.start()
+    await route(service, numbered([1]))
+    await service.subscriptions.create(site.subscription("s"))
+    await asyncio.to_thread(Clients(site.kafka).delete, site.out)
+    await route(service, numbered([2]))
+    job = await ended(service, await service.replays.start("s"))
+    assert (job.delivered, job.failed) == (0, 1)
+    await service.subscriptions.put(site.subscription("s"))
+    job = await ended(service, await service.replays.start("s", dead_letters=True))
+    assert (job.delivered, job.failed) == (2, 0)
+    assert await values(service, site.out, 2) == numbered([2, 1])

@@ -7,6 +7,7 @@ import pytest
 
 from broker.routing.ledger import encode
 from broker.service import Access, Conflict, Forbidden, Invalid, NotFound, Unavailable
+from tests.kafka.clients import Clients
 from tests.service.sites import counted, numbered, records, route, until
 
 
@@ -234,3 +235,34 @@ async def test_matches_that_wait_to_be_shared_keep_their_own_times(embedded, mon
     first, second = (await service.subscriptions.page()).items
     assert (first.matches, second.matches) == (1, 2)
     assert first.last_match <= between < second.last_match
+
+
+async def test_kafkas_own_compaction_changes_no_subscription(replicated):
+    site, clients = replicated, Clients(replicated.kafka)
+    topic = site.topics.subscriptions
+    eager = {"segment_ms": 50, "min_cleanable_dirty_ratio": 0, "delete_retention_ms": 0}
+    clients.create(topic, cleanup_policy="compact", **eager)
+    log = site.log()
+    service = await site.start(log)
+    await service.subscriptions.put_all([site.subscription(id) for id in "abc"])
+    await service.subscriptions.create(site.subscription("won", "/winner"))
+    intruder = site.subscription("", "/intruder").to_fields()
+    await log.subscriptions.append(
+        [
+            ("subscription/won/loser", encode(intruder, new=True)),
+            ("subscription/c/never-committed", encode(intruder, bulk=True)),
+        ]
+    )
+    await service.subscriptions.put(site.subscription("a", "/new"))
+    await service.subscriptions.delete("b")
+
+    async def compacted():
+        await service.keys.put("roll", {})
+        keys = [key async for entries in reader.subscriptions.read(0) for _, key, _ in entries]
+        return "subscription/won/loser" not in keys
+
+    async with site.opened() as reader:
+        await until(compacted)
+    listing = await (await site.start()).subscriptions.page()
+    found = {each.subscription.id: each.subscription.xpath for each in listing.items}
+    assert found == {"a": "/new", "c": "/m", "won": "/winner"}
