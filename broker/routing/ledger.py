@@ -19,6 +19,7 @@ import logging
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any, Generic, NamedTuple, TypeVar
 
 FORMAT = 1
@@ -156,6 +157,15 @@ class Ledger:
     def undecided(self) -> list[str]:
         """The tokens of bulk calls that are neither committed nor aborted."""
         return [token for token in self._undecided if token not in self.bulks.current]
+
+    def expected(self, table: Table[T]) -> list[T]:
+        """The values that those calls would set."""
+        members = (self._undecided[token].items() for token in self.undecided())
+        return [
+            version.value
+            for (name, _), version in chain.from_iterable(members)
+            if name == table.name and version.value is not None
+        ]
 
     def apply(self, entries: Iterable[tuple[int, str, bytes | None]]) -> None:
         """Raises NewerFormat, and stops before that entry. What is no record of ours is skipped."""

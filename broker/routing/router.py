@@ -8,7 +8,7 @@ fault of one subscription becomes a dead letter that names it, and the others ar
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from broker.engines import PartialMatch
@@ -36,11 +36,17 @@ def too_slow(limits: Limits) -> str:
 
 
 class Router:
-    """For one thread at a time. `offenders` gathers those that it has suspended, and why."""
+    """For one thread at a time. `offenders` gathers those that it has suspended, and why.
+
+    The matcher holds the filters of `subscriptions`, and those in `prepared`: of subscriptions
+    that are expected, whose matches are dropped until `update` confirms them. One that could not be
+    prepared is there as None.
+    """
 
     def __init__(self, options: Options, dead_letter_topic: str) -> None:
         self.matcher = options.matcher()
         self.subscriptions: dict[str, Subscription] = {}
+        self.prepared: dict[str, Subscription | None] = {}
         self.offenders: list[tuple[Subscription, str]] = []
         self._limits = options.limits
         self._dead_letter_topic = dead_letter_topic
@@ -52,19 +58,23 @@ class Router:
     def update(self, changes: Mapping[str, Subscription | None]) -> None:
         for id, subscription in changes.items():
             self._strikes.pop(id, None)
-            if subscription is None:
-                self._remove(id)
-                continue
-            try:
-                if subscription.select is not None:
-                    self._selections.compiled(select_key(subscription))
-                namespaces = subscription.namespaces
-                self.matcher.add(id, subscription.xpath, namespaces, subscription.ordered)
-            except (FilterError, TypeError) as error:
-                _log.error("subscription %r cannot be routed by this replica: %s", id, error)
-                self._remove(id)
-            else:
+            prepared = self.prepared.pop(id, None)
+            if subscription is not None and (subscription is prepared or self._add(subscription)):
                 self.subscriptions[id] = subscription
+            else:
+                self._remove(id)
+
+    def prepare(self, expected: Iterable[Subscription]) -> None:
+        """Compile those with new ids ahead of their `update`, which then takes no time."""
+        for each in expected:
+            if self.can_prepare(each):
+                self.prepared[each.id] = each if self._add(each) else None
+
+    def can_prepare(self, subscription: Subscription) -> bool:
+        return subscription.id not in self.subscriptions and subscription.id not in self.prepared
+
+    def drop_prepared(self) -> None:
+        self.update(dict.fromkeys(self.prepared))
 
     def route(self, records: Sequence[Record], only: Callable[[str], bool] | None = None) -> Routed:
         """With `only`, as if the subscriptions whose ids pass it were all that there are."""
@@ -76,12 +86,32 @@ class Router:
         for start in range(0, len(present), _SLICE):
             some = present[start : start + _SLICE]
             results = self.matcher.match_batch([record.value or b"" for record in some])
+            if self.prepared:
+                self._hide_prepared(results)
             if only is not None:
                 _narrow(results, only)
             fan_out.add_all(some, results, unusual)
             self._suspend_offenders()
         routed.deliveries = {topic: each for topic, each in routed.deliveries.items() if each}
         return routed
+
+    def _add(self, each: Subscription) -> bool:
+        try:
+            if each.select is not None:
+                self._selections.compiled(select_key(each))
+            self.matcher.add(each.id, each.xpath, each.namespaces, each.ordered)
+        except (FilterError, TypeError) as error:
+            _log.error("subscription %r cannot be routed by this replica: %s", each.id, error)
+            return False
+        return True
+
+    def _hide_prepared(self, results: list[list[str] | MessageError]) -> None:
+        for result in results:
+            if isinstance(result, PartialMatch):
+                for id in self.prepared.keys() & result.timed_out:
+                    self.matcher.remove(id)
+                    self.prepared[id] = None
+        _narrow(results, self.subscriptions.__contains__)
 
     def _unusual(
         self, routed: Routed, record: Record, result: list[str] | MessageError
@@ -137,8 +167,8 @@ class Router:
             self._remove(id)
 
     def _remove(self, id: str) -> None:
-        if self.subscriptions.pop(id, None) is not None:
-            self.matcher.remove(id)
+        self.subscriptions.pop(id, None)
+        self.matcher.remove(id)
 
 
 def _narrow(results: list[list[str] | MessageError], only: Callable[[str], bool]) -> None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from broker.routing.router import Router
 from broker.routing.subscription import Subscription
 from broker.service.boundaries import Boundaries
 from broker.service.catalog import Catalog, Suspension
+from broker.service.coalesced import Coalesced
 from broker.service.store import Store
 from broker.service.tallies import Tallies
 from broker.transport.log import Batch, Unavailable
@@ -25,6 +27,8 @@ T = TypeVar("T")
 _LATENCY_SAMPLES = 16
 # A third of a second's work, after which a broker that is told to stop does so.
 _CHANGES_AT_ONCE = 5000
+# About 60 ms, which is how long a batch may have to wait for them.
+_PREPARED_AT_ONCE = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +60,7 @@ class Live:
     ) -> None:
         self.loaded = False
         self.stopping = False
+        self.prepare = Coalesced(self._prepare)
         self._topics = topics
         self._store = store
         self._catalog = catalog
@@ -102,6 +107,19 @@ class Live:
         self.stats = await self._with_router(self._router.matcher.stats)
         await self._store_suspensions()
 
+    async def _prepare(self) -> None:
+        """Compile the new subscriptions of bulk calls before their commit, between batches.
+
+        From the commit on, no message may be routed without them, and routing would stand still.
+        """
+        await self._store.catch_up()
+        expected = self._store.ledger.expected(self._catalog.table)
+        if not expected and self._router.prepared:
+            await self._with_router(self._router.drop_prepared)
+        remaining = filter(self._router.can_prepare, expected)
+        while some := list(islice(remaining, _PREPARED_AT_ONCE)):
+            await self._with_router(partial(self._router.prepare, some))
+
     async def match(self, message: bytes) -> list[str]:
         return await self._with_router(lambda: self._router.matcher.match(message))
 
@@ -109,6 +127,7 @@ class Live:
         return await self._with_router(lambda: self._router.route(records, only))
 
     async def close(self) -> None:
+        await self.prepare.close()
         await asyncio.to_thread(self._thread.shutdown)
 
     async def _with_router(self, work: Callable[[], T]) -> T:

@@ -69,7 +69,7 @@ class Service:
         self._previews = Previews(log, options)
         self.keys = Keys(store)
         self.messages = Messages(log, options, store, catalog, live)
-        self.subscriptions = Subscriptions(log, options.limits, store, catalog, tallies)
+        self.subscriptions = Subscriptions(log, options.limits, store, catalog, tallies, live)
         self.replays = Replays(log, store, catalog, self.subscriptions, boundaries, jobs)
         self._routing: asyncio.Task[None] | None = None
         self._chores: list[asyncio.Task[None]] = []
@@ -92,8 +92,9 @@ class Service:
             await self.stop()
             raise
         self._routing = asyncio.create_task(self._route())
-        chores = {
+        chores: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {
             "reading subscriptions": (_TICK_SECONDS, self._refresh),
+            "preparing subscriptions": (_TICK_SECONDS, self._live.prepare),
             "writing counts": (_TICK_SECONDS, self._tallies.flush),
             "sweeping": (_TICK_SECONDS, self._as_leader(self._store.sweep)),
             "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._tallies.compact)),
@@ -124,9 +125,9 @@ class Service:
             await self._routing
             with suppress(LogError, TimeoutError):
                 await asyncio.wait_for(self._tallies.flush(all_of_it=True), _PATIENCE_SECONDS)
+        await self._live.close()
         await self._store.catch_up.close()
         await self._tallies.close()
-        await self._live.close()
         await self._log.close()
 
     def trouble(self) -> str | None:

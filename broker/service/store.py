@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from itertools import islice
 from typing import Any
 
@@ -45,12 +45,18 @@ class Store:
         finally:
             del self.ledger.verdicts[token]
 
-    async def write_all(self, table: Table[Any], items: Iterable[tuple[str, Fields]]) -> None:
+    async def write_all(
+        self,
+        table: Table[Any],
+        items: Iterable[tuple[str, Fields]],
+        before_commit: Callable[[], Awaitable[None]],
+    ) -> None:
         """Set every name or, whatever happens, none."""
         token = _token()
         await self._journal.append(
             await asyncio.to_thread(_entries, table, items, token, bulk=True)
         )
+        await before_commit()
         if not await self.create(self.ledger.bulks, token, {"committed": True}):
             raise Unavailable("the bulk call took too long, and nothing of it was stored")
 

@@ -16,6 +16,7 @@ from broker.routing.subscription import Subscription, check_id
 from broker.service.access import ADMIN, Access
 from broker.service.catalog import Catalog, by_id
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError, blaming
+from broker.service.live import Live
 from broker.service.store import Store
 from broker.service.tallies import Tallies
 from broker.streaming import Selection
@@ -57,13 +58,14 @@ class Bulk:
 
 class Subscriptions:
     def __init__(
-        self, log: Log, limits: Limits, store: Store, catalog: Catalog, tallies: Tallies
+        self, log: Log, limits: Limits, store: Store, catalog: Catalog, tallies: Tallies, live: Live
     ) -> None:
         self._log = log
         self._limits = limits
         self._store = store
         self._catalog = catalog
         self._tallies = tallies
+        self._live = live
         self._quota_locks: defaultdict[str | None, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def create(self, subscription: Subscription, access: Access = ADMIN) -> Standing:
@@ -86,7 +88,7 @@ class Subscriptions:
             await self._log.create_topics({each.topic for each in subscriptions})
             if changed:
                 items = ((each.id, each.to_fields()) for each in changed)
-                await self._store.write_all(self._catalog.table, items)
+                await self._store.write_all(self._catalog.table, items, self._live.prepare)
         return Bulk(created, len(subscriptions) - created, warnings)
 
     async def get(self, id: str, access: Access = ADMIN) -> Standing:

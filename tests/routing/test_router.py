@@ -147,6 +147,19 @@ def test_a_select_that_breaks_its_engine_costs_the_others_nothing(monkeypatch):
     assert written(made.route(batch(message))) == {"dead": [message], "b": [b"2"]}
 
 
+def test_a_prepared_subscription_gets_nothing_until_it_is_confirmed():
+    made = router(Subscription("old", "/m", "old"), limits=Limits(filter_ms=5))
+    expected = {id: Subscription(id, "/m", id) for id in ("same", "changed", "dropped")}
+    expected |= {"old": Subscription("old", "/x", "x"), "slow": Subscription("slow", SLOW, "slow")}
+    made.prepare(expected.values())
+    assert written(made.route(batch(WIDE, b"<m/>"))) == {"old": [WIDE, b"<m/>"]}
+    made.update({id: expected[id] for id in ("same", "slow")})
+    made.update({"changed": Subscription("changed", "/x", "changed")})
+    made.drop_prepared()
+    assert sorted(made.route(batch(b"<m/>")).matched) == ["old", "same", "slow"]
+    assert len(made.matcher) == 4
+
+
 def test_a_stored_filter_past_this_replicas_limits_does_not_stop_the_rest():
     made = router(
         Subscription("long", "/m" + " | /m" * 20, "long"),

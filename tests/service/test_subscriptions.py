@@ -77,8 +77,12 @@ async def test_a_bulk_call_that_is_cut_short_changes_nothing(site, monkeypatch):
             await service.subscriptions.put_all([site.subscription(id) for id in "abcd"])
     await service.stop()
     service = await site.start()
+    await service._live.prepare()
+    await route(service, [b"<m/>"])
+    assert await records(service, site.out) == []
     await service._store.sweep(abandoned_after=0)
-    assert service._store.ledger.undecided() == []
+    await service._live.prepare()
+    assert len(service._live._router.matcher) == 1
     assert await ids(service) == ["a"]
     assert (await service.subscriptions.get("a")).subscription.xpath == "/old"
 

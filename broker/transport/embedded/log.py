@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -29,7 +30,7 @@ _Append = tuple[str, Sequence[Message], asyncio.Future[int]]
 
 # Enough that a commit's sync to disk is a small part of a batch's cost.
 _BATCH_RECORDS = 4000
-# The event loop applies one chunk of a journal at a time, in about 20 ms.
+# Written, or applied on the event loop, in about 20 ms, after which others have a turn.
 _JOURNAL_ENTRIES = 2000
 _RETRY_SECONDS = 1.0
 _TRIM_SECONDS = 1.0
@@ -289,11 +290,12 @@ class _Journal:
         self._read = (0, -1)
 
     async def append(self, entries: Sequence[tuple[str, bytes | None]]) -> None:
-        def write() -> None:
-            self._log.database.append_to_journal(self._name, entries, self._read[0])
+        def write(some: Sequence[tuple[str, bytes | None]]) -> None:
+            self._log.database.append_to_journal(self._name, some, self._read[0])
             self._writes += 1
 
-        await self._log.writing(write)
+        for start in range(0, len(entries), _JOURNAL_ENTRIES):
+            await self._log.writing(partial(write, entries[start : start + _JOURNAL_ENTRIES]))
 
     async def read(self, start: int) -> AsyncIterator[Sequence[tuple[int, str, bytes | None]]]:
         writes = self._writes
