@@ -31,6 +31,7 @@ _HEADERS = [
 _READS = {"GET", "HEAD", "OPTIONS"}
 # Publishing has limits of its own: one message's size, or none for a file that is split.
 _PUBLISH = "/v1/messages"
+_TRAFFIC = {_PUBLISH, "/v1/match", "/v1/explain", "/v1/preview"}
 
 
 def needs_key(path: str) -> bool:
@@ -134,7 +135,7 @@ def _address(scope: Scope) -> str:
 
 def _log_request(scope: Scope, status: int, started: float) -> None:
     """Changes and refusals are logged; traffic, and floods of it, only when debugging."""
-    change = scope["method"] not in _READS and scope["path"] != _PUBLISH
+    change = scope["method"] not in _READS and scope["path"] not in _TRAFFIC
     notable = status != 429 and (change or status >= 400)
     level = logging.INFO if notable else logging.DEBUG
     if not _log.isEnabledFor(level):

@@ -65,7 +65,7 @@ async def _serve(
             task.cancel()
 
     for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
+        signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
     if parent:
         loop.add_reader(parent.sentinel, stop)
     with suppress(asyncio.CancelledError):

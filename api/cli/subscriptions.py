@@ -29,6 +29,8 @@ _PATH = "/v1/subscriptions"
 _PAGE = 2000
 # Half of what a broker takes in one request, unless it is set otherwise.
 _BULK_BYTES = 32 << 20
+# A call with this many takes seconds, and the broker reports nothing until it ends.
+_LONG_IMPORT = 10_000
 
 
 @click.command()
@@ -157,6 +159,8 @@ def _listing(client: Client, size: int, query: dict[str, str | None]) -> Iterato
 
 def _import(client: Client, entries: list[Entry], topic: str | None, as_json: bool) -> None:
     counts = {"created": 0, "replaced": 0}
+    if len(entries) >= _LONG_IMPORT:
+        note(f"checking and storing {len(entries):,} subscriptions")
     defaults = {"topic": topic} if topic else {}
     with progress(len(entries), " subscriptions") as advance:
         for part in _parts(entries):

@@ -53,6 +53,7 @@ export function topics({ argument, signal }) {
   const body = element("div");
   attempt(body, async () => {
     const { items } = await call("GET", path("topics"), { signal });
+    items.sort((a, b) => (b.kind === "input") - (a.kind === "input"));
     const current = argument || items[0]?.name;
     const links = items.map(({ name, records }) =>
       element(
@@ -73,6 +74,7 @@ export function topics({ argument, signal }) {
           tail(current, signal),
         ),
       );
+    body.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" });
   });
   return [heading("Topics"), body];
 }
