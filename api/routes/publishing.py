@@ -8,7 +8,6 @@ import zlib
 from collections.abc import AsyncIterator, Iterator
 from typing import Annotated
 
-from broker.streaming import Splitter
 from fastapi import APIRouter, Query, Request
 from pydantic import TypeAdapter, ValidationError
 
@@ -18,6 +17,7 @@ from api.routes.context import Broker, Publisher
 from api.settings import Settings
 from broker import FilterError, MessageError
 from broker.routing.records import Header
+from broker.streaming import Splitter
 from broker.transport.log import Message
 
 router = APIRouter(tags=["messages"])
