@@ -25,7 +25,7 @@ from api.cli.output import (
     show_json,
     warn,
 )
-from broker import FilterError, Matcher, PartialMatch
+from broker import Explanation, FilterError, Matcher, PartialMatch
 
 # "filters.txt" is an XPath too, but whoever misspells a file's name should be told so.
 _FILE_NAME = re.compile(r"[^][()'\"=]*\.(txt|jsonl?|ndjson|tsv|csv|xpaths?|xml|gz)", re.IGNORECASE)
@@ -159,17 +159,28 @@ def explain(
     Example:
       xpush explain '/order[total > 100 and customer/@country = "CH"]'
     """
-    as_filter = broker.explain(xpath, namespaces, ordered, limits=reading["limits"])
     as_selection = broker.explain_select(xpath, namespaces, limits=reading["limits"])
+    report: dict[str, Any]
+    try:
+        as_filter = broker.explain(xpath, namespaces, ordered, limits=reading["limits"])
+    except FilterError as error:
+        if ordered:
+            raise
+        # What only select has, such as avg().
+        report, facts = {"plan": None, "error": str(error)}, [("plan", f"no filter: {error}")]
+    else:
+        report, facts = asdict(as_filter), _facts(as_filter)
     if as_json:
-        show_json({**asdict(as_filter), "select": asdict(as_selection)})
+        show_json({**report, "select": asdict(as_selection)})
         return
-    facts = [
-        ("plan", f"{as_filter.plan}: {as_filter.summary}"),
-        *(("trigger", trigger) for trigger in as_filter.triggers),
-        ("every message", "yes" if as_filter.every_message else "no"),
-        ("in select", f"{as_selection.plan}: {as_selection.summary}"),
-        *(("warning", warning) for warning in as_filter.warnings),
-    ]
-    for label, text in facts:
+    for label, text in [*facts, ("in select", f"{as_selection.plan}: {as_selection.summary}")]:
         print(f"{label:15}{one_line(text)}")
+
+
+def _facts(explanation: Explanation) -> list[tuple[str, str]]:
+    return [
+        ("plan", f"{explanation.plan}: {explanation.summary}"),
+        *(("trigger", trigger) for trigger in explanation.triggers),
+        ("every message", "yes" if explanation.every_message else "no"),
+        *(("warning", warning) for warning in explanation.warnings),
+    ]

@@ -16,6 +16,8 @@ from broker.service import Standing, new_id
 
 router = APIRouter(prefix="/v1/subscriptions", tags=["subscriptions"])
 
+# Each item is explained afresh, so this many take a few seconds.
+_PAGE = 10_000
 _BULK_BODY = {"type": "array", "items": {"$ref": "#/components/schemas/NewSubscription"}}
 
 
@@ -69,7 +71,7 @@ async def create_subscription(
 async def list_subscriptions(
     access: Subscriber,
     broker: Broker,
-    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+    limit: Annotated[int, Query(ge=1, description=f"A page has at most {_PAGE:,}.")] = 100,
     after: Annotated[str | None, Query(description="The last page's `next`.")] = None,
     topic: str | None = None,
     search: Annotated[str | None, Query(description="Text in the id, filter or topic.")] = None,
@@ -77,7 +79,12 @@ async def list_subscriptions(
 ) -> SubscriptionList:
     """In the order of their ids."""
     page = await broker.service.subscriptions.page(
-        access, limit=limit, after=after or None, topic=topic or None, search=search, status=status
+        access,
+        limit=min(limit, _PAGE),
+        after=after or None,
+        topic=topic or None,
+        search=search,
+        status=status,
     )
     return SubscriptionList(items=list(map(_reply, page.items)), next=page.next, total=page.total)
 
