@@ -1,27 +1,21 @@
 """Times the reader against lxml's bare parse, and shows that its cost is linear.
 
-    python -m benchmarks.reading [CORPUS...]
+    make bench-reading ARGS='CORPUS...'
 
-A corpus is a folder of messages, or a gzip file of messages that each end with a NUL byte.
+A corpus is `orders`, `payments`, a folder of messages, or a gzip file of NUL-terminated ones.
 """
 
-import gzip
-import random
 import sys
-import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 
 from lxml import etree
 
+from benchmarks import corpora
+from benchmarks.measuring import against_parse, figure, parse, print_table, seconds
 from broker.document.reader import Reader
 from broker.document.scanner import INSTRUCTION_SETS
-from broker.document.trees import parse_tree
 
-MOST_MESSAGES = 4000
-TURN = 100
-PARSER = etree.XMLParser(resolve_entities="internal")
-Job = Callable[[bytes], object]
+MOST_MESSAGES = 8000
 
 # Each shape at a scale of n, with the smaller scale.
 SHAPES: dict[str, tuple[Callable[[int], str], int]] = {
@@ -37,61 +31,22 @@ def numbered(shape: str, count: int) -> str:
     return "".join(map(shape.format, range(count)))
 
 
-def orders() -> list[bytes]:
-    rng = random.Random(1)
-    line = '\n  <line sku="S-{}">\n    <n>{}</n>\n    <price unit="EUR">{}</price>\n  </line>'
-
-    def order(number: int) -> bytes:
-        lines = (line.format(*rng.sample(range(9999), 3)) for _ in range(rng.randrange(1, 30)))
-        return f'<order xmlns="urn:shop" id="{number}">{"".join(lines)}\n</order>'.encode()
-
-    return list(map(order, range(MOST_MESSAGES)))
-
-
-def read_corpus(path: Path) -> list[bytes]:
-    if path.is_dir():
-        return [file.read_bytes() for file in sorted(path.rglob("*.xml"))[:MOST_MESSAGES]]
-    return gzip.decompress(path.read_bytes()).split(b"\0")[:-1][:MOST_MESSAGES]
-
-
-def parse(message: bytes) -> None:
-    etree.fromstring(message, PARSER)
-
-
-def seconds(job: Job, messages: Sequence[bytes]) -> float:
-    start = time.thread_time()
-    for message in messages:
-        job(message)
-    return time.thread_time() - start
-
-
-def against_parse(job: Job, messages: list[bytes]) -> tuple[float, float]:
-    """Microseconds a message, and the ratio. The two take turns, so that drift slows both alike."""
-    totals = {job: 0.0, parse: 0.0}
-    order = list(totals)
-    for at in range(0, len(messages), TURN):
-        order.reverse()
-        for each in order:
-            totals[each] += seconds(each, messages[at : at + TURN])
-    return totals[job] / len(messages) * 1e6, totals[job] / totals[parse]
-
-
-def corpus_row(name: str, messages: list[bytes]) -> list[str]:
-    reader = Reader()
-    microseconds, ratio = against_parse(reader.read, messages)
-    others = [(Reader(instruction_set=each), messages) for each in INSTRUCTION_SETS[1:]]
-    texts = [etree.tostring(parse_tree(each), encoding="unicode") for each in messages]
-    others.append((Reader(), [text.encode("utf-16") for text in texts]))
-    others.append((Reader(), [f"<!DOCTYPE a>{text}".encode() for text in texts]))
-    ratios = [ratio, *(against_parse(each.read, sent)[1] for each, sent in others)]
-    size = sum(map(len, messages)) // len(messages)
-    scanned = 1 - reader.parsed / len(messages)
+def corpus_row(corpus: corpora.Corpus) -> list[str]:
+    messages, reader = corpus.messages, Reader()
+    texts = [etree.tostring(parse(each), encoding="unicode") for each in messages]
+    trials = [
+        (reader, messages),
+        *((Reader(instruction_set=each), messages) for each in INSTRUCTION_SETS[1:]),
+        (Reader(), [text.encode("utf-16") for text in texts]),
+        (Reader(), [f"<!DOCTYPE a>{text}".encode() for text in texts]),
+    ]
+    timings = [against_parse(each.read, sent) for each, sent in trials]
     return [
-        name,
-        f"{size:,}",
-        f"{scanned:.0%}",
-        f"{microseconds:.1f}",
-        *(f"{r:.2f}" for r in ratios),
+        corpus.name,
+        f"{sum(map(len, messages)) // len(messages):,}",
+        f"{1 - reader.parsed / len(messages):.0%}",
+        figure(timings[0].microseconds),
+        *(figure(timing.parses) for timing in timings),
     ]
 
 
@@ -101,27 +56,23 @@ def shape_row(name: str) -> list[str]:
     for start in ("", "<!DOCTYPE a>"):
         messages = [(start + shape(n)).encode() for n in (scale, 10 * scale)]
         times = (min(seconds(Reader().read, [each]) for _ in range(3)) for each in messages)
-        row += [f"{each * 1000:.2f}" for each in times]
+        row += [figure(each * 1000) for each in times]
     return row
 
 
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(row), "|")
-    print()
-
-
-def main(paths: list[Path]) -> None:
-    corpora = {path.name.split(".")[0]: read_corpus(path) for path in paths}
+def main(names: list[str]) -> None:
     print_table(
         ["Corpus", "Bytes", "Scanned", "µs", *INSTRUCTION_SETS, "As UTF-16", "With a DOCTYPE"],
-        [corpus_row(*each) for each in (corpora or {"orders": orders()}).items()],
+        (corpus_row(corpora.load(name, MOST_MESSAGES)) for name in names or corpora.GENERATED),
     )
     print_table(
         ["What grows", "From", "ms", "ms at 10 times", "With a DOCTYPE", "At 10 times"],
-        list(map(shape_row, SHAPES)),
+        map(shape_row, SHAPES),
     )
 
 
 if __name__ == "__main__":
-    main(list(map(Path, sys.argv[1:])))
+    try:
+        main(sys.argv[1:])
+    except corpora.CorpusError as error:
+        sys.exit(str(error))

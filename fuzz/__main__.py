@@ -14,7 +14,7 @@ FOLDER = Path("build/fuzz")
 
 
 def main(name, *options):
-    with atheris.instrument_imports(include=["broker"]):
+    with atheris.instrument_imports(include=["broker.document", "broker.xpath"]):
         target = importlib.import_module(f"fuzz.{name}_target")
     corpus = FOLDER / name
     corpus.mkdir(parents=True, exist_ok=True)
@@ -24,6 +24,8 @@ def main(name, *options):
     escaped = ("".join(f"\\x{byte:02x}" for byte in word) for word in target.WORDS)
     words.write_text("".join(f'"{word}"\n' for word in escaped))
     defaults = [f"-dict={words}", f"-artifact_prefix={FOLDER}/", "-max_len=1024", "-timeout=60"]
+    # The entropic schedule would take most of the time, as the kernel has so many branches.
+    defaults += ["-detect_leaks=0", "-entropic=0", "-print_funcs=0"]
     atheris.Setup([sys.argv[0], *defaults, *options, str(corpus)], target.run)
     atheris.Fuzz()
 

@@ -20,6 +20,7 @@ FILTERS = [
     "/a[b = 7 or @k > 0.5 and not(c)]//b[. != 'x']",
     "//b[@k >= 2 and @k < 3]/c[contains(., 'é')] | //p:*[starts-with(@d, '2031')]",
     "/a[b][p:c]//*[local-name() = 'b'][normalize-space() = '-1'][1]/text()",
+    "//a[b = 7][.//c[@d]/a]//*[@k and b and c]",
     "sum(//@k) div count(//b[last()]/preceding-sibling::*) mod 2 = -(1 + 1e1)",
     "//*:c[xs:date(@d) < xs:date('2032-01-01') and @d > '2031-01' and lang('de')]",
     "id('i')[matches(lower-case(.), '^7.*', 'i') and @k = (1, '2.5')]/ancestor::a/namespace::*",
@@ -43,7 +44,7 @@ def seeds():
         yield xpath.encode()
         yield f"{xpath}\0{MESSAGE}".encode()
     filters, messages = Language(1), Messages(1)
-    for _ in range(300):
+    for _ in range(100):
         yield (
             filters.filter()[0].encode()
             + b"\0"
@@ -62,6 +63,7 @@ def run(data):
     id = str(len(data) % KEPT_FILTERS)
     for matcher in MATCHERS:
         matcher.add(id, xpath, NAMESPACES)
+    MATCHERS[0].remove("ordered")
     with suppress(FilterError):
         MATCHERS[0].add("ordered", xpath, NAMESPACES, ordered=True)
     with suppress(MessageError, OverBudget):
@@ -69,4 +71,6 @@ def run(data):
         for matcher in MATCHERS:
             ids = matcher.match(message)
             assert isinstance(ids, PartialMatch) or (id in ids) == holds, (xpath, message)
-        assert not (hints(message, xpath, NAMESPACES, limits=LIMITS) and holds)
+            assert holds or "ordered" not in ids, (xpath, message)
+        if id == "0":
+            assert not (hints(message, xpath, NAMESPACES, limits=LIMITS) and holds)

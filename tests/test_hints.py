@@ -98,6 +98,12 @@ def test_each_arm_of_an_or_is_explained():
     assert "comma" in second
 
 
+def test_order():
+    assert hinted(BOX, "/box[price][kg]", ordered=True) == []
+    (hint,) = hinted(BOX, "/box[kg][price]", ordered=True)
+    assert "not in that order" in hint
+
+
 def test_a_match_needs_no_hint():
     assert hinted(BOX, "/box[kg = 9]") == []
 
