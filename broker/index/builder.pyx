@@ -1,7 +1,7 @@
 """Messages to columns: one pass over each tape, appending to the lists of each node's name.
 
-Elements and attributes are indexed, and text nodes unless they are blank or are the whole of their
-element's value, where the element stands for them. Comments and instructions are not.
+The document, elements and attributes are indexed, and text nodes unless they are blank or are the
+whole of their element's value, where the element stands for them. Comments and PIs are not.
 """
 
 cimport cython
@@ -17,7 +17,7 @@ from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from broker.document.reader cimport Reader
-from broker.document.tape cimport ATTRIBUTE, ELEMENT, TEXT, Name, Node, Tape
+from broker.document.tape cimport ATTRIBUTE, DOCUMENT, ELEMENT, TEXT, Name, Node, Tape
 from broker.index.columns cimport SHORT_BYTES, Head, Posting, Value, bit_of, trigram_at
 from broker.xpath.values cimport Text, find, is_space, text_at, to_number
 
@@ -29,7 +29,7 @@ cdef enum:
     # passes a few signatures in a thousand by chance.
     BYTES_PER_SIGNATURE_BYTE = 4
     # An element's value repeats its descendants'. Signing stops at this multiple of the text.
-    SIGNED_MULTIPLE = 3
+    SIGNED_MULTIPLE = 2
 
 ctypedef map[string, vector[uint32_t]] Dictionary
 
@@ -100,9 +100,9 @@ cdef class Builder:
             self.by_name.clear()
         self.by_name.resize(self.tape.name_count)
         self.signable = SIGNED_MULTIPLE * <uint64_t>self.tape.nodes[0].length
-        for index in range(1, self.tape.count):
+        for index in range(self.tape.count):
             node = self.tape.nodes + index
-            if node.kind == ELEMENT or node.kind == ATTRIBUTE or (
+            if node.kind in (DOCUMENT, ELEMENT, ATTRIBUTE) or (
                 node.kind == TEXT
                 and node.length < self.tape.nodes[node.parent].length
                 and not is_blank(value_of(self.tape, index))

@@ -7,10 +7,10 @@ it would need unordered.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from broker.checks.terms import Term
-from broker.xpath.syntax import NodeTest
+from broker.xpath.syntax import Kind, NodeTest
 from broker.xpath.values import READINGS, RELATIONS
 
 # Index-Filter recurses once for each step, and further steps would rule out little more.
@@ -53,6 +53,7 @@ Need = Path | All | Some
 
 ALWAYS = All(())
 NEVER = Some(())
+_DOCUMENT = (Step(NodeTest(cast(Kind, "document")), 0, False),)
 
 
 def need_of(term: Term) -> Need:
@@ -99,9 +100,17 @@ def _need(term: Term, path: Path, deep: bool) -> Need:
         return all_of([_exists(path), _need(term[1], (), False)])
     if name == "false":
         return NEVER
-    if path and not deep and (value := _value_test(term)):
-        return _with_value(path, value)
+    if not deep and (value := _value_test(term)):
+        return _at_value(value, path)
     return _exists(path)
+
+
+def _at_value(value: ValueTest, path: Path) -> Need:
+    """Few elements have a signature, but the document has, and contains whatever they do."""
+    here = _with_value(path or _DOCUMENT, value)
+    if path and path[-1].test.kind == "element" and _passes_all_that_extends(value):
+        return all_of([here, _with_value(_DOCUMENT, value)])
+    return here
 
 
 def _at_child(test: NodeTest, term: Term, path: Path, deep: bool) -> Need:
@@ -135,6 +144,14 @@ def _value_test(term: Term) -> ValueTest | None:
     if inner[0] == "text-test" or (inner[0] == "range" and inner[1] in READINGS.values()):
         return ValueTest(inner, negated)
     return None
+
+
+def _passes_all_that_extends(value: ValueTest) -> bool:
+    if value.negated or value.term[0] == "range":
+        return False
+    _, relation_and_view, literal = value.term
+    # How a capital sigma is lower-cased depends on its neighbours.
+    return relation_and_view & 15 == RELATIONS["contains"] and not {"σ", "ς"} & set(literal)
 
 
 def _may_pass_blank(value: ValueTest) -> bool:

@@ -18,7 +18,7 @@ Plan = Literal["index", "scan"]
 _MESSAGE_COST = 2500
 _BYTE_COST = 2.0
 # To reduce a filter to its paths and put them in the prefix tree.
-_FILTER_COST = 90_000
+_FILTER_COST = 100_000
 # To take one posting at the end of a path, with the skipping above it.
 _POSTING_COST = 100
 # Past `_MOST_UNTRIED` filters, a sample of `_PILOT` is tried first, to see what all would cost.

@@ -29,7 +29,7 @@ from broker.index.volumes import Volume
 from broker.xpath.syntax import NodeTest
 
 # Raise this when columns are laid out differently, or a message would be read differently.
-LAYOUT = 1
+LAYOUT = 2
 # A tail of this size is scanned in about a millisecond.
 TAIL_MESSAGES = 256
 TAIL_BYTES = 512 << 10

@@ -131,7 +131,8 @@ class Store:
         for first in firsts:
             volume = Volume(self.folder, first)
             volume.load(self.synced)
-            if first <= self.stop < volume.stop:
+            follows = first == self.stop if self.volumes else first <= self.first
+            if follows and volume.stop > self.stop:
                 self.volumes.append(volume)
             else:
                 strays.append(volume)

@@ -8,6 +8,7 @@ from lxml import etree
 from broker import Index, Matcher
 from tests import oracle
 from tests.generators import NAMESPACES, VALUES, Fragment, Language, Messages
+from tests.xtrie import definition
 
 pytestmark = pytest.mark.usefixtures("small_volumes")
 
@@ -62,6 +63,18 @@ def test_random_filters(tmp_path, language, documents, seed):
     assert list(disagreements(tmp_path, language, documents, seed))[:3] == []
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_ordered_filters(tmp_path, seed):
+    source = definition.Source(seed)
+    messages = {f"m{n}": source.message() for n in range(40)}
+    meanings = {id: definition.Definition(message) for id, message in messages.items()}
+    with Index(tmp_path) as index:
+        index.add_batch(messages.items())
+        for xpath, tree in (source.filter() for _ in range(100)):
+            found = index.query(xpath, definition.NAMESPACES, ordered=True, plan="index")
+            assert found == [id for id, meaning in meanings.items() if meaning.holds(tree)], xpath
+
+
 def value_filters(pick, values):
     """Tests of every kind on values, with literals that are cut from those values."""
     value = pick.choice(values)
@@ -83,7 +96,10 @@ def value_filters(pick, values):
             f"xs:date(.) {pick.choice(['=', '!=', '<', '>='])} xs:date('2031-05-02')",
         ]
     )
-    return pick.choice(["/a", "/a/b", "//*", "//@i", "//b/text()", "//text()"]) + f"[{test}]"
+    return (
+        pick.choice(["/self::node()", "/a", "/a/b", "//*", "//@i", "//b/text()", "//text()"])
+        + f"[{test}]"
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -93,7 +109,12 @@ def test_values_short_and_long(tmp_path, seed):
     prose = [" ".join(pick.choices(words, k=pick.choice([1, 2, 30]))) for _ in range(12)]
     prose += [word + "." * 130 for word in words]
     values = VALUES[:-1] + LONG_VALUES + prose
-    shapes = ["<a>{}</a>", "<a><b>{}</b><b i='{}'/></a>", "<a>{}<b>{}<!---->{}</b></a>"]
+    shapes = [
+        "<a>{}</a>",
+        "<a><b><c>{}</c><c>{}</c></b>{}</a>",
+        "<a><b>{}</b><b i='{}'/></a>",
+        "<a>{}<b>{}<!---->{}</b></a>",
+    ]
     messages = [pick.choice(shapes).format(*pick.choices(values, k=3)).encode() for _ in range(96)]
     filters = [value_filters(pick, values) for _ in range(400)]
     matcher = Matcher()
@@ -132,3 +153,9 @@ def test_adding_dropping_and_reopening_in_any_order(tmp_path, seed):
         assert index.ids() == list(kept)
         assert index.query(ours, NAMESPACES, plan="index") == expected
     index.close()
+
+
+def test_a_word_may_change_case_differently_within_its_message(tmp_path):
+    with Index(tmp_path) as index:
+        index.add_batch((str(n), "<a><b>ΟΔΟΣ</b>Α</a>".encode()) for n in range(3))
+        assert index.query("//b[contains(lower-case(.), 'οδος')]", plan="index") == ["0", "1", "2"]

@@ -14,7 +14,7 @@ def order(n):
         f'<order xmlns:x="urn:x" id="o{n}" state="{"held" if n == 5 else "open"}">'
         f"<total>{n}.50</total><day>{2000 + n}-01-02</day><x:ref>R-{n}</x:ref>"
         f"<buyer><name> Buyer  {n} </name><country>{'DE' if n % 2 else 'FR'}</country></buyer>"
-        f"<note>{note}</note>{'<gift><name/></gift>' * (n == 9)}</order>"
+        f"<notes><note>{note}</note></notes>{'<gift><name/></gift>' * (n == 9)}</order>"
     ).encode()
 
 
@@ -45,8 +45,11 @@ def index(tmp_path_factory):
         ("/order[normalize-space(buyer/name) = 'Buyer 31']", [31]),
         ("/order[xs:date(day) < xs:date('2001-06-01')]", [0, 1]),
         ("/order[day < '2001-06']", [0, 1]),
-        ("/order[contains(note, 'Komodo dragon')]", [77]),
+        ("/order[contains(notes/note, 'Komodo dragon')]", [77]),
         ("//note[contains(lower-case(.), 'komodo dragon')]", [77]),
+        ("contains(., 'Komodo dragon')", [77]),
+        ("//*[contains(., 'Komodo dragon')]", [77]),
+        ("/order/notes[contains(., 'Komodo dragon')]", [77]),
         ("//*[contains(text(), 'Komodo dragon')]", [77]),
         ("/order[buyer/country = 'DE' and @id = 'o13' and not(gift)]", [13]),
         ("/order[count(gift) > 0]", [9]),
