@@ -1,6 +1,6 @@
 """The index's size and build time, one filter against lxml's scan, and many against our own.
 
-    python -m benchmarks.index [CORPUS] [--messages N]
+    make bench-index ARGS="[CORPUS] [--messages N] [--crossing KIND...]"
 
 A corpus is `orders` or `payments`, which are generated; a folder of .xml files; or a gzip file of
 messages that each end with a NUL byte. Times are the processor's, and all answers are compared.
@@ -58,7 +58,7 @@ def building(folder: Path, corpus: Corpus) -> Iterator[list[str]]:
             sum(file.stat().st_size for file in (folder / str(batch)).glob(pattern)) / 1e6
             for pattern in ("*.messages", "*.postings")
         )
-        opening, _ = timed(lambda batch=batch: Index(folder / str(batch)).close(), 3)
+        opening, _ = timed(partial(build, folder / str(batch), [], batch), 3)
         figures = took / 1000, 1000 * took / count, took / parsing, stored, postings, opening
         yield [name, *map(figure, figures)]
 

@@ -124,7 +124,7 @@ def test_damaged_postings_are_built_again(folder, seed, how):
         spoil(path, how, random.Random(seed))
     with Index(folder) as index:
         check(index, range(40))
-        found = index.query("//* = 17", plan="index")
+        found = index.query("//* = 17 or . = 173", plan="index")
         assert (found, found.plan) == (["17"], "index")
     assert {path: path.read_bytes() for path in before} == before
 
