@@ -19,6 +19,7 @@ GENERATED: dict[str, Callable[[int], list[bytes]]] = {
     "orders": lambda count: list(orders(count)),
     "payments": lambda count: [payment.xml() for payment in Workload(100_000).payments(count)],
 }
+ENOUGH = 500
 _GZIP = b"\x1f\x8b"
 
 
@@ -60,6 +61,8 @@ def load(name: str, most: int) -> Corpus:
             f"a corpus needs two messages or more, and {path} has {len(messages)}: name a folder "
             "of .xml files, or a gzip file of documents that are each followed by a NUL byte"
         )
+    if len(messages) < min(most, ENOUGH):
+        print(f"Times on only {len(messages)} messages will be rough.", file=sys.stderr)
     return Corpus(path.resolve().name.split(".")[0], messages)
 
 

@@ -8,11 +8,10 @@ from benchmarks.matching.filters import Filters, draw
 from benchmarks.matching.peers import FEWEST_MESSAGES, PEERS, Missing, Peer
 from benchmarks.matching.plan import Plan
 from benchmarks.matching.plot import Series, plot
-from benchmarks.matching.trial import Trial, require_agreement, run_trial
+from benchmarks.matching.trial import ANSWERED_MESSAGES, Trial, require_agreement, run_trial
 from benchmarks.measuring import figure, print_table
 
 SECONDS_A_SIZE = 1.0
-PEER_MESSAGES = 1000
 
 
 class Result(NamedTuple):
@@ -70,7 +69,7 @@ def _climb(
     plan: Plan, name: str, peer: Peer, corpus: Corpus, filters: Filters, trials: dict[int, Trial]
 ) -> Iterator[Result]:
     """Each size in turn, for as long as the last one says that the next will fit the budget."""
-    messages, duration = corpus.unseen[:PEER_MESSAGES], SECONDS_A_SIZE * min(1, plan.scale)
+    messages, duration = corpus.unseen[:ANSWERED_MESSAGES], SECONDS_A_SIZE * min(1, plan.scale)
     reached, microseconds, least_seconds = 1, 0.0, 0.0
     for size, trial in trials.items():
         if least_seconds * size / reached > plan.budget:

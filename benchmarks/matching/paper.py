@@ -13,14 +13,13 @@ from benchmarks.corpora import Corpus
 from benchmarks.matching.filters import Filters, draw
 from benchmarks.matching.plan import Plan
 from benchmarks.matching.survey import inferred_dtd
-from benchmarks.matching.trial import answers_of, fill, require_agreement
+from benchmarks.matching.trial import ANSWERED_MESSAGES, answers_of, fill, require_agreement
 from benchmarks.measuring import against_parse, figure, print_table
 from broker import Matcher
 
 WORKLOADS = (("single", 1.15, 50_000), ("bushy", 10.45, 5_000))
 # The size of the paper's data.
 STREAM_BYTES = 9_120_000
-COMPARED_MESSAGES = 500
 
 
 class Setting(NamedTuple):
@@ -84,7 +83,7 @@ def _rows(corpus: Corpus, stream: list[bytes], filters: Filters, dtd: str) -> It
         first = against_parse(matcher.match, stream)
         stats = matcher.stats()
         second = against_parse(matcher.match, stream)
-        answers = answers_of(matcher, stream[:COMPARED_MESSAGES])
+        answers = answers_of(matcher, stream[:ANSWERED_MESSAGES])
         expected = expected or answers
         require_agreement(f"the setting '{setting.name}'", filters, expected, answers)
         flushes = f", flushed {stats['flushes']} times" if stats["flushes"] else ""

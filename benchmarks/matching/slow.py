@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable
+from statistics import fmean
 from typing import NamedTuple
 
 from benchmarks.corpora import Corpus, load
@@ -96,6 +97,5 @@ def _row(case: Case, count: int, corpus: Corpus) -> list[str]:
     messages, before = [*map(case.send, corpus.unseen)], matcher.stats()["checks"]
     timing = against_parse(matcher.match, messages)
     checks = (matcher.stats()["checks"] - before) / len(messages)
-    sample = messages[:100]
-    matches = sum(len(matcher.match(message)) for message in sample) / len(sample)
+    matches = fmean(len(matcher.match(message)) for message in messages[:100])
     return [case.name, f"{count:,}", *map(figure, (checks, matches, *timing))]

@@ -3,6 +3,7 @@
 import random
 import time
 from dataclasses import dataclass
+from statistics import fmean
 
 from lxml import etree
 
@@ -11,6 +12,7 @@ from benchmarks.matching.filters import Filters
 from benchmarks.measuring import Timing, against_parse, parse, resident_bytes, seconds
 from broker import Matcher
 
+ANSWERED_MESSAGES = 1000
 CHECKED_MESSAGES = 50
 CHECKED_STRANGERS = 200
 
@@ -29,11 +31,8 @@ class Trial:
     cold: Timing
     unseen: Timing
     churn: Timing
-    answers: Answers  # For the unseen messages.
-
-    @property
-    def matches(self) -> float:
-        return sum(map(len, self.answers)) / len(self.answers)
+    matches: float  # A message.
+    answers: Answers  # For the first unseen messages.
 
 
 def fill(matcher: Matcher, filters: Filters) -> Matcher:
@@ -55,9 +54,12 @@ def run_trial(corpus: Corpus, filters: Filters) -> Trial:
     steady = len(corpus.unseen) - len(corpus.warm_up)
     unseen = against_parse(matcher.match, corpus.unseen[: steady or 1])
     churn = _under_churn(matcher, filters, corpus.unseen[steady:])
-    answers = answers_of(matcher, corpus.unseen)
+    matches = fmean(len(matcher.match(message)) for message in corpus.unseen)
+    answers = answers_of(matcher, corpus.unseen[:ANSWERED_MESSAGES])
     _hold_to_lxml(corpus, filters, answers)
-    return Trial(len(filters) / adding, memory / len(filters), cold, unseen, churn, answers)
+    return Trial(
+        len(filters) / adding, memory / len(filters), cold, unseen, churn, matches, answers
+    )
 
 
 def _under_churn(matcher: Matcher, filters: Filters, messages: list[bytes]) -> Timing:
