@@ -36,6 +36,7 @@ class Replays:
         self._subscriptions = subscriptions
         self._boundaries = boundaries
         self._jobs = jobs
+        self._forgotten: set[str] = set()
 
     async def start(
         self,
@@ -113,6 +114,11 @@ class Replays:
     async def drop_old(self) -> None:
         """A job over dead letters is remembered for as long as any of them is retained."""
         jobs, now = self._jobs, time.time()
+        # A crash just after an ending leaves the job's positions, which hold back retention.
+        ended = set(jobs.endings.current)
+        for id in ended - self._forgotten:
+            await self._log.forget(id)
+        self._forgotten = ended
         old = [(id, each) for id, each in jobs.endings.items() if now - each.at > _KEPT_SECONDS]
         topic = self._log.topics.dead_letters
         retained = await self._log.extents(topic) if old else {}

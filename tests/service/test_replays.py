@@ -8,7 +8,7 @@ import pytest
 from broker import Limits
 from broker.service import Invalid, Message, Unavailable
 from broker.service.boundaries import Mark, _unused
-from broker.transport.log import Partition
+from broker.transport.log import Partition, Position
 from tests.kafka.clients import Clients
 from tests.routing.test_router import SLOW, WIDE
 from tests.service.sites import (
@@ -257,16 +257,19 @@ async def test_what_a_topic_refused_is_sent_again_whole(embedded, max_bytes):
 
 async def test_old_jobs_and_marks_that_no_one_needs_are_dropped(embedded, monkeypatch):
     monkeypatch.setattr("broker.service.replays._KEPT_SECONDS", 0)
-    service = await embedded.start()
+    service = await embedded.start(log := embedded.log())
     for number in range(6):
         await service.subscriptions.put(embedded.subscription("edited", f"/x{number}", "x"))
         if number == 2:
             await service.subscriptions.create(embedded.subscription("s"))
         await route(service, numbered([number]))
-    await ended(service, await service.replays.start("edited"))
+    job = await ended(service, await service.replays.start("edited"))
+    left = {(job.id, embedded.input): Position(1)}
+    await log.writing(lambda: log.database.write({}, left))
     await service._store.sweep()
     await service._expire()
     assert await service.replays.all() == []
+    assert await log.positions(job.id) == {}
     assert len(service._boundaries._marks) == 1
     await ended(service, await service.replays.start("s"))
     assert await values(service, embedded.out) == numbered([2, 3, 4, 5, 0, 1])

@@ -168,7 +168,8 @@ class EmbeddedLog:
                 del self._cursors[job]
 
     async def forget(self, job: str) -> None:
-        await self.writing(lambda: self.database.forget(job))
+        if await self.positions(job):
+            await self.writing(lambda: self.database.forget(job))
 
     async def commit_job(self, cursor: "_Cursor", topic: str, offset: int, routed: Routed) -> None:
         if self._cursors.get(cursor.job) is not cursor:
