@@ -16,11 +16,11 @@ import time
 from collections.abc import Iterator
 
 import httpx
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka import Consumer, TopicPartition
 
 from benchmarks.messages import NAMESPACES, Workload
 from tests.api.processes import ServerProcess
-from tests.kafka.clients import Clients, until, wait
+from tests.kafka.clients import Clients, until
 from tests.kafka.cluster import Cluster
 from tests.kafka.fixtures import unique
 
@@ -98,14 +98,8 @@ class Rig(contextlib.ExitStack):
 
     def _rate(self, group: str, count: int) -> float:
         """Messages a second, between the commit that passes a tenth and the last."""
-
-        def committed() -> int:
-            request = [ConsumerGroupTopicPartitions(group)]
-            [found] = wait(self.clients.admin.list_consumer_group_offsets(request))
-            return sum(each.offset for each in found.topic_partitions)
-
         start = None
-        while (done := committed()) < count:
+        while (done := sum(self.clients.positions(group).values())) < count:
             if start is None and done >= count / 10:
                 start = (time.monotonic(), done)
             time.sleep(0.02)

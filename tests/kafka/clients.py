@@ -2,7 +2,14 @@
 
 import time
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import (
+    Consumer,
+    ConsumerGroupTopicPartitions,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
 from confluent_kafka.admin import (
     AdminClient,
     AlterConfigOpType,
@@ -42,6 +49,12 @@ class Clients:
     def in_sync(self):
         partitions = [p for topic in self.topics().values() for p in topic.partitions.values()]
         return all(len(each.isrs) == len(each.replicas) for each in partitions)
+
+    def positions(self, group):
+        """Committed offsets by partition, for a group that reads one topic."""
+        request = [ConsumerGroupTopicPartitions(group)]
+        answer = self.admin.list_consumer_group_offsets(request, request_timeout=10)[group]
+        return {each.partition: each.offset for each in answer.result(10).topic_partitions}
 
     def create(self, *names, partitions=1, **settings):
         settings = {name.replace("_", "."): str(value) for name, value in settings.items()}

@@ -75,6 +75,8 @@ class Traffic:
 
     def _run(self):
         number, burst = 0, _MESSAGES_A_SECOND // 50
+        if self._aborting:
+            burst *= 5  # Each is a transaction, which takes a while.
         self._producer.list_topics(self.topic)
         while not self._stopping.wait(0.02):
             if self._aborting:

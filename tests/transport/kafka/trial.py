@@ -6,7 +6,6 @@ import time
 
 import httpx
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaException,
     TopicPartition,
@@ -110,9 +109,7 @@ class Trial(contextlib.ExitStack):
 
     def _reach(self, ends):
         def reached():
-            request = [ConsumerGroupTopicPartitions(self.group)]
-            [found] = wait(self.clients.admin.list_consumer_group_offsets(request))
-            offsets = {each.partition: each.offset for each in found.topic_partitions}
+            offsets = self.clients.positions(self.group)
             return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
 
         until(lambda: _despite_kafka(reached), 2 * PATIENCE)
@@ -124,14 +121,14 @@ class Trial(contextlib.ExitStack):
             numbers = sorted(self.clients.topics()[topic].partitions)
             request = {TopicPartition(topic, each): OffsetSpec.latest() for each in numbers}
             found = self.clients.admin.list_offsets(request, isolation_level=isolation)
-            return [found[each].result(PATIENCE).offset for each in request]
+            return [found[each].result(10).offset for each in request]
 
         return until(lambda: _despite_kafka(ends))
 
 
 def _despite_kafka(question):
-    """An observer is refused too while a broker comes back."""
+    """An observer is refused too, or left unanswered, while a broker comes back."""
     try:
         return question()
-    except KafkaException:
+    except (KafkaException, TimeoutError):
         return None
