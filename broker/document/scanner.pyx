@@ -122,7 +122,7 @@ cdef bint read_nodes(Scanner s, size_t at) noexcept nogil:
             return False
         if s.depth:
             at = read_text(s, text, at)
-            if not at:
+            if not at or at == s.size:  # The bitmaps end with the first `<` of the guard.
                 return False
         else:
             at = skip_space(text, at)

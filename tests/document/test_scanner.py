@@ -49,6 +49,12 @@ def test_marks_on_either_side_of_a_block_or_window(reader):
         assert not check_agreement(reader, f"<a{'x' * length}b></a{'x' * length}c>".encode())
 
 
+def test_a_message_cut_short_at_the_end_of_a_block():
+    for size in range(4, 200):
+        for start in (b"<a>", b"<a b='", b"<a", b"<a></", b"<a><?"):
+            assert not check_agreement(Reader(), start.ljust(size, b"x"))
+
+
 def test_every_byte_in_text_values_and_names(reader):
     for byte in range(256):
         for shape in (b"<a>%c</a>", b"<a b='%c'/>", b"<a%c/>", b"<%ca/>", b"<a>\xc3%c</a>"):
