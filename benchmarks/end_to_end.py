@@ -1,6 +1,6 @@
 """`xpush serve --kafka` with one worker, from input topic to subscribers' topics.
 
-    python -m benchmarks.end_to_end [rate] [fan-out] [latency] [start-up] [--kafka HOST:PORT]
+    make bench-end-to-end ARGS='[rate] [fan-out] [latency] [start-up] [--kafka HOST:PORT]'
 
 Without --kafka it starts a broker of its own. Rates are read from the group's committed offsets,
 in the same way for the broker and for the copy loop, which take turns. Deliveries are counted.
@@ -18,6 +18,7 @@ from collections.abc import Iterator
 import httpx
 from confluent_kafka import Consumer, TopicPartition
 
+from benchmarks.measuring import figure, print_table
 from benchmarks.messages import NAMESPACES, Workload
 from tests.api.processes import ServerProcess
 from tests.kafka.clients import Clients, until
@@ -102,7 +103,7 @@ class Rig(contextlib.ExitStack):
         while (done := sum(self.clients.positions(group).values())) < count:
             if start is None and done >= count / 10:
                 start = (time.monotonic(), done)
-            time.sleep(0.02)
+            time.sleep(0.04)
         if start is None:
             sys.exit("too few messages to time")
         return (count - start[1]) / (time.monotonic() - start[0])
@@ -115,19 +116,19 @@ def rate(rig: Rig, count: int, runs: int) -> float:
     rig.fill(count)
     rig.copy(count, 1)  # Kafka's JIT compiler needs a run to itself.
     rounds = [(rig.copy(count, 1), rig.route(count), rig.copy(count, 100)) for _ in range(runs)]
-    one, routed, hundred = map(statistics.median, zip(*rounds, strict=True))
+    rates = list(zip(*rounds, strict=True))
+    one, routed, hundred = map(statistics.median, rates)
     fan_out = rig.check(count, runs)
-    print("| Loop | Messages a second | Range | xpush over it |\n| --- | --- | --- | --- |")
     names = (
-        "copy to one topic",
+        "Copy to one topic",
         f"xpush, {fan_out:.2f} deliveries a message",
-        "copy to 100 topics",
+        "Copy to 100 topics",
     )
-    for name, median, rates in zip(
-        names, (one, routed, hundred), zip(*rounds, strict=True), strict=True
-    ):
-        spread = f"{min(rates):,.0f} to {max(rates):,.0f}"
-        print(f"| {name} | {median:,.0f} | {spread} | {routed / median:.2f} |", flush=True)
+    rows = (
+        (name, figure(median), f"{figure(min(own))} to {figure(max(own))}", figure(routed / median))
+        for name, median, own in zip(names, (one, routed, hundred), rates, strict=True)
+    )
+    print_table(("Loop", "Messages a second", "Range", "xpush over it"), rows)
     return routed
 
 
