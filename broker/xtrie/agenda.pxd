@@ -4,8 +4,13 @@ from libcpp.vector cimport vector
 
 from broker.checks.context cimport Context
 from broker.checks.table cimport Table
-from broker.xtrie.trie cimport Entry, Substring
+from broker.xtrie.rows cimport Row
+from broker.xtrie.trie cimport Substring
 
+
+cdef struct Entry:
+    uint32_t owner  # The row's Progress.
+    uint32_t level  # The only one at which it need be probed, or ANY_LEVEL.
 
 # A stretch of Agenda.entries.
 cdef struct Listing:
@@ -31,7 +36,6 @@ cdef enum Nesting:
 cdef class Agenda:
     cdef Context context
     cdef uint64_t walk
-    cdef bint with_rolls
     cdef Nesting nesting
     cdef vector[Entry] entries
     cdef vector[Listing] listings
@@ -39,6 +43,6 @@ cdef class Agenda:
     cdef Table values
     cdef vector[uint32_t] found
 
-    cdef int begin(self, bint with_rolls) except -1 nogil
-    cdef int add(self, Entry entry) except -1 nogil
+    cdef int begin(self) except -1 nogil
+    cdef int add(self, uint32_t owner, const Row* row) except -1 nogil
     cdef int gather(self, Substring* substring, uint32_t node) except -1 nogil

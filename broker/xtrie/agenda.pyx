@@ -1,8 +1,8 @@
 """The rows that are worth probing at this point of a message, listed by substring.
 
 The paper chains all rows of a substring, and reads the chain at each of its matchings. Here a list
-starts with the rows that open a filter; a later row joins it when some matching comes to wait for
-that row, and leaves when it is met and nothing does.
+starts with the rows that open an admitted filter. A later row joins it when some matching comes to
+wait for that row, and leaves when it is met and nothing does.
 
 A row that asks for one value is listed under that value. So a log of ten thousand approvals, each
 of which some subscriber wants, is not ten thousand tests for each approval.
@@ -17,12 +17,14 @@ from broker.checks.program cimport CHILD, RANGE, Op, after, code_of, number_in, 
 from broker.checks.table cimport Key
 from broker.document.tape cimport ELEMENT
 from broker.xpath.values cimport Text, text_at, to_number
-from broker.xtrie.rows cimport Row, condition_of, equality_in, first_conjunct, rows_of
+from broker.xtrie.rows cimport ANY_LEVEL, condition_of, equality_in, first_conjunct
 
 cdef enum:
     MOST_FIELDS = 8  # Each is read at every matching of the substring, and no filter pays for that.
     # Elements are read as numbers only if that reads the message no more than so many times.
     READINGS = 32
+    # To step over a row of another level counts against no filter, so few rows may have that.
+    SKIPPED_LEVELS = 32
     KEPT = 1 << 20
 
 cdef struct Value:
@@ -36,10 +38,8 @@ cdef class Agenda:
         self.context = context
         self.values = Table(sizeof(Value), 1)
 
-    cdef int begin(self, bint with_rolls) except -1 nogil:
-        """Start a walk. Without rolls, only the filters that are added take part in it."""
+    cdef int begin(self) except -1 nogil:
         self.walk += 1
-        self.with_rolls = with_rolls
         self.nesting = UNKNOWN
         self.entries.clear()
         self.listings.clear()
@@ -50,9 +50,8 @@ cdef class Agenda:
             self.listings.shrink_to_fit()
         return 0
 
-    cdef int add(self, Entry entry) except -1 nogil:
+    cdef int add(self, uint32_t owner, const Row* row) except -1 nogil:
         """Of several values that the row asks for, it goes under the one with the fewest rows."""
-        cdef Row* row = rows_of(entry.filter) + entry.row
         cdef Op condition = condition_of(row), conjunct = first_conjunct(condition)
         cdef size_t plain = listing_of(self, row.substring), best = plain, other
         while conjunct < after(condition):
@@ -63,15 +62,16 @@ cdef class Agenda:
                 ):
                     best = other
             conjunct = after(conjunct)
-        return append(self, &self.listings[best], &entry, 1)
+        cdef uint32_t level = row.level if row.level <= SKIPPED_LEVELS else ANY_LEVEL
+        return append(self, &self.listings[best], Entry(owner, level))
 
     cdef int gather(self, Substring* substring, uint32_t node) except -1 nogil:
         """Leave in `found` the listings for a node at which `substring` and its suffixes end."""
         cdef uint32_t listing, field
         self.found.clear()
         while substring:
-            if substring.listed_in == self.walk or (self.with_rolls and substring.roll.count):
-                listing = listing_of(self, substring)
+            if substring.listed_in == self.walk:
+                listing = substring.listing
                 if self.listings[listing].size:
                     self.found.push_back(listing)
                 field = self.listings[listing].fields
@@ -90,20 +90,18 @@ cdef inline Py_ssize_t new_listing(Agenda self) except -1 nogil:
 cdef inline Py_ssize_t listing_of(Agenda self, Substring* substring) except -1 nogil:
     if substring.listed_in != self.walk:
         substring.listing, substring.listed_in = new_listing(self), self.walk
-        if self.with_rolls and substring.roll.count:
-            append(self, &self.listings.back(), substring.roll.entries, substring.roll.count)
     return substring.listing
 
 
-cdef int append(Agenda self, Listing* listing, const Entry* entries, size_t count) except -1 nogil:
+cdef inline int append(Agenda self, Listing* listing, Entry entry) except -1 nogil:
     cdef size_t start = self.entries.size()
-    if listing.size + count > listing.room:
-        listing.room = 2 * listing.size + count
+    if listing.size == listing.room:
+        listing.room = 2 * listing.size + 2
         self.entries.resize(start + listing.room)
         memcpy(&self.entries[start], &self.entries[listing.start], listing.size * sizeof(Entry))
         listing.start = start
-    memcpy(&self.entries[listing.start + listing.size], entries, count * sizeof(Entry))
-    listing.size += count
+    self.entries[listing.start + listing.size] = entry
+    listing.size += 1
     return 0
 
 

@@ -4,21 +4,22 @@ from libcpp.vector cimport vector
 from broker.checks.audience cimport Audience, Verdicts
 from broker.checks.table cimport Table
 from broker.xpush.engine cimport XPush
-from broker.xtrie.rows cimport SubstringTable
+from broker.xtrie.rows cimport Filter, SubstringTable
 from broker.xtrie.search cimport Search
-from broker.xtrie.trie cimport Entry
+from broker.xtrie.sieve cimport Sieve
 
 
 @cython.final
 cdef class XTrie:
     cdef XPush xpush
     cdef SubstringTable table
+    cdef Sieve sieve
     cdef Search search
     cdef Table gates
-    cdef vector[Entry] admitted
+    cdef vector[Filter*] admitted
     cdef size_t room
     cdef size_t count  # Of adds that no remove has answered.
-    cdef size_t enrolled  # Distinct filters with no gate.
+    cdef size_t ungated  # Distinct filters that the sieve finds.
 
     cdef Audience* add(self, list rows, tuple gate) except NULL
     cdef int remove(self, Audience* audience) except -1

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
 from broker.checks.audience cimport Audience
@@ -8,21 +8,19 @@ from broker.checks.program cimport (
 )
 from broker.checks.table cimport Key, Table
 from broker.xpath.values cimport AS_NUMBER, EQUAL
-from broker.xtrie.trie cimport Entry, Roll, Substring, Trie
+from broker.xtrie.trie cimport Roll, Substring, Trie
 
 cdef enum:
     ANY_LEVEL = 0xFFFF
-    # A signature has a bit for each name on the way down to an element, and one for its level.
-    NAME_BITS = 24
-    LEVEL_BITS = 8
 
 cdef enum Flag:
     DESCENDS = 1
     LEAF = 2
+    PROBED = 4
 
 # decomposition.py says what a row is. Its first child, if it has one, is the next row.
 cdef struct Row:
-    Substring* substring  # NULL unless the row is probed when its substring is found.
+    Substring* substring
     uint32_t parent  # So many rows back; 0 for the root.
     uint32_t sibling  # The next is so many rows on; 0 for the last.
     uint32_t steps  # So many words on from the row: its program.
@@ -34,9 +32,8 @@ cdef struct Row:
 cdef struct Filter:
     Key key  # Bytes: its rows, then their programs.
     Audience audience
-    Roll* roll  # A substring's or a gate's, which has the filter's first entry at `slot`.
+    Roll* roll  # A substring's or a gate's, which has the filter at `slot`.
     uint32_t slot
-    uint32_t run  # The search's.
     uint32_t timeouts_in
     uint8_t timeouts
     uint8_t is_gated
@@ -55,7 +52,7 @@ cdef class SubstringTable:
 
     cdef Filter* acquire(self, list rows) except NULL
     cdef int erase(self, Filter* filter) except -1
-    cdef int enrol(self, Filter* filter, Roll* roll) except -1
+    cdef int enrol(self, Filter* filter, Roll* gate) except -1
     cdef int withdraw(self, Filter* filter) except -1
 
 
@@ -69,13 +66,6 @@ cdef inline Op steps_of(const Row* row) noexcept nogil:
 
 cdef inline uint32_t count_rows(const Row* first) noexcept nogil:
     return first.steps * sizeof(uint32_t) // sizeof(Row)
-
-
-cdef inline uint32_t first_probed(const Row* rows) noexcept nogil:
-    cdef uint32_t at = 0
-    while not rows[at].substring:
-        at += 1
-    return at
 
 
 cdef inline uint32_t test_of(const Row* row, uint32_t step) noexcept nogil:
@@ -107,13 +97,6 @@ cdef inline bint has_equality(Op condition) noexcept nogil:
     return conjunct < after(condition)
 
 
-cdef inline uint32_t name_bit(uint32_t test) noexcept nogil:
-    return <uint32_t>1 << (test >> 2) % NAME_BITS if test else 0
-
-
-cdef inline uint32_t level_bit(uint32_t level) noexcept nogil:
-    return <uint32_t>1 << (NAME_BITS + level % LEVEL_BITS)
-
-
-cdef inline Entry entry_of(const Filter* filter) noexcept nogil:
-    return filter.roll.entries[filter.slot]
+cdef inline uint16_t mark_of(const Substring* substring, uint64_t level) noexcept nogil:
+    """A short hash, never 0, of a substring at one level or at ANY_LEVEL."""
+    return (substring.roll.key.hash + level * <uint64_t>0x9E3779B97F4A7C15ULL) >> 48 or 1

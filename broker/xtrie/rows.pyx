@@ -7,10 +7,10 @@ the last with a name above a wildcard.
 
 cimport cython
 from libc.stdlib cimport free, realloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from broker.checks.names cimport OPEN_LOCAL
 from broker.checks.program cimport size_of
+from broker.xtrie.trie cimport MARKS, Candidate
 
 
 @cython.final
@@ -25,7 +25,7 @@ cdef class SubstringTable:
         """The filter with these rows, with one more reference. Raises FilterError."""
         self.assembler.assemble(("and", *[row.term for row in rows]))
         lay_out(self, rows)
-        choose_probed(self, rows)
+        place_in_trie(self, rows)
         memcpy(self.words.data(), self.rows.data(), self.rows.size() * sizeof(Row))
         cdef Filter* filter = <Filter*>self.filters.acquire(
             0, self.words.data(), self.words.size() * sizeof(uint32_t)
@@ -41,11 +41,12 @@ cdef class SubstringTable:
         release_parts(self, rows_of(filter))
         return self.filters.erase(&filter.key)
 
-    cdef int enrol(self, Filter* filter, Roll* roll) except -1:
-        cdef uint32_t first = first_probed(rows_of(filter))
+    cdef int enrol(self, Filter* filter, Roll* gate) except -1:
+        """Put the filter on the roll of its gate or, if that is NULL, of its rarest substring."""
+        cdef Roll* roll = gate if gate else &rarest_substring(self.trie, rows_of(filter)).roll
         if roll.count == roll.room:
             resize(self, roll, roll.room + roll.room // 2 + 1)
-        roll.entries[roll.count] = Entry(filter, first, needs_of(rows_of(filter), first))
+        write_candidate(self.trie, filter, roll.candidates + roll.count)
         filter.roll, filter.slot = roll, roll.count
         roll.count += 1
         return 0
@@ -53,8 +54,8 @@ cdef class SubstringTable:
     cdef int withdraw(self, Filter* filter) except -1:
         cdef Roll* roll = filter.roll
         roll.count -= 1
-        roll.entries[filter.slot] = roll.entries[roll.count]
-        (<Filter*>roll.entries[filter.slot].filter).slot = filter.slot
+        roll.candidates[filter.slot] = roll.candidates[roll.count]
+        (<Filter*>roll.candidates[filter.slot].filter).slot = filter.slot
         return resize(self, roll, 2 * roll.count) if roll.count <= roll.room // 4 else 0
 
 
@@ -86,22 +87,23 @@ cdef int lay_out(SubstringTable self, list rows) except -1:
     return 0
 
 
-cdef int choose_probed(SubstringTable self, list rows) except -1:
+cdef int place_in_trie(SubstringTable self, list rows) except -1:
     cdef size_t at = self.rows.size()
     cdef Op condition
     cdef Row* row
     while at:
         at -= 1
         row = &self.rows[at]
-        condition = &self.words[at * sizeof(Row) // sizeof(uint32_t) + row.steps + 2 * row.length]
-        if not (self.eager or row.flags & LEAF or has_equality(condition)):
-            if row[1].substring != self.trie.empty:
-                continue
         if row.length:
             row.substring = self.trie.acquire(rows[at].names)
         else:
             row.substring = self.trie.document
             row.substring.roll.key.refs += 1
+        condition = &self.words[at * sizeof(Row) // sizeof(uint32_t) + row.steps + 2 * row.length]
+        if self.eager or row.flags & LEAF or has_equality(condition):
+            row.flags |= PROBED
+        elif row[1].flags & PROBED and row[1].substring == self.trie.empty:
+            row.flags |= PROBED
     return 0
 
 
@@ -109,30 +111,48 @@ cdef int release_parts(SubstringTable self, Row* rows) except -1:
     cdef uint32_t at
     for at in range(count_rows(rows)):
         self.assembler.release(steps_of(rows + at))
-        if rows[at].substring:
-            self.trie.release(rows[at].substring)
+        self.trie.release(rows[at].substring)
     return 0
 
 
-cdef uint32_t needs_of(const Row* rows, uint32_t first) noexcept nogil:
-    """The rows up to the first that is probed are its ancestors, whose names must be open."""
-    cdef uint32_t needs = 0 if rows[first].level == ANY_LEVEL else level_bit(rows[first].level)
-    cdef uint32_t at, step
-    for at in range(first + 1):
-        for step in range(rows[at].length):
-            if not test_of(rows + at, step) & OPEN_LOCAL:
-                needs |= name_bit(test_of(rows + at, step))
-    return needs
+cdef inline bint is_telling(Trie trie, const Row* row) noexcept nogil:
+    """Whether the row has names, and they are not the beginning of its first child's."""
+    if row.substring == trie.empty or row.substring == trie.document:
+        return False
+    return row.flags & LEAF or row[1].flags & DESCENDS or row[1].substring == trie.empty
+
+
+cdef Substring* rarest_substring(Trie trie, const Row* rows) noexcept nogil:
+    """What few filters ask for is taken to be in few messages."""
+    cdef Substring* rarest = trie.empty
+    cdef uint32_t at
+    for at in range(count_rows(rows)):
+        if is_telling(trie, rows + at) and (
+            rarest == trie.empty or rows[at].substring.roll.key.refs < rarest.roll.key.refs
+        ):
+            rarest = rows[at].substring
+    return rarest
+
+
+cdef void write_candidate(Trie trie, Filter* filter, Candidate* candidate) noexcept nogil:
+    cdef Row* rows = rows_of(filter)
+    cdef uint32_t at, count = 0
+    memset(candidate, 0, sizeof(Candidate))
+    candidate.filter = filter
+    for at in range(count_rows(rows)):
+        if count < MARKS and is_telling(trie, rows + at):
+            candidate.marks[count] = mark_of(rows[at].substring, rows[at].level)
+            count += 1
 
 
 cdef int resize(SubstringTable self, Roll* roll, size_t room) except -1:
-    cdef void* entries = NULL
+    cdef void* candidates = NULL
     if room:
-        entries = realloc(roll.entries, room * sizeof(Entry))
-        if not entries:
+        candidates = realloc(roll.candidates, room * sizeof(Candidate))
+        if not candidates:
             raise MemoryError
     else:
-        free(roll.entries)
-    self.roll_bytes += (room - roll.room) * sizeof(Entry)
-    roll.entries, roll.room = <Entry*>entries, room
+        free(roll.candidates)
+    self.roll_bytes += (room - roll.room) * sizeof(Candidate)
+    roll.candidates, roll.room = <Candidate*>candidates, room
     return 0

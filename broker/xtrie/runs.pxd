@@ -12,7 +12,6 @@ from broker.xtrie.rows cimport Filter, Row
 # One filter on one message.
 cdef struct Run:
     Filter* filter
-    uint32_t first  # Its first row's Progress.
     bint is_decided
     int64_t steps  # That it may take before they count as time.
     double seconds  # That it has left.
@@ -38,19 +37,12 @@ cdef class Runs:
     cdef uint32_t batch
     cdef size_t undecided
 
-    cdef int begin(self, size_t filters) except -1 nogil
-    cdef Run* start(self, Filter* filter) except NULL nogil
+    cdef int begin(self) except -1 nogil
+    cdef uint32_t start(self, Filter* filter) except 0 nogil
     cdef int decide(self, Run* run, vector[Audience*]* verdict) except -1 nogil
     cdef int time_out(self, Run* run) except -1 nogil
     cdef int overstep(self, Run* run) except -1 nogil
     cdef int holds(self, Run* run, Op condition, uint32_t node) except -1 nogil
-
-
-cdef inline Run* run_of(Runs self, Filter* filter) noexcept nogil:
-    """NULL if the filter has not started. What an earlier walk left in it does no harm."""
-    if filter.run < self.at.size() and self.at[filter.run].filter == filter:
-        return &self.at[filter.run]
-    return NULL
 
 
 cdef inline int take_step(Runs self, Run* run) except -1 nogil:

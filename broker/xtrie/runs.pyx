@@ -7,7 +7,7 @@ enough for the evaluator to read the clock is charged by it.
 
 cimport cython
 
-from broker.xtrie.rows cimport count_rows, rows_of
+from broker.xtrie.rows cimport PROBED, count_rows, rows_of
 
 cdef enum:
     # With these few steps for each node a filter is linear, and no message is too large for it.
@@ -24,8 +24,8 @@ cdef class Runs:
     def __cinit__(self, Evaluator evaluator):
         self.evaluator = evaluator
 
-    cdef int begin(self, size_t filters) except -1 nogil:
-        self.undecided = filters
+    cdef int begin(self) except -1 nogil:
+        self.undecided = 0
         self.at.clear()
         self.rows.resize(1)
         if self.rows.capacity() > KEPT:
@@ -33,23 +33,23 @@ cdef class Runs:
             self.rows.shrink_to_fit()
         return 0
 
-    cdef Run* start(self, Filter* filter) except NULL nogil:
-        """The filter's first entry is taken to be on the agenda. Runs and rows may move."""
+    cdef uint32_t start(self, Filter* filter) except 0 nogil:
+        """Returns the first of its rows that is probed, which the caller must list."""
         cdef Row* rows = rows_of(filter)
         cdef uint32_t first = self.rows.size(), at = first + count_rows(rows), probed = 0
         cdef int64_t steps = FREE_STEPS * <int64_t>self.evaluator.count
         self.rows.resize(at)
-        filter.run = self.at.size()
-        self.at.push_back(Run(filter, first, False, steps, self.evaluator.seconds))
+        self.undecided += 1
+        self.at.push_back(Run(filter, False, steps, self.evaluator.seconds))
         while at > first:
             at -= 1
-            probed = at if rows[at - first].substring else probed
+            probed = at if rows[at - first].flags & PROBED else probed
             self.rows[at].row = rows + at - first
-            self.rows[at].run, self.rows[at].probed = filter.run, probed
+            self.rows[at].run, self.rows[at].probed = self.at.size() - 1, probed
         self.rows[probed].demand, self.rows[probed].is_listed = 1, True
         if filter.timeouts == TIMEOUTS_A_BATCH and filter.timeouts_in == self.batch:
             self.decide(&self.at.back(), self.verdicts.timed_out)
-        return &self.at.back()
+        return probed
 
     cdef int decide(self, Run* run, vector[Audience*]* verdict) except -1 nogil:
         if not run.is_decided:

@@ -6,14 +6,14 @@ from broker.checks.context cimport Context
 from broker.checks.names cimport Fit
 from broker.xtrie.agenda cimport Agenda
 from broker.xtrie.cells cimport Cells
+from broker.xtrie.rows cimport Filter
 from broker.xtrie.runs cimport Runs
-from broker.xtrie.trie cimport Entry, Substring, Trie
+from broker.xtrie.trie cimport Substring, Trie
 
 
 # The open element at one level.
 cdef struct Level:
     uint32_t node
-    uint32_t names  # The name bits of its signature.
     const Fit* fit
     Substring* substring  # The longest that ends here.
 
@@ -29,6 +29,4 @@ cdef class Search:
     cdef size_t most_cells
     cdef uint64_t probes
 
-    cdef int walk(
-        self, const Entry* entries, size_t count, size_t enrolled, size_t room
-    ) except -1 nogil
+    cdef int walk(self, Filter** filters, size_t count, size_t room) except -1 nogil

@@ -21,15 +21,14 @@ from broker.checks.names cimport OPEN_URI, passes
 from broker.checks.program cimport TRUE, code_of
 from broker.checks.table cimport prefetch
 from broker.document.tape cimport ELEMENT, Node
-from broker.xtrie.agenda cimport Listing
+from broker.xtrie.agenda cimport Entry, Listing
 from broker.xtrie.cells cimport Cell, dequeue, enqueue, find
-from broker.xtrie.rows cimport (
-    ANY_LEVEL, DESCENDS, LEAF, Filter, Row, condition_of, level_bit, name_bit, test_of,
-)
-from broker.xtrie.runs cimport Progress, Run, run_of, take_step
+from broker.xtrie.rows cimport ANY_LEVEL, DESCENDS, LEAF, PROBED, Row, condition_of, test_of
+from broker.xtrie.runs cimport Progress, Run, take_step
 
 cdef enum:
-    AHEAD = 8  # Entries; a filter's record is fetched while so many others are probed.
+    AHEAD = 6  # A filter's record is fetched while so many others start.
+    FETCHED_BYTES = 384
 
 cdef uint32_t SERVED = 0xFFFFFFFFU  # For Cell.after: its branch has matched, and has yet to end.
 
@@ -44,31 +43,30 @@ cdef class Search:
         self.cells = Cells()
         self.path.resize(depth + 1)
 
-    cdef int walk(
-        self, const Entry* entries, size_t count, size_t enrolled, size_t room
-    ) except -1 nogil:
-        """Match these filters, and the `enrolled` ones that the trie lists, unless that is 0.
-
-        False if it stopped because they need more than `room` bytes of cells.
-        """
-        cdef size_t at
+    cdef int walk(self, Filter** filters, size_t count, size_t room) except -1 nogil:
+        """Match these filters. False if it stopped because their cells outgrew `room` bytes."""
+        cdef size_t at, offset
+        cdef uint32_t owner
         # The last check may have looked at a copy of the tape that has namespace nodes.
         if self.context.nodes != self.context.tape.nodes:
             self.context.view(self.context.tape.nodes, self.context.tape.count)
         self.most_cells = room // sizeof(Cell)
-        self.runs.begin(count + enrolled)
+        self.runs.begin()
         self.cells.begin(self.path.size())
-        self.agenda.begin(enrolled != 0)
+        self.agenda.begin()
         for at in range(count):
-            self.runs.start(<Filter*>entries[at].filter)
-            self.agenda.add(entries[at])
+            if at + AHEAD < count:
+                for offset in range(0, FETCHED_BYTES, 64):
+                    prefetch(<char*>filters[at + AHEAD] + offset)
+            owner = self.runs.start(filters[at])
+            self.agenda.add(owner, self.runs.rows[owner].row)
         return read_tags(self)
 
 
 cdef int read_tags(Search self) except -1 nogil:
     cdef const Node* nodes = self.context.nodes
     cdef uint32_t node = 1, level = 0
-    self.path[0] = Level(0, 0, self.context.fits, self.trie.empty)
+    self.path[0] = Level(0, self.context.fits, self.trie.empty)
     cdef bint has_room = probe(self, self.trie.document, 0)
     while node < self.context.count and self.runs.undecided and has_room:
         if nodes[node].kind == ELEMENT:
@@ -87,9 +85,7 @@ cdef int read_tags(Search self) except -1 nogil:
 cdef inline Substring* open_element(Search self, uint32_t node, uint32_t level) noexcept nogil:
     cdef const Fit* fit = &self.context.fits[self.context.nodes[node].name]
     cdef Level* above = &self.path[level - 1]
-    cdef uint32_t label = fit.tests[<int>OPEN_URI]
-    cdef uint32_t names = above.names | name_bit(fit.tests[0]) | name_bit(label)
-    above[1] = Level(node, names, fit, self.trie.step(above.substring, label))
+    above[1] = Level(node, fit, self.trie.step(above.substring, fit.tests[<int>OPEN_URI]))
     return above[1].substring
 
 
@@ -107,7 +103,7 @@ cdef inline int close(Search self, uint32_t level) except -1 nogil:
 
 cdef int probe(Search self, Substring* substring, uint32_t level) except -1 nogil:
     """False if the cells have outgrown their room."""
-    cdef uint32_t lacks = ~(self.path[level].names | level_bit(level)), number, at
+    cdef uint32_t number, at
     cdef Listing* listing
     cdef Entry* entries
     self.agenda.gather(substring, self.path[level].node)
@@ -115,12 +111,10 @@ cdef int probe(Search self, Substring* substring, uint32_t level) except -1 nogi
         listing = &self.agenda.listings[number]
         entries, at = &self.agenda.entries[listing.start], 0
         while at < listing.size:
-            if at + AHEAD < listing.size and not entries[at + AHEAD].needs & lacks:
-                expect(entries[at + AHEAD])
-            if entries[at].needs & lacks:
+            if entries[at].level != level and entries[at].level != ANY_LEVEL:
                 at += 1
                 continue
-            stays = offer(self, entries[at], level)
+            stays = offer(self, entries[at].owner, level)
             if self.cells.count > self.most_cells:
                 return False
             # The offer may have added to the agenda, and so have moved it.
@@ -131,27 +125,16 @@ cdef int probe(Search self, Substring* substring, uint32_t level) except -1 nogi
             else:
                 listing.size -= 1
                 entries[at] = entries[listing.size]
-                expect(entries[listing.size - min(listing.size, <uint32_t>AHEAD)])
     return True
 
 
-cdef inline void expect(Entry entry) noexcept nogil:
-    prefetch(<char*>entry.filter + 32)
-    prefetch(<char*>entry.filter + 96)
-    prefetch(<char*>entry.filter + 160)
-
-
-cdef inline bint offer(Search self, Entry entry, uint32_t level) except -1 nogil:
-    """Whether the entry should stay listed."""
-    cdef Filter* filter = <Filter*>entry.filter
-    cdef Run* run = run_of(self.runs, filter)
-    if not run:
-        run = self.runs.start(filter)
-    cdef Progress* progress = &self.runs.rows[run.first + entry.row]
+cdef inline bint offer(Search self, uint32_t owner, uint32_t level) except -1 nogil:
+    """Whether the row should stay listed."""
+    cdef Progress* progress = &self.runs.rows[owner]
     self.probes += 1
     if progress.demand > 0:
-        enter(self, run.first + entry.row, level)
-    progress.is_listed = progress.demand > 0 and not run.is_decided
+        enter(self, owner, level)
+    progress.is_listed = progress.demand > 0 and not self.runs.at[progress.run].is_decided
     return progress.is_listed
 
 
@@ -165,7 +148,7 @@ cdef int enter(Search self, uint32_t owner, uint32_t level) except -1 nogil:
     if not row.flags & LEAF and find(self.cells, owner, level):
         return 0
     if row.parent:
-        if row.parent == 1 and not (row - 1).substring:
+        if row.parent == 1 and not (row - 1).flags & PROBED:
             catch_up(self, owner - 1, level - row.length)
         if not is_awaited(self, owner, level - row.length + 1):
             return 0
@@ -175,7 +158,7 @@ cdef int enter(Search self, uint32_t owner, uint32_t level) except -1 nogil:
     if row.flags & LEAF:
         return complete(self, owner, level) if holds else 0
     # A row that is not probed may be tried here again: a cell that waits for nothing stops that.
-    if holds or not row.substring:
+    if holds or not row.flags & PROBED:
         number = self.cells.make(owner, level, False)
         return wait(self, number, owner + 1, node + 1) if holds else 0
     return 0
@@ -264,15 +247,13 @@ cdef int move_on(Search self, uint32_t number, uint32_t end) except -1 nogil:
 cdef int wait(Search self, uint32_t number, uint32_t awaited, uint32_t after) except -1 nogil:
     cdef Progress* branch = &self.runs.rows[awaited]
     cdef Progress* probed = &self.runs.rows[branch.probed]
-    cdef Run* run = &self.runs.at[branch.run]
     self.cells.at[number].awaited, self.cells.at[number].after = awaited, after
     if branch.row.flags & DESCENDS:
         enqueue(self.cells, &branch.waiting, number)
     probed.demand += 1
     if not probed.is_listed:
         probed.is_listed = True
-        # It needs nothing of a signature, so that each probe of it counts against its filter.
-        self.agenda.add(Entry(run.filter, branch.probed - run.first, 0))
+        self.agenda.add(branch.probed, probed.row)
     return 0
 
 

@@ -1,20 +1,22 @@
 cimport cython
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
 from broker.checks.names cimport Names
 from broker.checks.table cimport Key, Table
 
 
-# A row of the substring table, as lists hold it.
-cdef struct Entry:
-    void* filter
-    uint32_t row
-    uint32_t needs  # Bits that an element's signature has if the row can end there.
+cdef enum:
+    MARKS = 8
 
-# The entries by which some filters are first found. It opens a trie node, and is all of a gate.
+# A filter, and the marks of some of its rows in their order, with 0 after the last.
+cdef struct Candidate:
+    void* filter
+    uint16_t marks[MARKS]
+
+# The filters to consider when a substring is found or a gate is passed.
 cdef struct Roll:
     Key key
-    Entry* entries
+    Candidate* candidates
     uint32_t count
     uint32_t room
 
@@ -22,6 +24,7 @@ cdef struct Substring:
     Roll roll  # Scope: the substring without its last name. Bytes: that name, as a label.
     Substring* suffix  # The max-suffix link; NULL for the empty substring.
     uint64_t linked_in
+    uint64_t found_in  # The sieve's.
     # The agenda's, and good for one walk over a message.
     uint64_t listed_in
     uint32_t listing

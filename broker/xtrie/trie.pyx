@@ -11,8 +11,6 @@ from libcpp.vector cimport vector
 
 from broker.checks.table cimport key_bytes
 
-from broker.xpath.syntax import NodeTest
-
 
 @cython.final
 @cython.no_gc
@@ -30,7 +28,7 @@ cdef class Trie:
         if self.table is not None:
             self.table.list_records(nodes)
         for node in nodes:
-            free((<Roll*>node).entries)
+            free((<Roll*>node).candidates)
 
     cdef Substring* acquire(self, tuple names) except NULL:
         """A node holds one reference to its parent, and one to its label."""
@@ -39,7 +37,7 @@ cdef class Trie:
         cdef uint32_t label
         node.refs += 1
         for name in names:
-            label = self.names.acquire(NodeTest("element", None, name))
+            label = self.names.acquire(("element", None, name))
             parent, node = node, self.table.acquire(<uint64_t>node, &label, sizeof(label))
             if node.refs == 1:
                 self.version += 1

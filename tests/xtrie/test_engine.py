@@ -75,12 +75,17 @@ def test_memory_is_flat_under_new_names_and_endless_changes(eager):
 
 
 def test_lazy_probes_less_than_eager():
-    filters = [f"/a/b[c{n}][d]" for n in range(100)]
-    message = b"<a><b><c7/><d/></b></a>"
-    lazy, eager = matcher_of(*filters), matcher_of(*filters, eager=True)
-    assert lazy.match(message) == eager.match(message) == [filters[7]]
-    assert lazy.stats()["ordered_probes"] == 2
-    assert eager.stats()["ordered_probes"] == 102
+    message = b"<r>" + b"<a><x/></a>" * 100 + b"<a><b/><c/></a></r>"
+    lazy, eager = matcher_of("//a[b][c]"), matcher_of("//a[b][c]", eager=True)
+    assert lazy.match(message) == eager.match(message) == ["//a[b][c]"]
+    assert (lazy.stats()["ordered_probes"], eager.stats()["ordered_probes"]) == (2, 103)
+
+
+@either_way
+def test_no_row_is_probed_unless_all_substrings_are_there_in_order(eager):
+    matcher = matcher_of("/a[b][x]", "/a[c][b]", "/b[c][c]", "//a[b/c][c]", eager=eager)
+    assert matcher.match(IN_ORDER) == []
+    assert matcher.stats()["ordered_probes"] == 0
 
 
 @either_way
@@ -124,7 +129,7 @@ def test_depth_takes_no_more_steps_than_width(eager):
     matcher = matcher_of(*filters, eager=eager, limits=Limits(filter_ms=1e-6))
     found = matcher.match(nested(1000, "<c/>"))
     assert not isinstance(found, PartialMatch)
-    assert set(found) == {*filters[:3]}
+    assert set(found) == set(filters[:3])
 
 
 @either_way
@@ -157,9 +162,10 @@ def test_a_filter_past_its_time_costs_the_others_nothing(case):
 
 def test_names_alone_can_run_out_of_time_and_three_times_is_enough():
     xpath = "//a" * 200 + "[b][c]"
-    matcher = matcher_of(xpath, "//a[b][c]", limits=Limits(filter_ms=0.1))
-    slow, quick = nested(1000), b"<a><b/><c/></a>"
-    answers = matcher.match_batch([slow, quick, slow, slow, quick])
+    matcher = matcher_of(xpath, "//a[b][c]", limits=Limits(filter_ms=1))
+    slow, quick = b"<r>" + nested(1000) + b"<x><a><c/></a></x></r>", b"<a><b/><c/></a>"
+    brief = ("<a>" * 200 + "<b/><c/>" + "</a>" * 200).encode()
+    answers = matcher.match_batch([slow, quick, slow, slow, brief])
     assert [getattr(each, "timed_out", None) for each in answers] == [[xpath], None, *[[xpath]] * 3]
     assert answers == [[], ["//a[b][c]"], [], [], ["//a[b][c]"]]
-    assert not isinstance(matcher.match(quick), PartialMatch)
+    assert xpath in matcher.match(brief)
