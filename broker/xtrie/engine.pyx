@@ -9,7 +9,7 @@ substrings are all in the message.
 
 The paper's index knows only names, so it would probe 100,000 filters that differ in one value. But
 what holds in order also holds without. A filter that tests values therefore has a gate, its
-unordered form, in the XPush engine with its value indexes. It is admitted if the message passes that.
+unordered form, in the XPush engine with its value indexes. A message that passes admits it.
 """
 
 cimport cython

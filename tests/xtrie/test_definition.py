@@ -5,8 +5,10 @@ import random
 import pytest
 from lxml import etree
 
-from broker import Matcher
-from tests import oracle
+from broker import FilterError, Matcher
+from broker.xpath.parser import parse
+from broker.xtrie.decomposition import decompose
+from tests import generators, oracle
 from tests.xtrie.definition import NAMESPACES, Definition, Source
 
 SETUPS = {
@@ -68,3 +70,27 @@ def test_many_filters(seed):
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_few_filters_so_that_the_trie_keeps_changing(seed):
     assert list(disagreements(seed, filters=4))[:3] == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("language", [generators.Fragment, generators.Language])
+def test_any_expression_is_refused_or_means_no_more_than_without_order(language, seed):
+    """With no two branches there is nothing to order, and it must mean just the same."""
+    source, documents = language(seed), generators.Messages(seed)
+    ordered, unordered, unbranched = Matcher(eager=seed == 1), Matcher(), set()
+    for _ in range(500):
+        xpath, _ = source.filter()
+        try:
+            ordered.add(xpath, xpath, generators.NAMESPACES, ordered=True)
+        except FilterError as error:
+            assert 0 <= error.position < len(xpath)
+            continue
+        unordered.add(xpath, xpath, generators.NAMESPACES)
+        rows = decompose(parse(xpath, generators.NAMESPACES), xpath).rows
+        if len({row.parent for row in rows}) == len(rows):
+            unbranched.add(xpath)
+    assert len(unbranched) > 20
+    for _ in range(50):
+        message = documents.message()
+        in_order, in_any = set(ordered.match(message)), set(unordered.match(message))
+        assert in_any & unbranched <= in_order <= in_any
