@@ -12,6 +12,7 @@ much as its active steps, not as much as all the expressions.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 from broker.streaming import links
@@ -42,11 +43,14 @@ _ALL_LANES = (1 << MAX_LANES) - 1
 
 
 class Known(NamedTuple):
-    """What a state knows of the formulas that look up or down from its children."""
+    """What a state knows of the formulas that look up or down from its children.
 
-    certain: frozenset[Formula] = frozenset()
-    possible: frozenset[Formula] = frozenset()
-    listening: frozenset[Formula] = frozenset()
+    They are sorted tuples, which take a sixth of the memory of sets.
+    """
+
+    certain: tuple[Formula, ...] = ()
+    possible: tuple[Formula, ...] = ()
+    listening: tuple[Formula, ...] = ()
 
 
 class Rule(NamedTuple):
@@ -119,8 +123,8 @@ class Automaton:
         self._units += 2 + len(rules) + letter // 12
         if not kind & PARENTS:
             return Move(self.start, rules)
-        listening = frozenset((*_inherited(known.listening), *filling.opened))
-        below = Known(frozenset(certain), frozenset(possible - certain), listening)
+        listening = {*_inherited(known.listening), *filling.opened}
+        below = Known(*map(_in_order, (certain, possible - certain, listening)))
         return Move(self._state(below), rules)
 
     def _leaf(self, formula: Formula, label: Label) -> bool | Term:
@@ -140,7 +144,7 @@ class Automaton:
 
     def _state(self, known: Known) -> State:
         if known not in self._states:
-            self._units += 8 + sum(map(len, known)) // 2
+            self._units += 8 + sum(map(len, known)) // 12
             self._states[known] = State(known, not any(known) and not self._is_restless)
         return self._states[known]
 
@@ -234,7 +238,8 @@ class _Filling:
         leaf: Callable[[Formula, Label], bool | Term],
         terms: dict[object, Term],
     ) -> None:
-        self._known, self._kind, self._label = known, kind, label
+        self._certain, self._possible = set(known.certain), set(known.possible)
+        self._kind, self._label = kind, label
         self._leaf, self._terms = leaf, terms
         self._values: dict[Formula, bool | Term] = {}
         self.opened: list[Formula] = []
@@ -249,8 +254,8 @@ class _Filling:
             return bool(formula.detail.admits(self._label))
         if formula.op in CONNECTIVES:
             return self._join(formula.op, formula.parts)
-        if formula.looks_up() and formula not in self._known.possible:
-            return formula in self._known.certain
+        if formula.looks_up() and formula not in self._possible:
+            return formula in self._certain
         if formula.looks_down():
             self.opened.append(formula)
         return self._leaf(formula, self._label)
@@ -276,5 +281,9 @@ def _step_before(formula: Formula) -> Formula | None:
     return next((part for part in formula.conjuncts if part.looks_up()), None)
 
 
-def _inherited(formulas: frozenset[Formula]) -> Iterator[Formula]:
+def _in_order(formulas: set[Formula]) -> tuple[Formula, ...]:
+    return tuple(sorted(formulas, key=attrgetter("serial")))
+
+
+def _inherited(formulas: Iterable[Formula]) -> Iterator[Formula]:
     return (formula for formula in formulas if formula.detail is Relation.ANCESTOR)

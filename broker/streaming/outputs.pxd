@@ -7,7 +7,6 @@ from broker.streaming.cursor cimport Cursor
 cdef class Output:
     cdef object tag
     cdef readonly Need need
-    cdef bint is_full
 
     cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1
     cdef int finish(self, Cursor cursor) except -1

@@ -18,7 +18,7 @@ cdef enum Function:
 
 cdef class Output:
     cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1:
-        """`times` is 1 unless nothing is needed of the nodes."""
+        """Return whether it is full. `times` is 1 unless nothing is needed of the nodes."""
         return 0
 
     cdef int finish(self, Cursor cursor) except -1:
@@ -38,8 +38,7 @@ cdef class Nodes(Output):
         self.position += 1
         if self.first <= self.position <= self.last:
             cursor.results.append((self.tag, True if content is None else content.result(cursor)))
-        self.is_full = self.position + 1 > self.last
-        return 0
+        return self.position + 1 > self.last
 
 
 @cython.final

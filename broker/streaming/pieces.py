@@ -29,6 +29,7 @@ _FREE_EXPANSION = 1_000_000
 
 _NAME = re.compile(rb"<([^\s/>]*+)")
 _ATTRIBUTE = re.compile(rb"""\s++([^\s=]++)\s*+=\s*+(?:"[^"]*+"|'[^']*+')""")
+_INHERITED = re.compile(rb"xmlns(:.*)?|xml:lang")
 _PLACE = re.compile(r" line (\d+)(?:, column (\d+))?")
 
 
@@ -41,7 +42,7 @@ class Piece(NamedTuple):
 
 
 class _Open(NamedTuple):
-    start: bytes  # Without attributes, other than those that declare namespaces.
+    start: bytes  # Without attributes, other than namespace declarations and xml:lang.
     end: bytes
 
 
@@ -182,8 +183,8 @@ def _name(tag: bytes) -> bytes:
 
 
 def _start_tag(tag: bytes) -> bytes:
-    attributes = _ATTRIBUTE.finditer(tag) if b"xmlns" in tag else ()
-    kept = (each[0] for each in attributes if each[1].partition(b":")[0] == b"xmlns")
+    attributes = _ATTRIBUTE.finditer(tag) if b"xml" in tag else ()
+    kept = (each[0] for each in attributes if _INHERITED.fullmatch(each[1]))
     return b"<%b%b>" % (_name(tag), b"".join(kept))
 
 

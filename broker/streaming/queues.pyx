@@ -9,7 +9,7 @@ and candidates that wait for the same gate become one.
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from broker.streaming.circuit cimport FALSE, LANE_WORDS, TRUE, Circuit, GateId, Lanes
+from broker.streaming.circuit cimport FALSE, TRUE, Circuit, GateId, Lanes
 from broker.streaming.contents cimport NOTHING, Content, Need
 from broker.streaming.cursor cimport Register
 from broker.streaming.outputs cimport Output
@@ -42,16 +42,16 @@ cdef class Candidate:
 cdef class Queue(Register):
     cdef Need need
     cdef Stack stack
-    cdef dict outputs  # By lane, until they are full.
-    cdef list every_output
-    cdef Lanes lanes
+    cdef list by_lane  # The outputs, from the first lane of `first_word` on.
+    cdef Lanes lanes  # Those whose outputs take more nodes.
+    cdef int hungry, first_word, last_word  # How many those are, and where they lie.
     cdef Candidate head  # Stands before the first.
     cdef Candidate last
     cdef bint is_stalled
 
     def __init__(self, Need need, Stack stack=None):
         self.need, self.stack = need, stack
-        self.outputs, self.every_output = {}, []
+        self.by_lane = []
         self.head = self.last = Candidate()
 
     def __dealloc__(self):
@@ -59,28 +59,34 @@ cdef class Queue(Register):
         while self.head is not None:
             self.head = self.head.next
 
-    def add(self, uint32_t lane, Output output):
-        self.outputs[lane] = output
-        self.every_output.append(output)
+    def add(self, int lane, Output output):
+        """Lanes are added in rising order."""
+        if not self.by_lane:
+            self.first_word = lane >> 6
+        self.last_word = lane >> 6
+        self.by_lane += [None] * (lane - self.first_word * 64 - len(self.by_lane)) + [output]
+        self.hungry += 1
         self.lanes.words[lane >> 6] |= <uint64_t>1 << (lane & 63)
 
     cdef bint wants(self, Cursor cursor) noexcept:
-        return len(self.outputs) > 0
+        return self.hungry > 0
 
     cdef int take(self, Cursor cursor, GateId gate) except -1:
         cdef Circuit circuit = cursor.circuit
         cdef bint is_decided = circuit.gates[gate].decided
         if is_decided and not self.is_selected_by(circuit, gate):
             return 0
+        cdef Content content = None if self.need == NOTHING else content_at(cursor, self.need)
+        stack = None if self.stack is None else self.stack.top
+        if is_decided and (content is None or (content.is_whole and self.last is self.head)):
+            return self.deliver(cursor, gate, content, stack, 1)
         cdef Candidate candidate = Candidate.__new__(Candidate)
+        candidate.content, candidate.stack = content, stack
         candidate.queue, candidate.times, candidate.gate = <void*>self, 1, circuit.retain(gate)
-        if self.need == NOTHING:
+        if content is None:
             self.merge_last(cursor)
         else:
-            candidate.content = content_at(cursor, self.need)
-            candidate.content.wanted += 1
-        if self.stack is not None:
-            candidate.stack = self.stack.top
+            content.wanted += 1
         candidate.previous = <void*>self.last
         self.last.next = candidate
         self.last = candidate
@@ -96,7 +102,7 @@ cdef class Queue(Register):
         return 0
 
     cdef int finish(self, Cursor cursor) except -1:
-        for output in self.every_output:
+        for output in filter(None, self.by_lane):
             (<Output>output).finish(cursor)
         return 0
 
@@ -135,28 +141,33 @@ cdef class Queue(Register):
         cdef int i
         if value <= TRUE:
             return value != FALSE
-        for i in range(LANE_WORDS):
+        for i in range(self.first_word, self.last_word + 1):
             shared |= circuit.masks[value].words[i] & self.lanes.words[i]
         return shared != 0
 
     cdef int hand_on(self, Cursor cursor, Candidate candidate) except -1:
-        cdef uint32_t value = cursor.circuit.gates[candidate.gate].value
-        cdef int word, bit
+        self.deliver(cursor, candidate.gate, candidate.content, candidate.stack, candidate.times)
+        return self.remove(cursor, candidate)
+
+    cdef int deliver(
+        self, Cursor cursor, GateId gate, Content content, object stack, uint64_t times
+    ) except -1:
+        cdef uint32_t value = cursor.circuit.gates[gate].value
         cdef uint64_t lanes
-        cdef Output output
-        for word in range(LANE_WORDS):
+        cdef int word, bit
+        for word in range(self.first_word, self.last_word + 1):
             lanes = self.lanes.words[word]
             if value != TRUE:
                 lanes &= cursor.circuit.masks[value].words[word]
             while lanes:
                 bit = count_trailing_zeros(lanes)
                 lanes &= lanes - 1
-                output = self.outputs[word * 64 + bit]
-                output.take(cursor, candidate.content, candidate.stack, candidate.times)
-                if output.is_full:
-                    del self.outputs[word * 64 + bit]
+                if (<Output>self.by_lane[(word - self.first_word) * 64 + bit]).take(
+                    cursor, content, stack, times
+                ):
                     self.lanes.words[word] ^= <uint64_t>1 << bit
-        return self.remove(cursor, candidate)
+                    self.hungry -= 1
+        return 0
 
     cdef int remove(self, Cursor cursor, Candidate candidate) except -1:
         cdef Candidate removed = candidate  # The list may have held the only reference.

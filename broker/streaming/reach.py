@@ -65,13 +65,13 @@ def _highest(predicates: Sequence[Expr], depth: float) -> float:
 
 
 def reads_tag_only(expr: Expr) -> bool:
-    """Whether the context node's name and attributes are all that the expression reads."""
+    """Whether the expression reads only the context node's name, attributes and language."""
     match expr:
         case Call(name=name, args=(argument,)) if name in NAME_FUNCTIONS and argument == SELF:
             return True
         case Path(steps=(Step(axis="attribute") as step,), absolute=False, source=None):
             return all(stays_inside(predicate) for predicate in step.predicates)
-        case Call(name="id" | "lang") | Path() | Filtered():
+        case Call(name="id") | Path() | Filtered():
             return False
     return all(map(reads_tag_only, operands(expr)))
 

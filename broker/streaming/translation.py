@@ -355,7 +355,7 @@ class Translation:
         return goal
 
     def _check(self, expr: Expr, site: Site) -> Formula:
-        if not stays_inside(expr):
+        if not (stays_inside(expr) or reads_tag_only(expr)):
             raise Unstreamable
         held = self._hold(
             Call("boolean", (expr,), "boolean"), None if reads_tag_only(expr) else site

@@ -60,11 +60,6 @@ cdef class Walk:
     def __init__(self, automaton, Budget budget):
         self.automaton, self.cursor, self.states = automaton, Cursor(budget), []
 
-    @property
-    def held(self):
-        """The bytes held for undecided or unfinished candidates."""
-        return self.cursor.budget.held + self.cursor.circuit.size()
-
     def take_results(self):
         results, self.cursor.results = self.cursor.results, []
         return results

@@ -161,6 +161,7 @@ def test_ids_come_from_the_documents_own_dtd():
         ("//text()[matches(., 'x')]", "stream"),
         ("count(//a) div count(//b)", "stream"),
         ("(//a)[last()]", "stream"),
+        ("//a[lang('de')]", "stream"),
         ("//a[b = c]", "subtree"),
         ("/a/b/c[../d = .]", "subtree"),
         ("//a/b[last() - 1]", "subtree"),

@@ -2,9 +2,11 @@ import random
 
 import pytest
 
-from broker import FilterError, Limits, MessageError, select
+from broker import FilterError, Limits, MessageError, select, select_many
 from broker.streaming import Selection, SelectionTimeout, Selector, as_text
+from tests import generators
 from tests.streaming import samples
+from tests.streaming.oracle import scattered
 from tests.streaming.test_agreement import ROUNDS
 
 ORDER = b'<order xmlns:p="urn:p"><line n="1">2.50</line><line n="2">4</line></order>'
@@ -51,3 +53,23 @@ def test_a_message_gives_what_its_stream_gives(seed):
         streamed = list(map(as_text, select(xpath, message, samples.NAMESPACES)))
         selection = Selection(xpath, samples.NAMESPACES, Limits(filter_ms=10_000))
         assert selector.apply(message, [selection]) == [streamed], (xpath, message)
+
+
+@pytest.mark.parametrize("seed", range(3 * ROUNDS))
+def test_so_it_does_in_the_whole_language(seed):
+    language, namespaces = generators.Language(seed), generators.NAMESPACES
+    forms = [
+        lambda: "//" + language.path(2),
+        lambda: f"//*[{language.condition(2)}]",
+        lambda: f"/*/*[{language.condition(1)}]/@*",
+        lambda: language.choice([language.condition, language.number, language.string])(2),
+    ]
+    xpaths = {n: generators.versions(language.choice(forms)())[0] for n in range(80)}
+    limits = Limits(filter_ms=10_000)
+    selections = [Selection(xpath, namespaces, limits) for xpath in xpaths.values()]
+    for message in (generators.Messages(f"{seed} {n}").message() for n in range(2)):
+        streamed = {n: [] for n in xpaths}
+        for n, result in select_many(xpaths, scattered(message, language), namespaces):
+            streamed[n].append(as_text(result))
+        for n, results in enumerate(Selector().apply(message, selections)):
+            assert streamed[n] == results, (xpaths[n], message)
