@@ -1,12 +1,11 @@
 """select on one large generated file: against an lxml iterparse loop, and with 1,000 expressions.
 
-    python -m benchmarks.streams [--megabytes 1000]
+    python -m benchmarks.streams [--megabytes 1000] [--table NAME]
 
 Each case runs in a process of its own, which reports its processor time and its peak memory.
 """
 
 import argparse
-import multiprocessing
 import random
 import resource
 import sys
@@ -14,14 +13,15 @@ import tempfile
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
+from xml.parsers.expat import ParserCreate
 
 from lxml import etree
 
+from benchmarks.measuring import figure, in_new_process, print_table
 from broker import select, select_many
 
 MANY = 1000
@@ -93,10 +93,14 @@ SHAPES = {
     "attribute tests": ["//entry[@account = 'A{}']/reference"],
     "child tests": ["//entry[party/name = 'Party {}']/amount"],
     "substring tests": ["//entry[contains(note, 'no. {}.')]/reference"],
+    "name tests": ["//entry[details/d{} > 90]/reference"],
     "windows": ["//entry[amount >= {0} and amount < {0}.1]/reference"],
 }
 SHAPES["all of these"] = [shape for shapes in SHAPES.values() for shape in shapes]
-SHAPES["a different element in each predicate"] = ["//entry[details/d{} > 90]/reference"]
+SLOW_SHAPES = {
+    "arithmetic": ["//entry[amount * 10 = {}]/reference"],
+    "ranges that most entries are in": ["//entry[amount > {}]/reference"],
+}
 
 
 def many(shapes: list[str], count: int, path: Path) -> Iterator[object]:
@@ -116,50 +120,79 @@ def measure(case: Case, path: Path, checks: bool) -> Outcome:
     return Outcome(time.process_time() - start, megabytes, count, checksum)
 
 
+def expat(path: Path) -> Iterator[object]:
+    with path.open("rb") as file:
+        yield ParserCreate(namespace_separator=" ").ParseFile(file)
+
+
+class NoEvents:
+    def close(self) -> None:
+        pass
+
+
+def libxml2(path: Path) -> Iterator[object]:
+    parser = etree.XMLParser(target=NoEvents())
+    with path.open("rb") as file:
+        for chunk in iter(partial(file.read, 1 << 16), b""):
+            parser.feed(chunk)
+    yield parser.close()
+
+
 def alone(case: Case, path: Path, checks: bool = False) -> Outcome:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(measure, case, path, checks).result()
+    return in_new_process(measure, case, path, checks)
 
 
-def against_iterparse(path: Path) -> None:
-    print("| Expression | Results | iterparse, s | select, s | Times faster | select, MB |")
-    print("| --- | --- | --- | --- | --- | --- |")
+def against_iterparse(path: Path) -> Iterator[list[str]]:
+    yield ["Expression", "Results", "iterparse, s", "select, s", "Times faster", "select, MB"]
     for xpath, loop in LOOPS.items():
         theirs, ours = alone(loop, path, True), alone(partial(select, xpath), path, True)
         if (theirs.results, theirs.checksum) != (ours.results, ours.checksum):
             sys.exit(f"select and iterparse disagree on {xpath}")
-        print(
-            f"| `{xpath}` | {ours.results:,} | {theirs.seconds:.1f} | {ours.seconds:.1f} "
-            f"| {theirs.seconds / ours.seconds:.1f} | {ours.megabytes:.0f} |",
-            flush=True,
-        )
+        figures = theirs.seconds, ours.seconds, theirs.seconds / ours.seconds, ours.megabytes
+        yield [f"`{xpath}`", f"{ours.results:,}", *map(figure, figures)]
 
 
-def against_one(path: Path) -> None:
-    print(f"| Expressions | Results | One, s | {MANY:,}, s | Ratio | MB |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for name, shapes in SHAPES.items():
-        one, every = (alone(partial(many, shapes, count), path) for count in (1, MANY))
-        print(
-            f"| {name} | {every.results:,} | {one.seconds:.1f} | {every.seconds:.1f} "
-            f"| {every.seconds / one.seconds:.1f} | {every.megabytes:.0f} |",
-            flush=True,
-        )
+def against_one(path: Path, shapes: dict[str, list[str]] = SHAPES) -> Iterator[list[str]]:
+    yield ["Expressions", "Results", "One, s", f"{MANY:,}, s", "Ratio", "MB"]
+    for name, forms in shapes.items():
+        one, every = (alone(partial(many, forms, count), path) for count in (1, MANY))
+        figures = one.seconds, every.seconds, every.seconds / one.seconds, every.megabytes
+        yield [name, f"{every.results:,}", *map(figure, figures)]
+
+
+def against_parsers(path: Path) -> Iterator[list[str]]:
+    yield ["Reading the file", "Seconds", "MB"]
+    cases = {"expat, with no handlers": expat, "libxml2, with no handlers": libxml2}
+    for xpath in ("count(//*)", "count(//entry[following::closing])"):
+        cases[f"`{xpath}`"] = partial(select, xpath)
+    for name, case in cases.items():
+        outcome = alone(case, path)
+        yield [name, figure(outcome.seconds), figure(outcome.megabytes)]
+
+
+# Each table, and the share of the size that its file has.
+TABLES = {
+    "iterparse": (against_iterparse, 1),
+    "many": (against_one, 1),
+    "parsers": (against_parsers, 1),
+    "slow": (partial(against_one, shapes=SLOW_SHAPES), 0.02),
+}
 
 
 def main() -> None:
-    tables = {"iterparse": against_iterparse, "many": against_one}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--megabytes", type=float, default=1000, help="the size of the file")
-    parser.add_argument("--table", choices=tables, help="print only this one")
+    parser.add_argument("--table", choices=TABLES, action="append", help="print only this one")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "statement.xml")
-        write_statement(path, arguments.megabytes)
-        print(f"A file of {path.stat().st_size / 1e6:,.0f} MB, in seconds of processor time")
-        for name in [arguments.table] if arguments.table else tables:
-            print()
-            tables[name](path)
+        for table, share in map(TABLES.get, arguments.table or TABLES):
+            path = Path(folder, f"{share}.xml")
+            if not path.exists():
+                # Not here: a child's peak memory starts from its parent's.
+                in_new_process(write_statement, path, arguments.megabytes * share)
+            print(f"A file of {path.stat().st_size / 1e6:,.0f} MB, in seconds of processor time\n")
+            rows = table(path)
+            print_table(next(rows), rows)
 
 
 if __name__ == "__main__":

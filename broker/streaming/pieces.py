@@ -53,7 +53,7 @@ class Pieces:
         self._limits, self._budget = limits, budget
         self._reader = Reader(replace(limits, message_bytes=LARGEST_TAPE))
         self._pending = bytearray()
-        self._wait_for = 0
+        self._wait_for = self._charged = 0
         self._open: list[_Open] = []
         self._doctype = b""
         self._in_prolog, self._in_cdata = True, False
@@ -63,9 +63,10 @@ class Pieces:
     def feed(self, text: bytes) -> Iterator[Piece]:
         """Takes UTF-8 without a declaration. What precedes an error is yielded before it."""
         self._pending += text
-        self._budget.hold(_READING_COST * len(text))
         if len(self._pending) >= self._wait_for:
             yield from self.flush()
+        charged, self._charged = self._charged, _READING_COST * len(self._pending)
+        self._budget.hold(self._charged - charged)
 
     def flush(self) -> Iterator[Piece]:
         text = bytes(self._pending)
@@ -120,7 +121,6 @@ class Pieces:
         self._in_prolog, self._in_cdata = False, found.in_cdata
         self._line, self._column = _after(self._line, self._column, text[: found.end])
         del self._pending[: found.end]
-        self._budget.hold(-_READING_COST * found.end)
         if self._doctype:
             self._bound_expansion(found.end, content_size(tape) - 4 * abs(reopened))
         return Piece(tape, reopened, len(self._open))

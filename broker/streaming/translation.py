@@ -8,19 +8,17 @@ the path so far on the subtree of the nearest step that encloses all they read.
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 from broker.streaming.atoms import comparison_of, counting_of, label_of, mirrored
+from broker.streaming.axes import AXES, COUNTED, Site, arrival, departure, fuse, unfuse
 from broker.streaming.evaluation import constant_value
 from broker.streaming.formulas import (
     ANY_KIND,
     ATTRIBUTE,
-    CHILDREN,
     COMMENT,
     DOCUMENT,
     ELEMENT,
     INSTRUCTION,
-    PARENTS,
     TEXT,
     Formula,
     Formulas,
@@ -40,13 +38,13 @@ from broker.streaming.reach import (
 )
 from broker.xpath import syntax
 from broker.xpath.syntax import (
-    ANY_NODE,
     And,
     Call,
     Compare,
     Expr,
     Filtered,
     NodeTest,
+    Number,
     Or,
     Path,
     Step,
@@ -56,32 +54,6 @@ from broker.xpath.syntax import (
     reads_position,
 )
 
-
-class Axis(NamedTuple):
-    relation: Relation
-    ahead: bool
-    sources: int
-    targets: int
-    or_self: bool = False
-
-
-_AXES = {
-    "child": Axis(Relation.PARENT, True, ANY_KIND, CHILDREN),
-    "attribute": Axis(Relation.PARENT, True, ANY_KIND, ATTRIBUTE),
-    "descendant": Axis(Relation.ANCESTOR, True, ANY_KIND, CHILDREN),
-    "descendant-or-self": Axis(Relation.ANCESTOR, True, ANY_KIND, CHILDREN, or_self=True),
-    "parent": Axis(Relation.PARENT, False, ANY_KIND, PARENTS),
-    "ancestor": Axis(Relation.ANCESTOR, False, ANY_KIND, PARENTS),
-    "ancestor-or-self": Axis(Relation.ANCESTOR, False, ANY_KIND, PARENTS, or_self=True),
-    "following-sibling": Axis(Relation.SIBLING, True, CHILDREN, CHILDREN),
-    "preceding-sibling": Axis(Relation.SIBLING, False, CHILDREN, CHILDREN),
-    "following": Axis(Relation.ORDER, True, ANY_KIND, CHILDREN),
-    "preceding": Axis(Relation.ORDER, False, ANY_KIND, CHILDREN),
-    # `//x` as one step. Its positions count among siblings, as those of `x` do.
-    "//child": Axis(Relation.ANCESTOR, True, ANY_KIND, CHILDREN),
-    "//attribute": Axis(Relation.ANCESTOR, True, ANY_KIND, ATTRIBUTE),
-}
-_COUNTED = ("child", "attribute", "//child", "//attribute")
 _KINDS = {
     "element": ELEMENT,
     "attribute": ATTRIBUTE,
@@ -90,25 +62,7 @@ _KINDS = {
     "processing-instruction": INSTRUCTION,
     "node": ANY_KIND,
 }
-_ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 _POSITION = Call("position", (), "number")
-
-
-class Site(NamedTuple):
-    """What is known of the nodes that a predicate will be asked of."""
-
-    test: NodeTest = ANY_NODE
-    depth: int | None = 0
-    # Below a step that looks behind, a formula is asked of every node that passes the test.
-    everywhere: bool = False
-
-    def after(self, step: Step) -> "Site":
-        if step.axis == "self":
-            return self if step.test == ANY_NODE else self._replace(test=step.test)
-        move = {"child": 1, "attribute": 1, "parent": -1}.get(step.axis)
-        depth = None if move is None or self.depth is None else self.depth + move
-        looks_behind = step.axis in _AXES and not _AXES[step.axis].ahead
-        return Site(step.test, depth, looks_behind or (self.everywhere and not self.test.local))
 
 
 @dataclass(slots=True, eq=False)
@@ -154,13 +108,13 @@ class Translation:
         raise Unstreamable
 
     def _descend(self, start: Formula, site: Site, written: Sequence[Step]) -> Formula:
-        formulas, steps = self.formulas, _fused(written)
+        formulas, steps = self.formulas, fuse(written)
         stages = [(start, site)]
         for index, step in enumerate(steps):
             context, site = stages[-1]
             after = site.after(step)
             try:
-                reached = (self._arrival(step.axis, context), self._step(step, after))
+                reached = (arrival(formulas, step.axis, context), self._step(step, after))
             except Unstreamable:
                 reached = (self._test(step.test), self._within(stages, steps[: index + 1]))
             stages.append((formulas.all_of(reached), after))
@@ -168,29 +122,11 @@ class Translation:
 
     def _within(self, stages: list[tuple[Formula, Site]], steps: Sequence[Step]) -> Formula:
         for index in reversed(range(len(steps))):
-            last = Path(_unfused(steps[index:]))
+            last = Path(unfuse(steps[index:]))
             if stays_inside(last):
                 anchor, site = stages[index]
                 return self.formulas.leaf("within", self._hold(last, site), anchor)
         raise Unstreamable
-
-    def _arrival(self, name: str, context: Formula) -> Formula:
-        """True of the nodes that an axis leads to from those of which `context` is true."""
-        if name == "self":
-            return context
-        formulas, axis = self.formulas, _axis(name)
-        source = formulas.only(axis.sources, context)
-        link = formulas.only(axis.targets, formulas.related(axis.relation, not axis.ahead, source))
-        return formulas.any_of((context, link)) if axis.or_self else link
-
-    def _departure(self, name: str, goal: Formula) -> Formula:
-        """True of the nodes from which an axis leads to one of which `goal` is true."""
-        if name == "self":
-            return goal
-        formulas, axis = self.formulas, _axis(name)
-        target = formulas.only(axis.targets, goal)
-        link = formulas.only(axis.sources, formulas.related(axis.relation, axis.ahead, target))
-        return formulas.any_of((goal, link)) if axis.or_self else link
 
     def _test(self, test: NodeTest) -> Formula:
         if test.kind not in _KINDS:
@@ -204,9 +140,9 @@ class Translation:
             self.lanes.advance((step.axis, step.test))
         elif (place := self.lanes.file((step.axis, kind), passed.detail)) is not None:
             passed = self.formulas.only(passed.kinds, self.formulas.leaf("name", place))
-        counted = step.axis in _COUNTED
+        counted = step.axis in COUNTED
         if counted:
-            passed = self.formulas.only(_AXES[step.axis].targets, passed)
+            passed = self.formulas.only(AXES[step.axis].targets, passed)
         for index, predicate in enumerate(step.predicates):
             if predicate.type == "number":
                 predicate = Compare("=", _POSITION, predicate)
@@ -294,10 +230,10 @@ class Translation:
             case Path(steps=steps, absolute=True):
                 return self._at_document(self._exists(Path(steps), Site(), then))
             case Path(steps=steps):
-                passed, site = self._steps(_fused(steps), site)
+                passed, site = self._steps(fuse(steps), site)
                 goal = then(site)
                 for step, test in reversed(passed):
-                    goal = self._departure(step.axis, formulas.all_of((test, goal)))
+                    goal = departure(formulas, step.axis, formulas.all_of((test, goal)))
                 return goal
         raise Unstreamable
 
@@ -311,7 +247,7 @@ class Translation:
         return passed, site
 
     def _at_document(self, goal: Formula) -> Formula:
-        return self._departure("ancestor-or-self", self.formulas.only(DOCUMENT, goal))
+        return departure(self.formulas, "ancestor-or-self", self.formulas.only(DOCUMENT, goal))
 
     def _of_first(self, expr: Expr, site: Site) -> Formula:
         """An expression that reads the first node of one path, as a question about that node."""
@@ -337,17 +273,17 @@ class Translation:
         onward = formulas.true
         for step, test in reversed(passed):
             leads_on = formulas.all_of((test, onward))
-            onward = self._departure(step.axis, leads_on)
+            onward = departure(formulas, step.axis, leads_on)
             if step.axis in ("self", "parent") or (
                 step.axis == "attribute" and None not in step.test
             ):
-                goal = self._departure(step.axis, formulas.all_of((test, goal)))
+                goal = departure(formulas, step.axis, formulas.all_of((test, goal)))
                 continue
-            if step.axis not in _COUNTED:
+            if step.axis not in COUNTED:
                 raise Unstreamable
-            first = self._position(Compare("=", _POSITION, syntax.Number(1)), leads_on)
+            first = self._position(Compare("=", _POSITION, Number(1)), leads_on)
             holds, fails = (
-                self._departure(step.axis, formulas.all_of((leads_on, first, outcome)))
+                departure(formulas, step.axis, formulas.all_of((leads_on, first, outcome)))
                 for outcome in (goal, formulas.negation(goal))
             )
             # The second says the same, but can reject without waiting for the end tag.
@@ -371,30 +307,6 @@ class Translation:
         held = self._shared.setdefault(repr((expr, elements)), Held(expr, elements))
         self.held.append(held)
         return held
-
-
-def _axis(name: str) -> Axis:
-    if name not in _AXES:
-        raise Unstreamable
-    return _AXES[name]
-
-
-def _fused(steps: Sequence[Step]) -> list[Step]:
-    fused: list[Step] = []
-    for step in steps:
-        if fused and fused[-1] == _ANY_DEPTH and step.axis in ("child", "attribute"):
-            fused[-1] = Step(f"//{step.axis}", step.test, step.predicates)
-        else:
-            fused.append(step)
-    return fused
-
-
-def _unfused(steps: Sequence[Step]) -> tuple[Step, ...]:
-    written: list[Step] = []
-    for step in steps:
-        written += [_ANY_DEPTH] * step.axis.startswith("//")
-        written.append(Step(step.axis.removeprefix("//"), step.test, step.predicates))
-    return tuple(written)
 
 
 def _truth(constant: Expr) -> bool:

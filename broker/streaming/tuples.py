@@ -4,16 +4,15 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from broker.errors import FilterError
+from broker.streaming.axes import ANY_DEPTH
 from broker.streaming.outputs import Matches
 from broker.streaming.plans import Planner
 from broker.streaming.run import Run
 from broker.streaming.stacks import Stack
-from broker.xpath.syntax import ANY_NODE, Expr, Path, Step
+from broker.xpath.syntax import Expr, Path, Step
 
 if TYPE_CHECKING:
     from broker.streaming.stacks import Entry
-
-_ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 
 
 class Node(NamedTuple):
@@ -35,10 +34,10 @@ class PlainPath:
                 "without predicates"
             )
         steps = expr.steps
-        ends = [index for index, step in enumerate(steps) if step != _ANY_DEPTH]
+        ends = [index for index, step in enumerate(steps) if step != ANY_DEPTH]
         self._prefixes = [Path(steps[: end + 1]) for end in ends]
         self._is_deep = [
-            steps[end].axis == "descendant" or (end > 0 and steps[end - 1] == _ANY_DEPTH)
+            steps[end].axis == "descendant" or (end > 0 and steps[end - 1] == ANY_DEPTH)
             for end in ends
         ]
 
@@ -72,7 +71,7 @@ def _is_plain(steps: Sequence[Step]) -> bool:
         return False
     *inner, last = steps
     ends_well = (last.axis, last.test.kind) in (("attribute", "attribute"), ("child", "text"))
-    return all(step == _ANY_DEPTH or _is_element_step(step) for step in inner) and (
+    return all(step == ANY_DEPTH or _is_element_step(step) for step in inner) and (
         ends_well or _is_element_step(last)
     )
 
