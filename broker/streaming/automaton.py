@@ -28,6 +28,7 @@ from broker.streaming.formulas import (
     Formula,
     Label,
     Relation,
+    step_before,
 )
 from broker.streaming.reach import reads_tag_only
 from broker.streaming.subtrees import Check, Within
@@ -82,7 +83,7 @@ class Automaton:
 
     def add(self, formula: Formula, output: Register) -> None:
         """Give the output the formula's value wherever it may be true, after earlier outputs."""
-        self._file(Rule((1, len(self._outputs)), formula, output, None), _step_before(formula))
+        self._file(Rule((1, len(self._outputs)), formula, output, None), step_before(formula))
         self._outputs.append(output)
         unseen = [formula]
         while unseen:
@@ -163,7 +164,7 @@ class Automaton:
             return
         register = self._registers[formula] = self._register(formula)
         for inner in formula.parts:
-            step = formula if formula.looks_down() else _step_before(inner)
+            step = formula if formula.looks_down() else step_before(inner)
             # In this order a register is given a node before any formula around it reads it.
             self._file(Rule((0, formula.serial), inner, register, formula), step)
 
@@ -275,10 +276,6 @@ class _Filling:
         if key not in self._terms:
             self._terms[key] = Term(*key)
         return self._terms[key]
-
-
-def _step_before(formula: Formula) -> Formula | None:
-    return next((part for part in formula.conjuncts if part.looks_up()), None)
 
 
 def _in_order(formulas: set[Formula]) -> tuple[Formula, ...]:

@@ -49,7 +49,7 @@ class Site(NamedTuple):
 
     test: NodeTest = ANY_NODE
     depth: int | None = 0
-    # Below a step that looks behind, a formula is asked of every node that passes the test.
+    # What is looked back at, or counted, is asked of every node that passes the test.
     everywhere: bool = False
 
     def after(self, step: Step) -> "Site":

@@ -21,9 +21,11 @@ from broker.xpath.values cimport (
     EQUAL,
     GREATER,
     LESS,
+    LOWER,
     STARTS_WITH,
     UNEQUAL,
     Text,
+    find,
     numbers_relate,
     text_at,
     texts_relate,
@@ -231,19 +233,20 @@ cdef class Watch(Follower):
         return True
 
     cdef bint is_settled(self) except -1:
-        if self.comparison.numeric:
-            return self.is_never_a_number()
-        if self.comparison.view or self.comparison.relation in (CONTAINS, ENDS_WITH):
-            return False
-        return self.comparison.is_settled_by(text_of(self.seen))
-
-    cdef bint is_never_a_number(self) except -1:
-        """Whatever starts a number either is one or lacks only a digit."""
-        if self.seen.size() < self.next_look:
+        cdef Comparison comparison = self.comparison
+        cdef string start
+        if self.seen.size() < self.next_look or comparison.relation in (CONTAINS, ENDS_WITH):
             return False
         self.next_look = self.seen.size() + self.seen.size() // 64  # So that looking stays linear.
-        cdef string longer = self.seen + <char*>b"1"
-        return isnan(to_number(text_of(self.seen))) and isnan(to_number(text_of(longer)))
+        if comparison.numeric:
+            # Whatever starts a number either is one or lacks only a digit.
+            start = self.seen + <char*>b"1"
+            return isnan(to_number(text_of(self.seen))) and isnan(to_number(text_of(start)))
+        # A capital sigma is the one letter whose lower case depends on what follows it.
+        if comparison.view & LOWER and find(text_of(self.seen), text_at(b"\xce\xa3", 2)):
+            return False
+        write_view(comparison.view, text_of(self.seen), start)
+        return comparison.is_settled_by(text_of(start))
 
 
 cdef inline Text text_of(const string& text) noexcept:

@@ -138,29 +138,40 @@ class Formulas:
 
     def related(self, relation: Relation, ahead: bool, part: Formula) -> Formula:
         """Some node in that relation to this one satisfies `part`."""
+        if relation is not Relation.SIBLING and (relation, ahead) != (Relation.PARENT, True):
+            return self._link(relation, ahead, part)
+        ways = [part]
+        for choice in part.conjuncts:
+            if choice.op == "or" and any(map(step_before, choice.parts)):
+                rest = [each for each in part.conjuncts if each is not choice]
+                ways = [self.all_of((*rest, way)) for way in choice.parts]
+        return self.any_of([self._link_below(relation, ahead, way) for way in ways])
+
+    def _link_below(self, relation: Relation, ahead: bool, part: Formula) -> Formula:
+        """What a child or a sibling says of the nodes above it is known here, without waiting."""
+        known, rest = [], [self.test(part.kinds)]
+        for each in part.conjuncts:
+            if not each.looks_up():
+                rest.append(each)
+            elif relation is Relation.SIBLING:
+                known.append(each)
+            elif each.detail is Relation.PARENT:
+                known.append(each.parts[0])
+            else:
+                known.append(self.any_of((each.parts[0], each)))
+        if not known:
+            return self._link(relation, ahead, part)
+        return self.all_of((*known, self._link(relation, ahead, self.all_of(rest))))
+
+    def _link(self, relation: Relation, ahead: bool, part: Formula) -> Formula:
         vertical = relation in (Relation.PARENT, Relation.ANCESTOR)
         part = self.only(PARENTS if vertical and not ahead else ANY_KIND & ~DOCUMENT, part)
         if not part.kinds:
             return self.false
-        # What the other node says of its parent can be said here, where it is decided sooner.
-        known: dict[Formula, Formula] = {}
-        if relation is Relation.SIBLING:
-            known = {each: each for each in part.conjuncts if each.looks_up()}
-        elif relation is Relation.PARENT and ahead:
-            above = (each for each in part.conjuncts if each.looks_up())
-            known = {each: each.parts[0] for each in above if each.detail is Relation.PARENT}
-        if known:
-            rest = (each for each in part.conjuncts if each not in known)
-            part = self.all_of((self.test(part.kinds), *rest))
         downward = vertical and ahead
-        link = self._make(
-            "ahead" if ahead else "behind",
-            (part,),
-            relation,
-            PARENTS if downward else ANY_KIND & ~DOCUMENT,
-            prompt=downward and part.prompt,
-        )
-        return self.all_of((*known.values(), link)) if known else link
+        kinds = PARENTS if downward else ANY_KIND & ~DOCUMENT
+        op: Op = "ahead" if ahead else "behind"
+        return self._make(op, (part,), relation, kinds, prompt=downward and part.prompt)
 
     def _connect(self, op: Op, parts: tuple[Formula, ...], kinds: int) -> Formula:
         height = 1 + max(part.height for part in parts)
@@ -183,6 +194,11 @@ class Formulas:
             made = Formula(op, parts, detail, kinds, prompt, height, len(self._made))
             self._made[key] = made
         return made
+
+
+def step_before(formula: Formula) -> Formula | None:
+    """Something that must hold above a node for the formula to hold of it."""
+    return next((part for part in formula.conjuncts if part.looks_up()), None)
 
 
 _COSTS = {"test": 0, "name": 0, "behind": 1, "position": 1, "check": 3}

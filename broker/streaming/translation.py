@@ -7,7 +7,7 @@ the path so far on the subtree of the nearest step that encloses all they read.
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 from broker.streaming.atoms import comparison_of, counting_of, label_of, mirrored
 from broker.streaming.axes import AXES, COUNTED, Site, arrival, departure, fuse, unfuse
@@ -140,14 +140,16 @@ class Translation:
             self.lanes.advance((step.axis, step.test))
         elif (place := self.lanes.file((step.axis, kind), passed.detail)) is not None:
             passed = self.formulas.only(passed.kinds, self.formulas.leaf("name", place))
-        counted = step.axis in COUNTED
-        if counted:
+        has_positions = step.axis in COUNTED
+        if has_positions:
             passed = self.formulas.only(AXES[step.axis].targets, passed)
         for index, predicate in enumerate(step.predicates):
             if predicate.type == "number":
                 predicate = Compare("=", _POSITION, predicate)
-            with self.lanes.suspended(any(map(is_positional, step.predicates[index + 1 :]))):
-                condition = self._condition(predicate, site, passed if counted else None)
+            is_counted = any(map(is_positional, step.predicates[index + 1 :]))
+            where = site._replace(everywhere=True) if is_counted else site
+            with self.lanes.suspended(is_counted):
+                condition = self._condition(predicate, where, passed if has_positions else None)
             passed = self.formulas.all_of((passed, condition))
         return passed
 
@@ -261,7 +263,9 @@ class Translation:
         if not is_constant(absent):
             raise Unstreamable
         with self.lanes.suspended():
-            passed, site = self._steps(path.steps, Site() if path.absolute else site)
+            start = Site() if path.absolute else site
+            passed, _ = self._steps(path.steps, start._replace(everywhere=True))
+        site = reduce(Site.after, path.steps, start)
         goal = self._condition(rewrite(expr, lambda part: SELF if part == path else None), site)
         flip = self.formulas.negation if _truth(absent) else lambda formula: formula
         first = self._first(passed, flip(goal))

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 
 import pytest
 
@@ -78,3 +79,17 @@ def test_answers_survive_a_table_that_is_always_dropped(seed, monkeypatch):
     monkeypatch.setattr(automaton, "MAX_TABLE_UNITS", 0)
     rng = random.Random(seed)
     assert_many_agree([Expressions(rng).any() for _ in range(20)], rng)
+
+
+@pytest.mark.parametrize("seed", range(3 * ROUNDS))
+def test_nothing_is_left_behind_by_a_record_that_has_ended(seed):
+    """A gate kept for each record would pass the limit."""
+    rng = random.Random(seed)
+    paths = (Expressions(rng).path(2) for _ in range(60))
+    leaves = re.compile(r"following:|preceding:|ancestor|parent|\.\.|/\*/|lang|self::.*\[")
+    xpaths = {path: f"/r/s/s//{path}" for path in paths if not leaves.search(path)}
+    record = f"<s><s>{samples.element(rng, 2)}</s></s>"
+    document = f'<r xmlns:p="urn:p">{record * 2000}</r>'.encode()
+    count = sum(1 for _ in select_many(xpaths, document, NAMESPACES, memory_bytes=60_000))
+    single = f'<r xmlns:p="urn:p">{record}</r>'.encode()
+    assert count == 2000 * sum(len(expected(x, single, NAMESPACES)) for x in xpaths.values())

@@ -255,3 +255,8 @@ def test_many_string_tests_at_once(test):
             found = [(n, etree.fromstring(v).text or "") for n, v in select_many(xpaths, source)]
             right = [(n, v) for n in xpaths for v in values if holds[test](v, parts[n % 11])]
             assert sorted(found) == sorted(right)
+
+
+def test_a_case_that_depends_on_later_text_is_waited_for():
+    document = "<r><a>ΟΣΑ</a><a>ΟΣ</a></r>".encode()
+    assert list(select("//a[lower-case(.) = 'οσα']/text()", dripped(document))) == ["ΟΣΑ"]
