@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 import click
-from broker.streaming import as_text
 
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
 from api.cli.filter_files import read_filters
 from api.cli.output import FAILED, complain, for_terminal, one_line, progress, show_json
 from broker import MessageError, select_many, select_tuples
+from broker.streaming import as_text
 
 
 @click.command()

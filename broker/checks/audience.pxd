@@ -2,6 +2,10 @@ from cpython.object cimport PyObject
 from libcpp.vector cimport vector
 
 
+cdef enum:
+    # A filter that keeps running out of time would cost a batch its limit for each message.
+    TIMEOUTS_A_BATCH = 3
+
 # The ids under which one distinct filter was added. An engine keeps it in the filter's record,
 # zeroed at first, and leaves its fields to broker.engines.
 cdef struct Audience:

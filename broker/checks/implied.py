@@ -11,15 +11,14 @@ from broker.xpath.values import RELATIONS
 
 _EQUAL, _UNEQUAL, _GREATER, _AT_LEAST = (RELATIONS[op] for op in ("=", "!=", ">", ">="))
 _CONTAINS = RELATIONS["contains"]
-_PLAIN = ("true", "false", "text-test", "range")
 # Each arm of a union gets its own copy of the condition, so nested unions would multiply.
 _MOST_COPIED = 2000
 
 
 def with_hints(term: Term) -> Term:
-    name = term[0]
-    if name in _PLAIN or name == "not":
+    if terms.needs_no_hints(term):
         return term
+    name = term[0]
     if name in ("child", "self"):
         return (name, term[1], with_hints(term[2]))
     if name in ("deep", "once"):
@@ -32,7 +31,7 @@ def with_hints(term: Term) -> Term:
 
 def _implied(term: Term) -> Term:
     match term:
-        case (name, *_) if name in _PLAIN:
+        case (name, *_) if name in terms.PLAIN:
             return term
         case ("child" | "self" as name, test, inner):
             return (name, test, _implied(inner))
@@ -65,7 +64,7 @@ def _implied_by_values(term: Term) -> Term:
         ):
             return _holds_part(text, part)
         case ("matches", pattern, text) if not pattern.search(b"", 1):
-            return _holds_part(text, "")
+            return _holds_part(text, pattern.required)
     return TRUE
 
 
@@ -104,7 +103,7 @@ def _holds_part(text: Term, part: str) -> Term:
     """What it takes for a string not to be empty, and to contain `part`."""
     match text:
         case ("value", nodes):
-            return _reached(nodes, terms.text_test("contains", part))
+            return _reached(nodes, terms.text_test("contains", part[: terms.LONGEST_WORD]))
         case ("substring" | "substring-before" | "substring-after", inner, *_):
             return _holds_part(inner, part)
         case ("view", _, inner) | ("translate", inner, *_):

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from broker.checks import terms
-from broker.checks.steps import normal_steps, nth_of
+from broker.checks.steps import counts_positions, normal_steps, nth_of
 from broker.checks.terms import FALSE, HERE, ROOT, TRUE, Term, all_of, any_of, negated
 from broker.xpath.patterns import compile_pattern
 from broker.xpath.syntax import (
@@ -29,7 +29,6 @@ from broker.xpath.syntax import (
     Step,
     String,
     Union,
-    is_positional,
 )
 from broker.xpath.values import READINGS, RELATIONS, VIEWS, number_of
 
@@ -133,13 +132,13 @@ def _is_link(step: Step) -> bool:
     if step.axis in ("child", "attribute", "self"):
         return True
     searches = step.axis in _SEARCHES or step.axis.startswith("descendant")
-    return searches and not any(map(is_positional, step.predicates))
+    return searches and not counts_positions(step)
 
 
 def _link(step: Step, term: Term, kind: str) -> Term:
     axis, test = step.axis, step.test
     if step.predicates:
-        if any(map(is_positional, step.predicates)):
+        if counts_positions(step):
             return ("any", ("path", HERE, *_steps(step)), term)
         inner = kind if axis == "self" and test == ANY_NODE else test.kind
         term = all_of([*[condition(predicate, inner) for predicate in step.predicates], term])
@@ -193,7 +192,7 @@ def _reaches_one(step: Step) -> bool:
 def _comparison(op: str, left: Expr, right: Expr, kind: str) -> Term:
     if type(left) is Sequence or (type(left) in _CONSTANTS and not _is_text(op, right)):
         op, left, right = _MIRRORED[op], right, left
-    if isinstance(right, String | Number):
+    if isinstance(right, _CONSTANTS):
         if left.type == "node-set":
             return _some(left, _value_test(op, right), kind)
         if left.type != "boolean" and left.type != "date":
@@ -343,7 +342,7 @@ def _steps(step: Step) -> list[Term]:
         return []
     nth = nth_of(predicates[0]) if predicates else 0
     tests = [_predicate(predicate, step.test) for predicate in predicates[bool(nth) :]]
-    if axis == terms.WHOLE or not tests or any(map(is_positional, predicates)):
+    if axis == terms.WHOLE or not tests or counts_positions(step):
         return [("step", axis, step.test, nth, *tests)]
     return [("step", axis, step.test, 0), ("step", terms.WHOLE, ANY_NODE, 0, *tests)]
 

@@ -30,6 +30,7 @@ cdef class Names:
     cdef vector[uint32_t] unused
     cdef string spelling
     cdef vector[Fit] fits
+    cdef vector[uint32_t] unfitted  # Tests that have come or gone since `fits` was last right.
     cdef uint32_t tape_generation
 
     cdef uint32_t acquire(self, object test) except? 0

@@ -4,10 +4,16 @@ A test lives as long as a program uses it. Names that no filter mentions cost no
 """
 
 cimport cython
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
+from libc.string cimport memcmp, strlen
+
 from broker.checks.table cimport key_bytes
-from broker.document.tape cimport COMMENT, ELEMENT, INSTRUCTION, TEXT, Name
+from broker.document.tape cimport COMMENT, ELEMENT, INSTRUCTION, TEXT, Name, Span
 
 from broker.xpath.syntax import NodeTest
+
+cdef enum:
+    MOST_UNFITTED = 16  # Fitting this many tests to a name costs as much as looking the name up.
 
 cdef dict KINDS = {
     "element": ELEMENT,
@@ -17,6 +23,47 @@ cdef dict KINDS = {
     "comment": COMMENT,
     "processing-instruction": INSTRUCTION,
 }
+
+
+cdef inline int append(string& spelling, text) except -1:
+    cdef Py_ssize_t size = 0
+    cdef const char* data
+    if text is not None:
+        data = PyUnicode_AsUTF8AndSize(text, &size)
+        spelling.append(data, size)
+    return 0
+
+
+cdef int outdate(Names self, uint32_t test) except -1 nogil:
+    if self.unfitted.size() < MOST_UNFITTED:
+        self.unfitted.push_back(test)
+    else:
+        self.fits.clear()
+    return 0
+
+
+cdef inline bint spells(Tape tape, Span span, const char* text, size_t size) noexcept nogil:
+    return span.length == size and not memcmp(tape.name_text + span.start, text, size)
+
+
+cdef void refit(Names self, Tape tape, uint32_t test) noexcept nogil:
+    """Give the id to the names that pass its test, if it has one now, and take it from the rest."""
+    cdef Test* record = self.tests[test >> 2]
+    cdef const char* uri = key_bytes(self.table, record) if record else NULL
+    cdef size_t uri_size = strlen(uri) if record else 0, at
+    cdef uint32_t* slot
+    cdef Name* name
+    for at in range(self.fits.size()):
+        name, slot = &tape.names[at], &self.fits[at].tests[test & OPENNESS]
+        if slot[0] == test:
+            slot[0] = 0
+        if not (record and record.id == test and name.kind == record.key.scope >> 2):
+            continue
+        if not test & OPEN_LOCAL:
+            if not spells(tape, name.local, uri + uri_size + 1, record.key.size - uri_size - 1):
+                continue
+        if test & OPEN_URI or spells(tape, name.uri, uri, uri_size):
+            slot[0] = test
 
 
 @cython.final
@@ -30,9 +77,12 @@ cdef class Names:
         if kind == "node":
             return ANY_NODE
         cdef uint32_t openness = (uri is None) * OPEN_URI | (local is None) * OPEN_LOCAL
-        cdef bytes spelling = f"{uri or ''}\0{local or ''}".encode()
+        self.spelling.clear()
+        append(self.spelling, uri)
+        self.spelling.push_back(0)
+        append(self.spelling, local)
         cdef uint32_t number, scope = <uint32_t>KINDS[kind] << 2 | openness
-        cdef Test* record = <Test*>self.table.acquire(scope, <char*>spelling, len(spelling))
+        cdef Test* record = <Test*>self.table.acquire(scope, self.spelling.data(), self.spelling.size())
         if record.key.refs == 1:
             if self.unused.empty():
                 self.unused.push_back(self.tests.size())
@@ -41,7 +91,7 @@ cdef class Names:
             self.unused.pop_back()
             self.tests[number] = record
             record.id = number << 2 | openness
-            self.fits.clear()
+            outdate(self, record.id)
         return record.id
 
     cdef int release(self, uint32_t test) except -1 nogil:
@@ -50,19 +100,23 @@ cdef class Names:
             record.key.refs -= 1
             if not record.key.refs:
                 self.table.erase(&record.key)
+                self.tests[test >> 2] = NULL
                 self.unused.push_back(test >> 2)
-                self.fits.clear()
+                outdate(self, test)
         return 0
 
     cdef int fit(self, Tape tape) except -1 nogil:
         """Bring `fits` up to date with the tape's names."""
         cdef Name* name
         cdef Fit fit
-        cdef uint32_t openness
+        cdef uint32_t openness, test
         if self.tape_generation != tape.generation:
             self.tape_generation = tape.generation
             self.fits.clear()
             self.fits.shrink_to_fit()
+        for test in self.unfitted:
+            refit(self, tape, test)
+        self.unfitted.clear()
         while self.fits.size() < tape.name_count:
             name = &tape.names[self.fits.size()]
             for openness in range(4):

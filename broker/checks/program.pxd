@@ -115,6 +115,7 @@ cdef class Assembler:
 
     cdef int assemble(self, tuple term) except -1
     cdef int release(self, Op program) except -1
+    cdef int release_between(self, Op op, Op end) except -1
     cdef int write(self, tuple term) except -1
     cdef int write_bytes(self, const char* data, size_t size) except -1
 

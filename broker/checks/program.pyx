@@ -3,7 +3,6 @@
 cimport cython
 
 from broker.errors import FilterError
-from broker.xpath.patterns import Pattern
 from broker.xpath.syntax import NodeTest
 
 cdef enum:
@@ -35,21 +34,6 @@ cdef inline Op next_in_order(Op op) noexcept nogil:
     return op + 1 + has_test(code) + (code == STEP)
 
 
-cdef Py_ssize_t words_at_most(tuple term) except -1:
-    cdef Py_ssize_t words = 1, i
-    for i in range(1, len(term)):
-        field = term[i]
-        if type(field) is tuple:
-            words += words_at_most(<tuple>field)
-        elif type(field) is str:
-            words += 2 + len((<str>field).encode()) // 4
-        elif type(field) is Pattern:
-            words += 3 + len(field.source) // 4
-        else:
-            words += 2 if type(field) is float else 1
-    return words
-
-
 cdef uint32_t traits_of(Op program) noexcept nogil:
     cdef uint32_t traits = 0, code
     cdef Op op = program
@@ -77,15 +61,19 @@ cdef class Assembler:
 
     cdef int assemble(self, tuple term) except -1:
         """Leave the term's program in `words`."""
-        if words_at_most(term) > MOST_WORDS:
-            raise FilterError("the filter's size is past what one program can hold")
         self.words.clear()
-        return self.write(term)
+        self.write(term)
+        if self.words.size() > MOST_WORDS:
+            self.release_between(self.words.data(), self.words.data() + self.words.size())
+            raise FilterError("the filter's size is past what one program can hold")
+        return 0
 
     cdef int release(self, Op program) except -1:
-        cdef Op op = program
+        return self.release_between(program, after(program))
+
+    cdef int release_between(self, Op op, Op end) except -1:
         cdef Text source
-        while op < after(program):
+        while op < end:
             if has_test(code_of(op)):
                 self.names.release(op[1])
             elif code_of(op) == MATCHES:

@@ -22,19 +22,23 @@ def normal_steps(steps: tuple[Step, ...]) -> list[Step]:
     normal: list[Step] = []
     after_any_depth = False
     for step in steps:
-        if step.predicates and (step.test.uri is None or step.test.local is None):
+        if step.predicates and None in step.test:
             step = _with_name_folded(step)
         if step.axis == "child":
-            if after_any_depth and not any(map(is_positional, step.predicates)):
+            if after_any_depth and not counts_positions(step):
                 normal.pop()
                 step = Step("descendant", step.test, step.predicates)
             after_any_depth = False
         else:
-            after_any_depth = step == _ANY_DEPTH
+            after_any_depth = step.axis == _ANY_DEPTH.axis and step == _ANY_DEPTH
             if step.axis == "attribute" and step.test == ANY_NODE:
                 step = Step("attribute", NodeTest("attribute"), step.predicates)
         normal.append(step)
     return normal
+
+
+def counts_positions(step: Step) -> bool:
+    return any([is_positional(predicate) for predicate in step.predicates])
 
 
 def nth_of(predicate: Expr) -> int:

@@ -29,8 +29,10 @@ cdef struct Slot:
 
 cdef struct Shard:
     Slot* slots
+    uint64_t* sieve  # A Bloom filter of the hashes, a sixteenth of the slots' size.
     uint32_t mask
     uint32_t count
+    uint32_t erased  # Since the sieve was made.
 
 
 @cython.final
@@ -88,6 +90,19 @@ cdef inline char* key_bytes(Table table, const void* record) noexcept nogil:
 
 cdef inline Shard* shard_of(Table table, uint64_t code) noexcept nogil:
     return &table.shards[(code >> 48) & table.shard_mask]
+
+
+cdef inline uint64_t sieve_bits(uint64_t code) noexcept nogil:
+    return <uint64_t>1 << (code >> 36 & 63) | <uint64_t>1 << (code >> 42 & 63)
+
+
+cdef inline uint64_t* sieve_word(Shard* shard, uint64_t code) noexcept nogil:
+    return shard.sieve + ((code & shard.mask) >> 3)
+
+
+cdef inline bint may_hold(Table table, uint64_t code) noexcept nogil:
+    """False for nearly every absent key, from memory that stays in the cache."""
+    return not sieve_bits(code) & ~sieve_word(shard_of(table, code), code)[0]
 
 
 cdef inline void expect(Table table, uint64_t code) noexcept nogil:

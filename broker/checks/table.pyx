@@ -10,6 +10,7 @@ from libc.stdlib cimport calloc, free
 import os
 
 cdef Slot NO_SLOT = Slot(0, NULL)
+cdef Shard NO_SHARD = Shard(&NO_SLOT, &NO_SLOT.hash, 0, 0, 0)
 
 
 cdef void* allocate(size_t size) except NULL nogil:
@@ -26,13 +27,14 @@ cdef inline void put(Shard* shard, Slot slot) noexcept nogil:
     while shard.slots[at].record:
         at = (at + 1) & shard.mask
     shard.slots[at] = slot
+    sieve_word(shard, slot.hash)[0] |= sieve_bits(slot.hash)
 
 
 @cython.final
 cdef class Table:
     def __cinit__(self, size_t record_size, size_t shards=256):
         self.record_size = record_size
-        self.shards.assign(shards, Shard(&NO_SLOT, 0, 0))
+        self.shards.assign(shards, NO_SHARD)
         self.shard_mask = shards - 1
         self.seed = int.from_bytes(os.urandom(8))
 
@@ -77,11 +79,14 @@ cdef class Table:
             at = (at + 1) & shard.mask
         shard.slots[hole] = NO_SLOT
         shard.count -= 1
+        shard.erased += 1
         self.count -= 1
         self.bytes -= self.record_size + record.size
         free(record)
         if shard.mask > 64 and shard.count * 16 < shard.mask:
             self.resize(shard, (shard.mask + 1) // 2)
+        elif shard.erased > shard.mask // 2:
+            self.resize(shard, shard.mask + 1)
         return 0
 
     cdef int list_records(self, vector[Key*]& records) except -1 nogil:
@@ -103,19 +108,20 @@ cdef class Table:
                 for at in range(shard.mask + 1):
                     free(shard.slots[at].record)
                 free(shard.slots)
-                self.shards[i] = Shard(&NO_SLOT, 0, 0)
+                self.shards[i] = NO_SHARD
         self.count = self.bytes = 0
 
     cdef int resize(self, Shard* shard, size_t capacity) except -1 nogil:
         cdef Shard old = shard[0]
         cdef uint32_t at
-        shard.slots = <Slot*>allocate(capacity * sizeof(Slot))
-        shard.mask = capacity - 1
-        self.bytes += capacity * sizeof(Slot)
+        shard.slots = <Slot*>allocate(capacity * (sizeof(Slot) + 1))
+        shard.sieve = <uint64_t*>(shard.slots + capacity)
+        shard.mask, shard.erased = capacity - 1, 0
+        self.bytes += capacity * (sizeof(Slot) + 1)
         if old.mask:
             for at in range(old.mask + 1):
                 if old.slots[at].record:
                     put(shard, old.slots[at])
             free(old.slots)
-            self.bytes -= (old.mask + 1) * sizeof(Slot)
+            self.bytes -= (old.mask + 1) * (sizeof(Slot) + 1)
         return 0

@@ -17,6 +17,7 @@ FALSE: Term = ("false",)
 HERE: Term = ("here",)
 ROOT: Term = ("root",)
 
+PLAIN = frozenset({"text-test", "range", "true", "false"})
 STEP_AXES = (*AXES, "whole")
 WHOLE = STEP_AXES.index("whole")
 STRICT = OF_TEXT = 16
@@ -25,6 +26,8 @@ AS_NUMBER = READINGS["number"]
 
 # A chain of conditions is as deep as its path is long, and is compiled and run by recursion.
 LONGEST_CHAIN = 40
+# In characters. The machine's trie spends a node on each byte, and counts its depth in one.
+LONGEST_WORD = 60
 
 
 def all_of(terms: Iterable[Term]) -> Term:
@@ -71,6 +74,15 @@ def once(term: Term) -> Term:
     return term if term is TRUE or term is FALSE or term[0] == "once" else ("once", term)
 
 
+def needs_no_hints(term: Term) -> bool:
+    """Whether triggers can be read off the term as it stands."""
+    while (name := term[0]) in ("child", "self", "deep", "once"):
+        term = term[-1]
+    if name == "and" or name == "or":
+        return all([needs_no_hints(part) for part in term[1:]])
+    return name == "not" or name in PLAIN
+
+
 def within(reading: int, low: float, high: float) -> Term:
     # Adding 0.0 turns -0.0 into 0.0, so that equal ranges are spelt alike.
     return ("range", reading, low + 0.0, high + 0.0) if low <= high else FALSE
@@ -83,7 +95,7 @@ def number_test(op: str, number: float, reading: int = AS_NUMBER) -> Term:
     if op == "!=":
         if reading == AS_NUMBER:
             return negated(within(reading, number, number))
-        return any_of(number_test(side, number, reading) for side in "<>")
+        return any_of([number_test(side, number, reading) for side in "<>"])
     end = math.inf if op[0] == ">" else -math.inf
     if len(op) == 1:
         number = math.nan if number == end else math.nextafter(number, end)
@@ -96,6 +108,11 @@ def text_test(op: str, text: str, view: int = 0) -> Term:
         return ("not", text_test("=", text, view))
     if not text and len(op) > 2:
         return TRUE
+    if len(op) > 2 and len(text) > LONGEST_WORD:
+        value: Term = ("view", view, ("value", HERE)) if view else ("value", HERE)
+        part = text[-LONGEST_WORD:] if op == "ends-with" else text[:LONGEST_WORD]
+        whole = ("texts", RELATIONS[op], value, ("literal", text))
+        return ("and", text_test(op, part, view), whole)
     return ("text-test", RELATIONS[op] | view << 4, text)
 
 

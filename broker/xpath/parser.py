@@ -10,6 +10,7 @@ from typing import NoReturn, cast
 
 from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
+from broker.xpath.complaints import complaint
 from broker.xpath.functions import FUNCTIONS, Signature, checked_call, unknown_function
 from broker.xpath.scope import scope_of
 from broker.xpath.syntax import (
@@ -29,7 +30,7 @@ from broker.xpath.syntax import (
     String,
     Union,
 )
-from broker.xpath.tokens import END, complaint, is_name_test, position, tokenize
+from broker.xpath.tokens import END, is_name_test, position, tokenize
 from broker.xpath.values import number_of
 
 AXES = (
@@ -72,8 +73,6 @@ def parse(
 
 
 class _Parser:
-    __slots__ = ("at", "depth", "functions", "max_depth", "scope", "text", "tokens")
-
     def __init__(
         self,
         text: str,
@@ -84,6 +83,7 @@ class _Parser:
         self.text = text
         self.tokens = tokenize(text)
         self.scope = scope_of(namespaces)
+        self.known = self.scope.known
         self.functions = functions
         self.max_depth = max_depth
         self.at = 0
@@ -166,7 +166,7 @@ class _Parser:
             for index, at in enumerate(operators, 1):
                 expr = self.comparison(expr, parts[index], at)
             return expr
-        plain = tuple(map(self.plain, parts))
+        plain = tuple([self.plain(part) for part in parts])
         if precedence < 3:
             return (Or if precedence == 1 else And)(plain, operators[0])
         return Arithmetic(tuple(self.tokens[at] for at in operators), plain, operators[0])
@@ -270,19 +270,18 @@ class _Parser:
         if name not in self.functions:
             self.fail(unknown_function(name), at)
         self.at += 1
-        args = tuple(map(self.plain, self.arguments()))
+        args = tuple([self.plain(arg) for arg in self.arguments()])
         try:
             return checked_call(name, args, self.functions[name], at)
         except ValueError as error:
             self.fail(str(error), at)
 
     def steps(self, steps: list[Step]) -> tuple[Step, ...]:
-        tokens, children = self.tokens, self.scope.children
-        at = self.at
+        tokens, at = self.tokens, self.at
         while (slash := tokens[at]) == "/" or slash == "//":
             if slash == "//":
                 steps.append(_ANY_DEPTH)
-            step = children.get(tokens[at + 1])
+            step = self.known.get(tokens[at + 1])
             if step is None or tokens[at + 2] in ("[", "(", "::"):
                 self.at = at + 1
                 step = self.step("a name")
@@ -296,7 +295,7 @@ class _Parser:
     def step(self, expected: str) -> Step:
         tokens, at = self.tokens, self.at
         token = tokens[at]
-        step = self.scope.children.get(token)
+        step = self.known.get(token)
         if step is not None and tokens[at + 1] not in ("(", "::"):
             self.at += 1
         elif token == "." or token == "..":
@@ -304,7 +303,7 @@ class _Parser:
             step = _SELF if token == "." else _PARENT
         elif token == "@":
             self.at += 1
-            step = Step("attribute", self.node_test("attribute", "an attribute's name"))
+            step = self.attribute()
         elif tokens[at + 1] == "::":
             axis = self.axis()
             step = Step(axis, self.node_test(axis, "a name"))
@@ -314,6 +313,17 @@ class _Parser:
                 self.scope.remember(token, step)
         if tokens[self.at] == "[":
             return Step(step.axis, step.test, self.predicates())
+        return step
+
+    def attribute(self) -> Step:
+        name = "@" + self.tokens[self.at]
+        step = self.known.get(name)
+        if step is not None and self.tokens[self.at + 1] != "(":
+            self.at += 1
+            return step
+        step = Step("attribute", self.node_test("attribute", "an attribute's name"))
+        if step.test.kind == "attribute":
+            self.scope.remember(name, step)
         return step
 
     def axis(self) -> str:

@@ -12,14 +12,14 @@ _REMEMBERED_NAME_LENGTH = 100
 
 
 class Scope:
-    """`children` remembers the child step of each name met, since most tokens are those."""
+    """`known` remembers the step of each `name` and `@name` met, since most tokens are those."""
 
     def __init__(self, bindings: tuple[tuple[str, str], ...]) -> None:
         for prefix, uri in bindings:
             _check_binding(prefix, uri)
         self.uris: dict[str, str | None] = {"": "", "*": None, "xml": XML_NAMESPACE}
         self.uris.update((prefix, None if uri == "*" else uri) for prefix, uri in bindings)
-        self.children: dict[str, Step] = {}
+        self.known: dict[str, Step] = {}
 
     def test(self, name: str, kind: Kind) -> NodeTest:
         """Raises ValueError if the name's prefix is not bound."""
@@ -36,10 +36,10 @@ class Scope:
         return NodeTest(kind, self.uris[prefix], None if local == "*" else local)
 
     def remember(self, name: str, step: Step) -> None:
-        if len(self.children) >= _REMEMBERED_STEPS:
-            self.children.clear()
+        if len(self.known) >= _REMEMBERED_STEPS:
+            self.known.clear()
         if len(name) <= _REMEMBERED_NAME_LENGTH:
-            self.children[name] = step
+            self.known[name] = step
 
 
 _scope = lru_cache(maxsize=32)(Scope)

@@ -141,16 +141,13 @@ Expr = Path | Filtered | Union | And | Or | Compare | Arithmetic | Call | String
 
 def operands(expr: Expr) -> tuple[Expr, ...]:
     """The expressions directly inside `expr` that share its context node."""
-    match expr:
-        case Path(source=source) | Filtered(source=source):
-            return () if source is None else (source,)
-        case Compare():
-            return expr.left, expr.right
-        case Call():
-            return expr.args
-        case String() | Number():
-            return ()
-    return expr.parts
+    if isinstance(expr, (Path, Filtered)):
+        return () if expr.source is None else (expr.source,)
+    if isinstance(expr, (String, Number)):
+        return ()
+    if isinstance(expr, Compare):
+        return expr.left, expr.right
+    return expr.args if isinstance(expr, Call) else expr.parts
 
 
 def is_positional(predicate: Expr) -> bool:
@@ -159,6 +156,9 @@ def is_positional(predicate: Expr) -> bool:
 
 
 def reads_position(expr: Expr) -> bool:
-    if isinstance(expr, Call) and expr.name in ("position", "last"):
+    if type(expr) is Call and expr.name in ("position", "last"):
         return True
-    return any(map(reads_position, operands(expr)))
+    for operand in operands(expr):  # noqa: SIM110 (a plain loop is twice as quick, compiled)
+        if reads_position(operand):
+            return True
+    return False

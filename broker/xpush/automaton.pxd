@@ -1,9 +1,9 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp.string cimport string
 
 from broker.checks.program cimport Op
-from broker.checks.table cimport Key, Table
+from broker.checks.table cimport Key, Table, digest, scoped
 from broker.xpush.dictionary cimport Dictionary, Trie
 from broker.xpush.intervals cimport Extent, Intervals
 
@@ -48,7 +48,7 @@ cdef struct Place:
     Place* below  # The child by ANY_DEPTH.
     ValueIndex* indexes
     State* always
-    State* negations
+    Link* negations
     uint32_t connections  # Watchers of its states: none, and the bottom-up pass has no work here.
     uint64_t changed_at
     uint64_t mark
@@ -63,7 +63,8 @@ cdef struct ValueIndex:
     ValueIndex* next
     Extent extent
     Intervals intervals
-    Dictionary words
+    # Shared by all places with this one's node test, so that a text is scanned once for them all.
+    Dictionary* words
     uint64_t work_in
     size_t work
 
@@ -75,12 +76,9 @@ cdef struct State:
     uint64_t fired_in
     uint8_t firings
     uint8_t form
-    uint8_t unsure  # The index finds a superset, and the test itself must be run.
+    uint16_t rank  # Above that of each operand at the same node.
     uint32_t parents  # States that have it as an operand.
-    uint32_t rank  # Above that of each operand at the same node.
     uint64_t mark
-    State* next  # Among the atoms of a letter, or the negations of a place.
-    State** back
     void* parts  # An atom's letter; the links by which another state watches its operands.
 
 # A second range that an interval's filter needs, at any place.
@@ -95,6 +93,8 @@ cdef class Automaton:
     cdef Table places
     cdef Table indexes
     cdef Table states
+    # The digests of all equalities' constants. Most values are none of them, at any place.
+    cdef Table constants
     cdef Trie trie
     cdef Place* root
     cdef uint64_t clock
@@ -119,6 +119,10 @@ cdef class Automaton:
 cdef bint bounds_of(Op test, Extent* bounds) noexcept nogil
 
 
+cdef inline uint64_t constant_hash(Automaton self, uint64_t digested) noexcept nogil:
+    return scoped(digest(self.constants.seed, NULL, 0), digested)
+
+
 cdef inline Place* place_of(const State* state) noexcept nogil:
     if state.form == ATOM:
         return <Place*>(<ValueIndex*>state.key.scope).key.scope
@@ -134,5 +138,5 @@ cdef inline size_t operand_count(const State* state) noexcept nogil:
 
 
 cdef inline Op test_of(const State* atom) noexcept nogil:
-    """The test of an atom that is not one of equality."""
+    """The test of an atom in an index of intervals."""
     return <Op>(<char*>(atom + 1) + sizeof(Guard))

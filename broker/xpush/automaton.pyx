@@ -19,8 +19,8 @@ from broker.checks.program cimport (
     RANGE, RELATION, argument_of, code_of, number_in, size_of, text_in,
 )
 from broker.checks.table cimport allocate
-from broker.xpath.values cimport AS_RANK, CONTAINS, EQUAL, GREATER, STARTS_WITH, Text, read_as
-from broker.xpush.dictionary cimport LONGEST_WORD, Letter, free_dictionary
+from broker.xpath.values cimport AS_RANK, CONTAINS, EQUAL, GREATER, STARTS_WITH, read_as, text_at
+from broker.xpush.dictionary cimport Letter
 from broker.xpush.intervals cimport Interval, free_intervals, insert_interval, remove_interval
 
 
@@ -33,6 +33,7 @@ cdef class Automaton:
         self.places = Table(sizeof(Place))
         self.indexes = Table(sizeof(ValueIndex))
         self.states = Table(sizeof(State))
+        self.constants = Table(sizeof(Key))
         self.trie = Trie()
         self.root = <Place*>self.places.acquire(0, NULL, 0)
         self.everything = Extent(-INFINITY, INFINITY)
@@ -43,7 +44,6 @@ cdef class Automaton:
         self.indexes.list_records(indexes)
         for key in indexes:
             free_intervals(&(<ValueIndex*>key).intervals)
-            free_dictionary(&(<ValueIndex*>key).words)
         self.states.list_records(states)
         for key in states:
             if (<State*>key).form != ATOM:
@@ -78,7 +78,8 @@ cdef class Automaton:
         cdef ValueIndex* index = <ValueIndex*>self.indexes.acquire(<uint64_t>place, &key, 4)
         if index.key.refs == 1:
             index.family, index.view, index.detail = family, view, detail
-            index.words.gram_size = detail
+            if PREFIXES <= family <= WORDS:
+                index.words = self.trie.open(<uint64_t>place.test << 32 | key, detail)
             index.extent = Extent(INFINITY, -INFINITY)
             index.next, place.indexes = place.indexes, index
             place.key.refs += 1
@@ -95,7 +96,8 @@ cdef class Automaton:
             link = &link[0].next
         link[0] = index.next
         free_intervals(&index.intervals)
-        free_dictionary(&index.words)
+        if index.words:
+            self.trie.close(index.words)
         self.indexes.erase(&index.key)
         touch(self, place)
         return self.release_place(place)
@@ -186,19 +188,6 @@ cdef inline void leave(Link* link) noexcept nogil:
     link.state = NULL
 
 
-cdef inline void enlist(State** states, State* state) noexcept nogil:
-    state.next, state.back = states[0], states
-    if state.next:
-        state.next.back = &state.next
-    states[0] = state
-
-
-cdef inline void delist(State* state) noexcept nogil:
-    state.back[0] = state.next
-    if state.next:
-        state.next.back = state.back
-
-
 cdef inline size_t watched_count(State* state) noexcept nogil:
     """A conjunction needs to hear of only one of its operands, and can then look at the rest."""
     return operand_count(state) if state.form == SOME else min(operand_count(state), <size_t>1)
@@ -215,15 +204,15 @@ cdef int connect(Automaton self, State* state) except -1 nogil:
         place.always = state
         return 0
     place.connections += 1
-    if state.form == NEGATION:
-        enlist(&place.negations, state)
     for i in range(operand_count(state)):
         operands[i].parents += 1
         if state.form != LIFT:
             state.rank = max(state.rank, operands[i].rank + 1)
         if not watched or (state.form == EVERY and operands[i].parents < watched.parents):
             watched = operands[i]
-    state.parts = allocate(watched_count(state) * sizeof(Link))
+    state.parts = allocate((watched_count(state) + (state.form == NEGATION)) * sizeof(Link))
+    if state.form == NEGATION:
+        join(&place.negations, <Link*>state.parts + 1, state, NULL)
     for i in range(watched_count(state)):
         if state.form == SOME:
             watched = operands[i]
@@ -242,7 +231,7 @@ cdef int disconnect(Automaton self, State* state) except -1 nogil:
     else:
         place.connections -= 1
     if state.form == NEGATION:
-        delist(state)
+        leave(links + 1)
     for i in range(watched_count(state)):
         place_of(links[i].state).connections -= 1
         touch(self, place_of(links[i].state))
@@ -284,8 +273,8 @@ cdef ValueIndex* index_for(Automaton self, Place* place, Op test) except NULL no
 
 
 cdef int spell(Automaton self, ValueIndex* index, Op test, Guard guard) except -1 nogil:
-    """The key of an equality is its constant, so that a value is looked up as it stands."""
-    if index.family == TEXTS_EQUAL:
+    """The key of most atoms is their constant, so that a value is looked up as it stands."""
+    if index.family < NUMBERS_EQUAL:
         self.spelling.assign(text_in(test).data, text_in(test).size)
     elif index.family == NUMBERS_EQUAL:
         self.spelling.assign(<const char*>(test + 1), sizeof(double))
@@ -303,30 +292,36 @@ cdef Interval interval_of(Automaton self, State* atom) noexcept nogil:
     return Interval(bounds.low, bounds.high, guard.low, guard.high, extent, atom)
 
 
+cdef inline uint64_t digest_of(Automaton self, State* atom) noexcept nogil:
+    return digest(self.states.seed, <const char*>(atom + 1), atom.key.size)
+
+
 cdef int enter(Automaton self, ValueIndex* index, State* atom) except -1 nogil:
-    cdef Letter* letter
-    cdef Text word
-    if index.family == TEXTS_EQUAL:
+    if index.family == TEXTS_EQUAL or index.family == NUMBERS_EQUAL:
         index.longest = max(index.longest, atom.key.size)
+        self.constants.acquire(digest_of(self, atom), NULL, 0)
     elif index.family >= WINDOWS:
-        atom.unsure = index.detail == AS_RANK
         insert_interval(&index.intervals, interval_of(self, atom))
-    elif index.family != NUMBERS_EQUAL:
-        word = text_in(test_of(atom))
-        atom.unsure = word.size > LONGEST_WORD
-        atom.parts = letter = self.trie.add(&index.words, word, index.family == SUFFIXES)
-        enlist(<State**>&letter.words, atom)
+    elif index.words:
+        atom.parts = self.trie.add(
+            index.words, text_at(<const char*>(atom + 1), atom.key.size), index.family == SUFFIXES
+        )
     return 0
 
 
 cdef int withdraw(Automaton self, State* atom) except -1 nogil:
     cdef ValueIndex* index = <ValueIndex*>atom.key.scope
     cdef Guard* guard = <Guard*>(atom + 1)
+    cdef Key* constant
     if index.family >= WINDOWS:
         remove_interval(&index.intervals, interval_of(self, atom))
         if guard.index:
             self.release_index(guard.index)
-    elif atom.parts:
-        delist(atom)
-        self.trie.remove(&index.words, <Letter*>atom.parts)
+    elif index.words:
+        self.trie.remove(index.words, <Letter*>atom.parts)
+    else:
+        constant = self.constants.get(digest_of(self, atom), NULL, 0)
+        constant.refs -= 1
+        if not constant.refs:
+            self.constants.erase(constant)
     return self.release_index(index)

@@ -57,7 +57,7 @@ cdef class BottomUp:
 
 cdef int unite(vector[void*]& union_, Bottom* bottom, Bottom* more, bint ordered) except -1 nogil:
     cdef State** first = states_in(bottom) if bottom else NULL
-    cdef State** last = first + member_count(bottom)
+    cdef State** last = first + member_count(bottom) if bottom else NULL
     cdef State** at = first
     cdef State* state
     cdef size_t i
@@ -79,6 +79,7 @@ cdef int close(BottomUp self, Top* top, Bottom* bottom) except -1 nogil:
     # A state's mark is self.mark if it holds, and one less if it has only been queued.
     cdef State* state
     cdef Place* place
+    cdef Link* link
     cdef size_t i
     self.mark += 2
     self.lifted.clear()
@@ -89,10 +90,10 @@ cdef int close(BottomUp self, Top* top, Bottom* bottom) except -1 nogil:
         place = places_in(top)[i]
         if place.always:
             affirm(self, place.always)
-        state = place.negations
-        while state:
-            consider(self, state)
-            state = state.next
+        link = place.negations
+        while link:
+            consider(self, link.state)
+            link = link.next
     for i in range(member_count(bottom)):
         if place_of(states_in(bottom)[i]).mark == self.mark:
             affirm(self, states_in(bottom)[i])
@@ -108,7 +109,7 @@ cdef int close(BottomUp self, Top* top, Bottom* bottom) except -1 nogil:
 cdef inline int consider(BottomUp self, State* state) except -1 nogil:
     if state.mark < self.mark - 1:
         state.mark = self.mark - 1
-        self.pending.push_back(Ranked(~state.rank, state))
+        self.pending.push_back(Ranked(~<uint32_t>state.rank, state))
         push_heap(self.pending.begin(), self.pending.end())
     return 0
 

@@ -1,23 +1,20 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
 from broker.checks.table cimport Key, Table
 from broker.xpath.values cimport Text
 
 
-cdef enum:
-    LONGEST_WORD = 48  # The rest of a longer one is compared after the trie has found its start.
-
 # The string that leads to a node of the trie. `key.refs` counts the words that pass through it.
 cdef struct Letter:
     Key key  # Scope: the parent, or for a head the dictionary. Bytes: one, or for a head its gram.
     Letter* child  # One of them. The others are found in the table.
+    uint64_t followers  # A bit for the low six bits of each byte that has led to a child.
     uint8_t child_byte
     uint8_t depth
-    uint16_t children
     uint32_t head  # A head's place in Dictionary.heads.
-    void* words  # The owner's list of the words that end here.
+    uint32_t words  # How often this string was added.
     uint64_t linked_at  # The dictionary's version for which the next two hold.
     Letter* fallback  # The longest proper suffix in the trie.
     Letter* shorter  # The longest proper suffix that is a word.
@@ -29,6 +26,7 @@ cdef struct Head:
     Letter* letter
 
 cdef struct Dictionary:
+    Key key
     uint32_t gram_size
     uint32_t head_count
     uint32_t capacity
@@ -41,15 +39,15 @@ cdef struct Dictionary:
 
 @cython.final
 cdef class Trie:
+    cdef Table dictionaries
     cdef Table letters
     cdef uint64_t scans
 
+    cdef Dictionary* open(self, uint64_t name, uint32_t gram_size) except NULL nogil
+    cdef int close(self, Dictionary* words) except -1 nogil
     cdef Letter* add(self, Dictionary* words, Text word, bint backwards) except NULL nogil
     cdef int remove(self, Dictionary* words, Letter* letter) except -1 nogil
-    cdef int find_within(self, Dictionary* words, Text text, vector[void*]& found) except -1 nogil
+    cdef int find_within(self, Dictionary* words, Text text, vector[Text]& found) except -1 nogil
     cdef int find_at_end(
-        self, Dictionary* words, Text text, bint backwards, vector[void*]& found
+        self, Dictionary* words, Text text, bint backwards, vector[Text]& found
     ) except -1 nogil
-
-
-cdef void free_dictionary(Dictionary* words) noexcept nogil

@@ -11,6 +11,7 @@ again after the message.
 cimport cython
 from libc.stdlib cimport free
 
+from broker.checks.audience cimport TIMEOUTS_A_BATCH
 from broker.checks.program cimport READS_NAMESPACES, Op
 from broker.checks.table cimport Key, prefetch
 from broker.xpush.automaton cimport (
@@ -26,8 +27,6 @@ cdef enum:
     FIRST_PATIENCE = 3  # Vain wakes before the first new plan. It doubles with each.
     MOST_PATIENCE = 16
     SURPRISE = 4
-    # A filter that keeps running out of time would cost a batch its limit for each message.
-    TIMEOUTS_A_BATCH = 3
 
 # Below this rate, vain wakes cost less over a thousand messages than one new plan does.
 cdef float NEGLIGIBLE_RATE = 0.004

@@ -60,6 +60,7 @@ cdef int descend(Machine self) except -1 nogil:
         if at >= count:
             return has_connections
         if self.tables.full:
+            self.probes.answer()
             self.tables.flush(nodes[at].depth)
         top = push(self.tables, frames[nodes[at].depth - 1].top, nodes[at].name)
 

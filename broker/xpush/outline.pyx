@@ -9,9 +9,9 @@ from broker.checks.program cimport (
     code_of, number_in, text_in,
 )
 from broker.checks.table cimport Key
-from broker.xpath.values cimport EQUAL
+from broker.xpath.values cimport CONTAINS, ENDS_WITH, EQUAL, STARTS_WITH
 from broker.xpush.automaton cimport (
-    ANY_DEPTH, ATOM, NUMBERS_EQUAL, TEXTS_EQUAL, Place, State, ValueIndex, place_of, test_of,
+    ANY_DEPTH, ATOM, NUMBERS_EQUAL, Place, State, ValueIndex, place_of, test_of,
 )
 from broker.xpush.engine cimport XPush, filter_of
 from broker.xpush.planner cimport Filter, Trigger, program_of
@@ -59,8 +59,9 @@ cdef tuple test_in(State* state):
         return None
     cdef ValueIndex* index = <ValueIndex*>state.key.scope
     cdef const char* key = <const char*>(state + 1)
-    if index.family == TEXTS_EQUAL:
-        return ("text-test", EQUAL | index.view << 4, key[:state.key.size].decode())
+    if index.family < NUMBERS_EQUAL:
+        relation = (EQUAL, STARTS_WITH, ENDS_WITH, CONTAINS)[index.family]
+        return ("text-test", relation | index.view << 4, key[:state.key.size].decode())
     if index.family == NUMBERS_EQUAL:
         return ("range", index.detail, (<const double*>key)[0], (<const double*>key)[0])
     return term_of(test_of(state))

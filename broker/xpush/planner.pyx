@@ -172,7 +172,20 @@ cdef inline bint is_presence(Planner self, Op op, Spot spot) noexcept nogil:
     """Whether the machine can tell no more of the operation than that its node is there."""
     if self.filter.is_whole:
         return code_of(op) == TRUE
-    return estimate(self, op, spot) == NO_TRIGGER
+    return not has_trigger(self, op, spot)
+
+
+cdef bint has_trigger(Planner self, Op op, Spot spot) noexcept nogil:
+    """Whether `estimate` would find one, at a fraction of the cost."""
+    cdef uint32_t code = code_of(op)
+    cdef Op part = op + 1
+    if code == AND or code == OR or code == FALSE:
+        while part < after(op) and has_trigger(self, part, spot) != (code == AND):
+            part = after(part)
+        return (part < after(op)) == (code == AND)
+    if is_test(op) or code == CHILD:
+        return True
+    return passes_through(self, op, spot) and has_trigger(self, operand_of(op), inside(op, spot))
 
 
 cdef int listen(Planner self, State* state, uint32_t anchor, uint64_t key) except -1 nogil:

@@ -25,6 +25,9 @@ cdef struct Top:
     bint has_connections
     uint32_t index_count
     uint32_t announced_count
+    uint32_t text_count
+    uint32_t number_count
+    # Equalities of plain texts, then of numbers; then the rest, by the dictionary that they share.
     ValueIndex** indexes
     State** announced  # ALWAYS states that have listeners.
     uint64_t built_at

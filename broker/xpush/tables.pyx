@@ -11,15 +11,23 @@ When the cache passes its budget, or is mostly outdated, it is dropped whole but
 cimport cython
 from libc.stdlib cimport free
 from libcpp.algorithm cimport is_sorted, sort, unique
+from libcpp.pair cimport pair
 
 from broker.checks.names cimport ANY_NODE, is_child
-from broker.checks.table cimport allocate
-from broker.xpush.automaton cimport ANY_DEPTH
+from broker.checks.table cimport allocate, key_bytes
+from broker.xpath.values cimport AS_NUMBER
+from broker.xpush.automaton cimport ANY_DEPTH, NUMBERS_EQUAL, TEXTS_EQUAL
 
 cdef enum:
     # Renewals of states that are borne before the cache is thought to be mostly garbage.
     OUTDATED_A_PLACE = 4
     OUTDATED_AT_LEAST = 4096
+
+# The order of a state's indexes.
+cdef enum:
+    TEXTS
+    NUMBERS
+    OTHERS
 
 cdef Push NO_PUSH = Push(0, NULL)
 
@@ -101,8 +109,8 @@ cdef class Tables:
         cdef size_t i
         kept.resize(2 * live)
         for i in range(live):
-            copy_members(self.frames[i].top, places_in(self.frames[i].top), kept[2 * i])
-            copy_members(self.frames[i].bottom, states_in(self.frames[i].bottom), kept[2 * i + 1])
+            copy_members(self.tops, self.frames[i].top, kept[2 * i])
+            copy_members(self.bottoms, self.frames[i].bottom, kept[2 * i + 1])
         drop_tops(self)
         self.bottoms.clear()
         self.moves.clear()
@@ -126,9 +134,11 @@ cdef class Tables:
         return 0
 
 
-cdef int copy_members(const void* state, void* members, vector[void*]& into) except -1 nogil:
+cdef int copy_members(Table table, const void* state, vector[void*]& into) except -1 nogil:
+    cdef void** members
     if state:
-        into.assign(<void**>members, <void**>members + member_count(state))
+        members = <void**>key_bytes(table, state)
+        into.assign(members, members + member_count(state))
     return 0
 
 
@@ -160,9 +170,18 @@ cdef Top* intern_top(Tables self) except NULL nogil:
     return top
 
 
+cdef inline size_t group_of(ValueIndex* index) noexcept nogil:
+    if index.family == TEXTS_EQUAL and not index.view:
+        return TEXTS
+    if index.family == NUMBERS_EQUAL and index.detail == AS_NUMBER:
+        return NUMBERS
+    return <size_t>index.words or OTHERS
+
+
 cdef int furnish(Tables self, Top* top) except -1 nogil:
     """Gather what the walk needs to know of the state's places."""
-    cdef vector[void*] indexes, announced
+    cdef vector[pair[size_t, size_t]] indexes
+    cdef vector[State*] announced
     cdef Place* place
     cdef ValueIndex* index
     cdef size_t i
@@ -170,6 +189,7 @@ cdef int furnish(Tables self, Top* top) except -1 nogil:
     top.epoch, top.pushes, top.mask, top.push_count = self.epochs, &NO_PUSH, 0, 0
     top.checked_at = top.built_at = self.automaton.clock
     top.has_children = top.has_connections = False
+    top.text_count = top.number_count = 0
     for i in range(member_count(top)):
         place = places_in(top)[i]
         top.has_children |= place.children > 0 or place.test == ANY_DEPTH
@@ -178,15 +198,19 @@ cdef int furnish(Tables self, Top* top) except -1 nogil:
             announced.push_back(place.always)
         index = place.indexes
         while index:
-            indexes.push_back(index)
+            indexes.push_back(pair[size_t, size_t](group_of(index), <size_t>index))
+            top.text_count += group_of(index) == TEXTS
+            top.number_count += group_of(index) == NUMBERS
             index = index.next
+    sort(indexes.begin(), indexes.end())
+    top.indexes = <ValueIndex**>allocate((indexes.size() + announced.size()) * sizeof(void*))
     top.index_count, top.announced_count = indexes.size(), announced.size()
-    indexes.insert(indexes.end(), announced.begin(), announced.end())
-    top.indexes = <ValueIndex**>allocate(indexes.size() * sizeof(void*))
     top.announced = <State**>(top.indexes + top.index_count)
     for i in range(indexes.size()):
-        top.indexes[i] = <ValueIndex*>indexes[i]
-    self.loose_bytes += indexes.size() * sizeof(void*)
+        top.indexes[i] = <ValueIndex*>indexes[i].second
+    for i in range(announced.size()):
+        top.announced[i] = announced[i]
+    self.loose_bytes += (indexes.size() + announced.size()) * sizeof(void*)
     return 0
 
 
