@@ -5,6 +5,7 @@ thread's processor time counts, which spares the JVM its compiler and its garbag
 """
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -26,8 +27,6 @@ from tests.kafka import jars
 CAMEL = Path(__file__).parent / "camel"
 XSLT = "http://www.w3.org/1999/XSL/Transform"
 FEWEST_MESSAGES = 3
-# Saxon's compiler takes more than linear time on one long template.
-TESTS_A_TEMPLATE = 100
 
 
 class Missing(Exception):
@@ -156,20 +155,19 @@ def _plain(message: bytes) -> bytes:
 
 
 def _stylesheet(filters: Filters) -> str:
-    """Writes the number of each filter that holds. Version 1.0 asks for XPath 1.0's comparisons."""
+    """Writes the number of each filter that holds."""
 
     def add(parent: etree._Element, tag: str, **attributes: str) -> etree._Element:
         return etree.SubElement(parent, f"{{{XSLT}}}{tag}", attributes)
 
     prefixes = {"xsl": XSLT, **filters.namespaces}
-    sheet = etree.Element(f"{{{XSLT}}}stylesheet", version="1.0", nsmap=prefixes)
+    sheet = etree.Element(f"{{{XSLT}}}stylesheet", version="3.0", nsmap=prefixes)
     add(sheet, "output", method="text")
-    main = add(sheet, "template", match="/")
+    template = add(sheet, "template", match="/")
     for number, xpath in enumerate(filters.xpaths):
-        if number % TESTS_A_TEMPLATE == 0:
-            add(main, "call-template", name=f"from{number}")
-            template = add(sheet, "template", name=f"from{number}")
-        add(template, "if", test=xpath).text = f"{number} "
+        # Only XPath 1.0 compares a number with any text, but Saxon runs it at half the speed.
+        version = "1.0" if re.search(" [<>]=? ", xpath) else "3.0"
+        add(template, "if", test=xpath, version=version).text = f"{number} "
     return etree.tostring(sheet, encoding="unicode")
 
 
