@@ -54,7 +54,12 @@ class Clients:
         """Committed offsets by partition, for a group that reads one topic."""
         request = [ConsumerGroupTopicPartitions(group)]
         answer = self.admin.list_consumer_group_offsets(request, request_timeout=10)[group]
-        return {each.partition: each.offset for each in answer.result(10).topic_partitions}
+        try:
+            return {each.partition: each.offset for each in answer.result(10).topic_partitions}
+        except (KafkaException, TimeoutError):
+            # Once the group's coordinator has moved, an admin client can time out for ever.
+            self.admin = AdminClient(self._common)
+            raise
 
     def create(self, *names, partitions=1, **settings):
         settings = {name.replace("_", "."): str(value) for name, value in settings.items()}
