@@ -7,9 +7,11 @@ cpdef tuple condition(expr, str kind)
 cdef tuple _call(str name, tuple args, str kind)
 cdef tuple _some(expr, tuple test, str kind)
 
+
 @cython.locals(steps=list, length=Py_ssize_t, index=Py_ssize_t)
 cdef tuple _chain(tuple written, tuple term, str kind)
 cdef bint _is_link(step) except -1
+
 
 @cython.locals(axis=str)
 cdef tuple _link(step, tuple term, str kind)

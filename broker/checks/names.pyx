@@ -82,7 +82,9 @@ cdef class Names:
         self.spelling.push_back(0)
         append(self.spelling, local)
         cdef uint32_t number, scope = <uint32_t>KINDS[kind] << 2 | openness
-        cdef Test* record = <Test*>self.table.acquire(scope, self.spelling.data(), self.spelling.size())
+        cdef Test* record = <Test*>self.table.acquire(
+            scope, self.spelling.data(), self.spelling.size()
+        )
         if record.key.refs == 1:
             if self.unused.empty():
                 self.unused.push_back(self.tests.size())

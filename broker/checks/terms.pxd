@@ -6,9 +6,11 @@ cimport cython
 @cython.locals(term=tuple, parts=list)
 cpdef tuple all_of(terms)
 
+
 @cython.locals(term=tuple, parts=list)
 cpdef tuple any_of(terms)
 cpdef tuple negated(tuple term)
+
 
 @cython.locals(name=str)
 cpdef bint needs_no_hints(tuple term) except -1

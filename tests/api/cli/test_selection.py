@@ -47,7 +47,7 @@ def test_faults_are_one_line_after_the_results_before_them(xpush):
     assert "line 1" in result.complaint() and result.out == "1\n2\n3\n"
     assert "character" in xpush("select", "//entry[", stdin=ENTRIES).complaint()
     large = b"<all>" + b"<entry/>" * 200_000 + b"</all>"
-    held = ["select", "//entry[preceding::x]", "--memory-bytes", "100kB"]
+    held = ["select", "//entry[following::x]", "--memory-bytes", "100kB"]
     assert "memory_bytes" in xpush(*held, stdin=large).complaint()
 
 
