@@ -46,6 +46,9 @@ cdef class Table:
 
     cdef Key* get(self, uint64_t scope, const void* data, size_t size) noexcept nogil
     cdef Key* acquire(self, uint64_t scope, const void* data, size_t size) except NULL nogil
+    cdef Key* acquire_as(
+        self, uint64_t code, uint64_t scope, const void* data, size_t size
+    ) except NULL nogil
     cdef int erase(self, Key* record) except -1 nogil
     cdef int list_records(self, vector[Key*]& records) except -1 nogil
     cdef void clear(self) noexcept nogil

@@ -48,6 +48,12 @@ cdef class Table:
     cdef Key* acquire(self, uint64_t scope, const void* data, size_t size) except NULL nogil:
         """The key's record with one more reference. A new record is zeroed, and has one."""
         cdef uint64_t code = scoped(digest(self.seed, <const char*>data, size), scope)
+        return self.acquire_as(code, scope, data, size)
+
+    cdef Key* acquire_as(
+        self, uint64_t code, uint64_t scope, const void* data, size_t size
+    ) except NULL nogil:
+        """The same, with a hash of the caller's making."""
         cdef Key* record = look_up(self, code, scope, data, size)
         if record:
             record.refs += 1

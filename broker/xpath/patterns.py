@@ -66,7 +66,8 @@ def _required(body: str) -> str:
     """The longest run of plain characters outside all brackets; none if anything is in doubt."""
     if _DOUBTFUL.search(body):
         return ""
-    runs, closers = [""], []
+    runs = [""]
+    closers: list[str] = []
     for piece in _PIECE.findall(body.replace("-[", "\\-[")):
         if closers and piece == closers[-1]:
             closers.pop()

@@ -4,6 +4,7 @@ from libcpp.string cimport string
 
 from broker.checks.program cimport Op
 from broker.checks.table cimport Key, Table, digest, scoped
+from broker.xpath.values cimport Text
 from broker.xpush.dictionary cimport Dictionary, Trie
 from broker.xpush.intervals cimport Extent, Intervals
 
@@ -11,6 +12,14 @@ from broker.xpush.intervals cimport Extent, Intervals
 # In place of a node test: the step from a node to itself and to all of its descendants.
 cdef enum:
     ANY_DEPTH = 3
+
+# A node may be at dozens of places, and a look-up for each would miss the processor's cache. So the
+# atoms of one constant and kind have hashes that differ only in a tag of their index, and lie side
+# by side in the table. Past CROWD of them the run would grow long, and the rest are hashed apart.
+cdef enum:
+    CROWD = 32
+    TAG_SHIFT = 24  # To bits that the table does not read.
+    TAG = 0xFFF
 
 cdef enum Form:
     ATOM  # A test of the node's value, found by an index.
@@ -59,12 +68,12 @@ cdef struct ValueIndex:
     uint8_t view
     uint8_t detail  # How a number is read, or the size of a gram.
     bint overrun
+    uint64_t kind  # The three with the place's node test. Indexes of one kind are asked together.
     size_t longest
     ValueIndex* next
     Extent extent
     Intervals intervals
-    # Shared by all places with this one's node test, so that a text is scanned once for them all.
-    Dictionary* words
+    Dictionary* words  # One for each kind.
     uint64_t work_in
     size_t work
 
@@ -93,8 +102,7 @@ cdef class Automaton:
     cdef Table places
     cdef Table indexes
     cdef Table states
-    # The digests of all equalities' constants. Most values are none of them, at any place.
-    cdef Table constants
+    cdef Table crowds  # The constants that have more than CROWD atoms.
     cdef Trie trie
     cdef Place* root
     cdef uint64_t clock
@@ -119,8 +127,20 @@ cdef class Automaton:
 cdef bint bounds_of(Op test, Extent* bounds) noexcept nogil
 
 
-cdef inline uint64_t constant_hash(Automaton self, uint64_t digested) noexcept nogil:
-    return scoped(digest(self.constants.seed, NULL, 0), digested)
+cdef inline uint64_t untagged(uint64_t code) noexcept nogil:
+    return code & ~(<uint64_t>TAG << TAG_SHIFT)
+
+
+cdef inline uint64_t hash_of_constant(Automaton self, uint64_t kind, Text key) noexcept nogil:
+    return untagged(scoped(digest(self.states.seed, key.data, key.size), kind))
+
+
+cdef inline uint64_t hash_beside(uint64_t constant, const ValueIndex* index) noexcept nogil:
+    return constant | (<uint64_t>index >> 4 & TAG) << TAG_SHIFT
+
+
+cdef inline uint64_t hash_apart(uint64_t constant, const ValueIndex* index) noexcept nogil:
+    return scoped(constant, <uint64_t>index)
 
 
 cdef inline Place* place_of(const State* state) noexcept nogil:

@@ -18,7 +18,7 @@ from libcpp.vector cimport vector
 from broker.checks.program cimport (
     RANGE, RELATION, argument_of, code_of, number_in, size_of, text_in,
 )
-from broker.checks.table cimport allocate
+from broker.checks.table cimport Shard, allocate, look_up, shard_of
 from broker.xpath.values cimport AS_RANK, CONTAINS, EQUAL, GREATER, STARTS_WITH, read_as, text_at
 from broker.xpush.dictionary cimport Letter
 from broker.xpush.intervals cimport Interval, free_intervals, insert_interval, remove_interval
@@ -33,7 +33,7 @@ cdef class Automaton:
         self.places = Table(sizeof(Place))
         self.indexes = Table(sizeof(ValueIndex))
         self.states = Table(sizeof(State))
-        self.constants = Table(sizeof(Key))
+        self.crowds = Table(sizeof(Key))
         self.trie = Trie()
         self.root = <Place*>self.places.acquire(0, NULL, 0)
         self.everything = Extent(-INFINITY, INFINITY)
@@ -78,8 +78,9 @@ cdef class Automaton:
         cdef ValueIndex* index = <ValueIndex*>self.indexes.acquire(<uint64_t>place, &key, 4)
         if index.key.refs == 1:
             index.family, index.view, index.detail = family, view, detail
+            index.kind = <uint64_t>place.test << 32 | key
             if PREFIXES <= family <= WORDS:
-                index.words = self.trie.open(<uint64_t>place.test << 32 | key, detail)
+                index.words = self.trie.open(index.kind, detail)
             index.extent = Extent(INFINITY, -INFINITY)
             index.next, place.indexes = place.indexes, index
             place.key.refs += 1
@@ -106,7 +107,7 @@ cdef class Automaton:
         """Takes over the caller's reference to the guard's index."""
         cdef ValueIndex* index = index_for(self, place, test)
         spell(self, index, test, guard)
-        cdef State* atom = spelt(self, index)
+        cdef State* atom = spelt(self, index) if index.family >= WINDOWS else valued(self, index)
         if atom.key.refs == 1:
             enter(self, index, atom)
         else:
@@ -157,6 +158,29 @@ cdef class Automaton:
 
 cdef inline State* spelt(Automaton self, void* scope) except NULL nogil:
     return <State*>self.states.acquire(<uint64_t>scope, self.spelling.data(), self.spelling.size())
+
+
+cdef State* valued(Automaton self, ValueIndex* index) except NULL nogil:
+    """The atom whose constant is `spelling`."""
+    cdef const char* data = self.spelling.data()
+    cdef size_t size = self.spelling.size()
+    cdef uint64_t constant = hash_of_constant(self, index.kind, text_at(data, size))
+    cdef uint64_t scope = <uint64_t>index
+    cdef uint64_t code = hash_beside(constant, index), apart = hash_apart(constant, index)
+    if self.crowds.count and look_up(self.states, apart, scope, data, size):
+        code = apart
+    elif is_crowded(self, constant) and not look_up(self.states, code, scope, data, size):
+        code = apart
+    return <State*>self.states.acquire_as(code, scope, data, size)
+
+
+cdef bint is_crowded(Automaton self, uint64_t constant) noexcept nogil:
+    cdef Shard* shard = shard_of(self.states, constant)
+    cdef size_t at = constant & shard.mask, count = 0
+    while shard.slots[at].record:
+        count += untagged(shard.slots[at].hash) == constant
+        at = (at + 1) & shard.mask
+    return count >= CROWD
 
 
 cdef inline void touch(Automaton self, Place* place) noexcept nogil:
@@ -292,36 +316,38 @@ cdef Interval interval_of(Automaton self, State* atom) noexcept nogil:
     return Interval(bounds.low, bounds.high, guard.low, guard.high, extent, atom)
 
 
-cdef inline uint64_t digest_of(Automaton self, State* atom) noexcept nogil:
-    return digest(self.states.seed, <const char*>(atom + 1), atom.key.size)
+cdef inline Text constant_of(State* atom) noexcept nogil:
+    return text_at(<const char*>(atom + 1), atom.key.size)
+
+
+cdef int count_in_crowd(Automaton self, State* atom, bint is_new) except -1 nogil:
+    cdef ValueIndex* index = <ValueIndex*>atom.key.scope
+    cdef uint64_t constant = hash_of_constant(self, index.kind, constant_of(atom))
+    if atom.key.hash != hash_apart(constant, index):
+        return 0
+    cdef Key* crowd = self.crowds.acquire_as(constant, 0, NULL, 0)
+    crowd.refs -= 0 if is_new else 2
+    return 0 if crowd.refs else self.crowds.erase(crowd)
 
 
 cdef int enter(Automaton self, ValueIndex* index, State* atom) except -1 nogil:
-    if index.family == TEXTS_EQUAL or index.family == NUMBERS_EQUAL:
-        index.longest = max(index.longest, atom.key.size)
-        self.constants.acquire(digest_of(self, atom), NULL, 0)
-    elif index.family >= WINDOWS:
-        insert_interval(&index.intervals, interval_of(self, atom))
-    elif index.words:
-        atom.parts = self.trie.add(
-            index.words, text_at(<const char*>(atom + 1), atom.key.size), index.family == SUFFIXES
-        )
-    return 0
+    if index.family >= WINDOWS:
+        return insert_interval(&index.intervals, interval_of(self, atom))
+    index.longest = max(index.longest, atom.key.size)
+    if index.words:
+        atom.parts = self.trie.add(index.words, constant_of(atom), index.family == SUFFIXES)
+    return count_in_crowd(self, atom, True)
 
 
 cdef int withdraw(Automaton self, State* atom) except -1 nogil:
     cdef ValueIndex* index = <ValueIndex*>atom.key.scope
     cdef Guard* guard = <Guard*>(atom + 1)
-    cdef Key* constant
     if index.family >= WINDOWS:
         remove_interval(&index.intervals, interval_of(self, atom))
         if guard.index:
             self.release_index(guard.index)
-    elif index.words:
-        self.trie.remove(index.words, <Letter*>atom.parts)
     else:
-        constant = self.constants.get(digest_of(self, atom), NULL, 0)
-        constant.refs -= 1
-        if not constant.refs:
-            self.constants.erase(constant)
+        count_in_crowd(self, atom, False)
+    if index.words:
+        self.trie.remove(index.words, <Letter*>atom.parts)
     return self.release_index(index)

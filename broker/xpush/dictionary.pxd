@@ -13,7 +13,7 @@ cdef struct Letter:
     uint64_t followers  # A bit for the low six bits of each byte that has led to a child.
     uint8_t child_byte
     uint8_t depth
-    uint32_t head  # A head's place in Dictionary.heads.
+    uint32_t entry  # A word's place in Dictionary.entries.
     uint32_t words  # How often this string was added.
     uint64_t linked_at  # The dictionary's version for which the next two hold.
     Letter* fallback  # The longest proper suffix in the trie.
@@ -21,17 +21,19 @@ cdef struct Letter:
     uint64_t gram  # The last bytes.
     uint64_t seen_in
 
-cdef struct Head:
+# What the sieve knows of a word.
+cdef struct Entry:
     uint64_t gram
+    uint64_t outline
     Letter* letter
 
 cdef struct Dictionary:
     Key key
     uint32_t gram_size
-    uint32_t head_count
+    uint32_t entry_count
     uint32_t capacity
-    uint32_t marked  # Grams in the sieve, those of removed heads too.
-    Head* heads
+    uint32_t marked  # Words in the sieve, removed ones too.
+    Entry* entries
     uint64_t* sieve
     uint32_t sieve_shift
     uint64_t version

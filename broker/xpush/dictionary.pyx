@@ -5,6 +5,10 @@ word's first few bytes, its gram. While no word is under way, the scan slides a 
 over the text and asks a bit sieve whether a word can begin so: about a nanosecond a byte. Words of
 different lengths go to dictionaries with different gram sizes.
 
+Rare words often begin as common ones do, so the sieve also knows each word's outline: its first
+gram with its last, or with its second if it is longer than two. A short word whose outline is seen
+is passed on as a guess, to be looked up whole, and only a long one starts the automaton.
+
 A change to the words outdates the failure links, and a scan works out anew those that it meets.
 Prefixes, and suffixes spelt backwards, use the same trie from one end of the text, without links.
 """
@@ -13,14 +17,13 @@ cimport cython
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from broker.checks.table cimport (
-    allocate, candidate, digest, expect, fold, prefetch, scoped, word_at,
-)
+from broker.checks.table cimport allocate, word_at
 from broker.xpath.values cimport text_at
 
 cdef enum:
     STRETCH = 512  # Windows sifted at a time.
-    SIEVE_BITS_A_HEAD = 32  # Or more: with two set for each, one window in 200 passes in vain.
+    BITS_A_WORD = 48  # Of the sieve, or more. With four set, one window in 100 passes in vain.
+    GUESSES = 32  # After these the automaton reads a text alone, since it names no word twice.
 
 
 @cython.final
@@ -51,7 +54,7 @@ cdef class Trie:
 
     cdef Letter* add(self, Dictionary* words, Text word, bint backwards) except NULL nogil:
         """The letter at which the word ends. It has at most 255 bytes."""
-        cdef uint64_t gram = 0
+        cdef uint64_t gram = 0, first = 0, outline = 0
         cdef Letter* letter = NULL
         cdef size_t at
         for at in range(word.size):
@@ -59,9 +62,14 @@ cdef class Trie:
             if letter:
                 letter = add_child(self, letter, gram >> 56)
             elif at + 1 == words.gram_size:
-                letter = add_head(self, words, gram)
+                letter = <Letter*>self.letters.acquire(<uint64_t>words, &gram, sizeof(gram))
+                first = gram
             if letter:
                 letter.gram, letter.depth = gram, at + 1
+                if at < 2 * words.gram_size:
+                    outline = outline_of(first, gram, at + 1 - words.gram_size)
+        if not letter.words:
+            add_entry(words, Entry(first, outline, letter))
         letter.words += 1
         words.version += 1
         return letter
@@ -69,33 +77,30 @@ cdef class Trie:
     cdef int remove(self, Dictionary* words, Letter* letter) except -1 nogil:
         cdef Letter* parent
         letter.words -= 1
+        if not letter.words:
+            remove_entry(words, letter.entry)
         words.version += 1
         while letter:
             parent = <Letter*>letter.key.scope if letter.depth > words.gram_size else NULL
             letter.key.refs -= 1
             if not letter.key.refs:
-                if parent:
-                    if parent.child == letter:
-                        parent.child = NULL
-                else:
-                    words.head_count -= 1
-                    words.heads[letter.head] = words.heads[words.head_count]
-                    words.heads[letter.head].letter.head = letter.head
+                if parent and parent.child == letter:
+                    parent.child = NULL
                 self.letters.erase(&letter.key)
             letter = parent
         return 0
 
     cdef int find_within(self, Dictionary* words, Text text, vector[Text]& found) except -1 nogil:
-        """Append each word that occurs in the text, once."""
+        """Append each word that occurs in the text. A few may come twice, or be no words."""
         cdef size_t windows = text.size - words.gram_size + 1, done = 0, first, count, i
         cdef uint32_t starts[STRETCH + 1]
         self.scans += 1
         while text.size >= words.gram_size and done < windows:
             first, done = done, min(windows, done + STRETCH)
-            count = sift(self, words, text, first, done, starts)
+            count = sift(words, text, first, done, starts)
             for i in range(count):
                 if starts[i] >= first:
-                    first = follow(self, words, text, starts[i], found)
+                    first = read_from(self, words, text, starts[i], found)
             done = max(done, first)
         return 0
 
@@ -119,42 +124,55 @@ cdef class Trie:
 
 
 cdef void free_dictionary(Dictionary* words) noexcept nogil:
-    free(words.heads)
+    free(words.entries)
     free(words.sieve)
 
 
 cdef inline uint64_t gram_at(Dictionary* words, const char* start) noexcept nogil:
-    # Texts are padded, so eight bytes can be read at any place.
+    # Texts are padded, so sixteen bytes can be read at any place.
     return word_at(start, 8) << 64 - 8 * words.gram_size
 
 
+cdef inline uint64_t outline_of(uint64_t gram, uint64_t last, size_t offset) noexcept nogil:
+    """Of a word that starts with `gram`, and has `last` at this offset: its end, if that is near."""
+    return scrambled(gram + offset + 1) + last
+
+
 cdef size_t sift(
-    Trie self, Dictionary* words, Text text, size_t first, size_t stop, uint32_t* starts
+    Dictionary* words, Text text, size_t first, size_t stop, uint32_t* starts
 ) noexcept nogil:
-    """List the windows that pass the sieve, and start to load their heads."""
+    """List the windows that pass the sieve."""
     cdef Dictionary local = words[0]  # Which the stores below cannot be thought to change.
     cdef size_t count = 0, at
-    cdef uint64_t gram
     for at in range(first, stop):
         starts[count] = at
-        count += is_marked(local.sieve, local.sieve_shift, gram_at(&local, text.data + at))
-    for at in range(count):
-        expect(self.letters, hash_of_head(self, words, gram_at(words, text.data + starts[at])))
-    for at in range(count):
-        gram = gram_at(words, text.data + starts[at])
-        expect_letter(candidate(self.letters, hash_of_head(self, words, gram)))
+        count += is_marked(&local, gram_at(&local, text.data + at))
     return count
 
 
-cdef inline uint64_t hash_of_head(Trie self, Dictionary* words, uint64_t gram) noexcept nogil:
-    return scoped(digest(self.letters.seed, <const char*>&gram, sizeof(gram)), <uint64_t>words)
+cdef inline uint32_t offsets_at(Dictionary* words, const char* start) noexcept nogil:
+    """A bit for each offset with which the sieve knows the outline of the text at `start`."""
+    cdef uint64_t gram = gram_at(words, start)
+    cdef uint32_t offsets = 0, offset
+    for offset in range(words.gram_size + 1):
+        offsets |= is_marked(words, outline_of(gram, gram_at(words, start + offset), offset)) << offset
+    return offsets
 
 
-cdef inline void expect_letter(const void* letter) noexcept nogil:
-    if letter:
-        prefetch(letter)
-        prefetch(<const char*>letter + 64)
-        prefetch(<const char*>letter + sizeof(Letter))
+cdef inline Py_ssize_t read_from(
+    Trie self, Dictionary* words, Text text, size_t start, vector[Text]& found
+) except -1 nogil:
+    """Append the words that may start at a window, and return the next window to look at."""
+    cdef uint32_t offsets = offsets_at(words, text.data + start)
+    cdef size_t size = words.gram_size
+    if offsets >> words.gram_size or (offsets and found.size() >= GUESSES):
+        return follow(self, words, text, start, found)
+    while offsets and start + size <= text.size:
+        if offsets & 1:
+            found.push_back(text_at(text.data + start, size))
+        offsets >>= 1
+        size += 1
+    return start + 1
 
 
 cdef Py_ssize_t follow(
@@ -177,48 +195,58 @@ cdef inline uint64_t slid(Dictionary* words, uint64_t gram, uint8_t byte) noexce
 
 
 cdef inline uint64_t scrambled(uint64_t gram) noexcept nogil:
-    return fold(gram, <uint64_t>0x9E3779B97F4A7C15ULL)
+    """Only its high half depends on all of a long gram, and a short one stands higher still."""
+    return (gram ^ gram >> 32) * <uint64_t>0x9E3779B97F4A7C15ULL
 
 
-cdef inline bint is_marked(const uint64_t* sieve, uint32_t shift, uint64_t gram) noexcept nogil:
-    cdef uint64_t code = scrambled(gram), word = sieve[code >> shift]
-    return word >> (code & 63) & word >> (code >> 6 & 63) & 1
+cdef inline bint is_marked(const Dictionary* words, uint64_t gram) noexcept nogil:
+    cdef uint64_t code = scrambled(gram), word = words.sieve[code >> words.sieve_shift]
+    return word >> (code >> 28 & 63) & word >> (code >> 34 & 63) & 1
 
 
 cdef inline void mark(Dictionary* words, uint64_t gram) noexcept nogil:
     cdef uint64_t code = scrambled(gram), one = 1
-    words.sieve[code >> words.sieve_shift] |= one << (code & 63) | one << (code >> 6 & 63)
+    words.sieve[code >> words.sieve_shift] |= one << (code >> 28 & 63) | one << (code >> 34 & 63)
+
+
+cdef inline void mark_word(Dictionary* words, Entry entry) noexcept nogil:
+    mark(words, entry.gram)
+    mark(words, entry.outline)
     words.marked += 1
 
 
 cdef int make_room(Dictionary* words) except -1 nogil:
-    """Size the heads and the sieve afresh, which also clears the marks of removed heads."""
+    """Size the entries and the sieve afresh, which also clears the marks of removed words."""
     cdef uint32_t bits = 9, at
-    while 1U << bits < (words.head_count + words.head_count // 2) * SIEVE_BITS_A_HEAD:
+    while 1ULL << bits < <uint64_t>(words.entry_count + words.entry_count // 4 + 1) * BITS_A_WORD:
         bits += 1
-    cdef uint32_t capacity = (1U << bits) // SIEVE_BITS_A_HEAD
-    cdef Head* heads = <Head*>allocate(capacity * sizeof(Head))
-    cdef uint64_t* sieve = <uint64_t*>allocate(1U << bits - 3)
-    if words.head_count:
-        memcpy(heads, words.heads, words.head_count * sizeof(Head))
+    cdef uint32_t capacity = (1ULL << bits) // BITS_A_WORD
+    cdef Entry* entries = <Entry*>allocate(capacity * sizeof(Entry))
+    cdef uint64_t* sieve = <uint64_t*>allocate(1ULL << bits - 3)
+    if words.entry_count:
+        memcpy(entries, words.entries, words.entry_count * sizeof(Entry))
     free_dictionary(words)
-    words.heads, words.capacity, words.marked = heads, capacity, 0
+    words.entries, words.capacity, words.marked = entries, capacity, 0
     words.sieve, words.sieve_shift = sieve, 70 - bits
-    for at in range(words.head_count):
-        mark(words, heads[at].gram)
+    for at in range(words.entry_count):
+        mark_word(words, entries[at])
     return 0
 
 
-cdef Letter* add_head(Trie self, Dictionary* words, uint64_t gram) except NULL nogil:
+cdef int add_entry(Dictionary* words, Entry entry) except -1 nogil:
     if words.marked == words.capacity:
         make_room(words)
-    cdef Letter* letter = <Letter*>self.letters.acquire(<uint64_t>words, &gram, sizeof(gram))
-    if letter.key.refs == 1:
-        letter.head = words.head_count
-        words.heads[letter.head] = Head(gram, letter)
-        words.head_count += 1
-        mark(words, gram)
-    return letter
+    entry.letter.entry = words.entry_count
+    words.entries[words.entry_count] = entry
+    words.entry_count += 1
+    mark_word(words, entry)
+    return 0
+
+
+cdef void remove_entry(Dictionary* words, uint32_t at) noexcept nogil:
+    words.entry_count -= 1
+    words.entries[at] = words.entries[words.entry_count]
+    words.entries[at].letter.entry = at
 
 
 cdef Letter* add_child(Trie self, Letter* parent, uint8_t byte) except NULL nogil:
@@ -258,7 +286,7 @@ cdef Letter* linked(Trie self, Dictionary* words, Letter* letter) noexcept nogil
     if letter.depth > words.gram_size:
         suffix = linked(self, words, <Letter*>letter.key.scope).fallback
         suffix = advance(self, words, suffix, letter.gram >> 56)
-        if not suffix and is_marked(words.sieve, words.sieve_shift, letter.gram):
+        if not suffix and is_marked(words, letter.gram):
             suffix = head_of(self, words, letter.gram)
     letter.fallback = suffix
     letter.shorter = linked(self, words, suffix).shorter if suffix and not suffix.words else suffix

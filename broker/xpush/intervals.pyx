@@ -8,6 +8,8 @@ the bytes of one block, and now and then those of the list of blocks.
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
+from broker.checks.table cimport prefetch
+
 cdef enum:
     BLOCK = 64  # A query passes over an interval in 1 ns and over a block in about the same.
 
@@ -110,21 +112,40 @@ cdef void free_intervals(Intervals* index) noexcept nogil:
 
 
 cdef int stab(const Intervals* index, double number, vector[void*]& owners) except -1 nogil:
-    cdef const Block* block = index.blocks
-    cdef const Interval* each
-    cdef void* found[BLOCK + 1]
-    cdef uint32_t count, at
+    cdef const Block* block = next_block(index, index.blocks, number)
+    cdef const Block* following
+    while block:
+        following = next_block(index, block + 1, number)
+        scan(block, number, owners)
+        block = following
+    return 0
+
+
+cdef inline const Block* next_block(
+    const Intervals* index, const Block* block, double number
+) noexcept nogil:
+    """The first from `block` on that reaches the number, which starts to load."""
+    cdef size_t offset
     while block < index.blocks + index.count and block.low <= number:
         if block.high >= number:
-            count = 0
-            for at in range(block.count):  # Without a branch: no one could predict it.
-                each = block.intervals + at
-                found[count] = each.owner
-                count += (
-                    (each.low <= number) & (number <= each.high)
-                    & (each.guard_low <= each.guard.high) & (each.guard.low <= each.guard_high)
-                )
-            for at in range(count):
-                owners.push_back(found[at])
+            for offset in range(0, block.count * sizeof(Interval), 64):
+                prefetch(<const char*>block.intervals + offset)
+            return block
         block += 1
+    return NULL
+
+
+cdef inline int scan(const Block* block, double number, vector[void*]& owners) except -1 nogil:
+    cdef const Interval* each
+    cdef void* found[BLOCK + 1]
+    cdef uint32_t count = 0, at
+    for at in range(block.count):  # Without a branch: no one could predict it.
+        each = block.intervals + at
+        found[count] = each.owner
+        count += (
+            (each.low <= number) & (number <= each.high)
+            & (each.guard_low <= each.guard.high) & (each.guard.low <= each.guard_high)
+        )
+    for at in range(count):
+        owners.push_back(found[at])
     return 0

@@ -48,7 +48,7 @@ cdef int descend(Machine self) except -1 nogil:
     cdef bint has_connections = False
     while True:
         has_connections |= top.has_connections
-        if top.index_count:
+        if top.panel_count:
             self.probes.visit(top, at)
         for i in range(top.announced_count):
             fire(self.probes, top.announced[i], 0)

@@ -8,25 +8,28 @@ from broker.checks.context cimport Context
 from broker.checks.table cimport prefetch
 from broker.xpath.values cimport Text
 from broker.xpush.automaton cimport Automaton, Link, State, ValueIndex
-from broker.xpush.dictionary cimport Dictionary
-from broker.xpush.tables cimport Top
+from broker.xpush.tables cimport Panel, Top
 
 cdef enum:
     # A state that fires more often than this in a message wakes its filters once more, with no
     # anchor, and then keeps quiet: else each of a thousand entries would have them checked anew.
     ANCHORED_WAKES = 3
 
-# A node's value, on its way to some indexes of equalities.
+# Whether a panel has atoms with this constant: a text or, without one, a number.
 cdef struct Question:
-    ValueIndex** indexes
-    uint32_t count
+    Panel* panel
     uint32_t node
-    uint64_t digested
+    uint64_t hash
+    Text text
     double number
 
+cdef struct Lead:
+    Question* question
+    State* atom
+
+# A number, on its way to an index of intervals.
 cdef struct Probe:
     ValueIndex* index
-    uint64_t hash
     double number
     uint32_t node
 
@@ -44,12 +47,11 @@ cdef class Probes:
     cdef Context context
     cdef uint64_t message
     cdef vector[Question] questions
-    cdef vector[Probe] equalities
+    cdef size_t asked
+    cdef vector[Lead] leads
     cdef vector[Probe] numbers
     cdef vector[void*] found
     cdef vector[Text] words
-    cdef vector[uint64_t] digests
-    cdef Dictionary* scanned
     cdef string viewed
     cdef vector[ValueIndex*] overrun
     # The results: listeners to wake, and the atoms that other states are made of, by node.

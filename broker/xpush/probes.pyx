@@ -11,21 +11,21 @@ within its own time limit.
 
 cimport cython
 from libc.math cimport INFINITY, isnan
+from libc.string cimport memcmp
 
 from broker.checks.context cimport number_of, value_of
 from broker.checks.program cimport RELATION, argument_of, text_in
-from broker.checks.table cimport (
-    Key, Table, candidate, digest, expect, look_up, may_hold, scoped, shard_of, sieve_word,
-)
+from broker.checks.table cimport Key, Shard, Slot, expect, look_up, may_hold, shard_of, sieve_word
 from broker.xpath.values cimport AS_NUMBER, AS_RANK, read_as, text_at, texts_relate, write_view
 from broker.xpush.automaton cimport (
-    NUMBERS_EQUAL, SUFFIXES, TEXTS_EQUAL, WORDS, constant_hash, test_of,
+    NUMBERS_EQUAL, SUFFIXES, TEXTS_EQUAL, WORDS, hash_apart, hash_beside, hash_of_constant, test_of,
+    untagged,
 )
+from broker.xpush.dictionary cimport Dictionary
 from broker.xpush.intervals cimport Extent, stab
 
 cdef enum:
-    FEW_INDEXES = 2  # Are asked at once; before more, the table of all constants is.
-    ROUND = 64  # Values in flight; what they fetch must still be in the nearest cache.
+    ROUND = 128  # Values in flight; what they fetch must still be in the nearest cache.
     SHORT = 256  # Values no longer than this are not counted as work.
     # An index may read the message's text this many times over, and this many bytes besides.
     READINGS = 4
@@ -38,11 +38,11 @@ cdef class Probes:
     def __cinit__(self, Automaton automaton, Context context):
         self.automaton = automaton
         self.context = context
+        self.questions.resize(ROUND)
 
     cdef int begin(self) except -1 nogil:
         self.message += 1
-        self.questions.clear()
-        self.equalities.clear()
+        self.asked = 0
         self.wakes.clear()
         self.truths.clear()
         if self.numbers.capacity() + self.truths.capacity() + self.viewed.capacity() > KEPT:
@@ -54,30 +54,43 @@ cdef class Probes:
 
     cdef int visit(self, Top* top, uint32_t node) except -1 nogil:
         cdef Text value = value_of(self.context, node)
-        cdef ValueIndex** indexes = top.indexes
-        cdef double number = 0
+        cdef Panel* panel
         cdef size_t i
-        if top.text_count and (value.size <= SHORT or is_sought(indexes, top.text_count, value)):
-            ask(self, indexes, top.text_count, value, 0, node)
-        indexes += top.text_count
-        if top.number_count and value.size <= SHORT:
-            number_of(self.context, node, &number)
-            ask_number(self, indexes, top.number_count, number, node)
-            indexes += top.number_count
-        self.scanned = NULL
-        for i in range(top.indexes + top.index_count - indexes):
-            if value.size > SHORT and is_overrun(self, indexes[i], value.size):
+        for i in range(top.panel_count):
+            panel = top.panels + i
+            if panel.family == TEXTS_EQUAL and not panel.view:
+                if value.size <= SHORT or is_sought(panel, value):
+                    ask(self, panel, value, 0, node)
+            elif value.size > SHORT and are_overrun(self, panel, value.size):
                 pass
-            elif indexes[i].family >= NUMBERS_EQUAL:
-                probe_number(self, indexes + i, node)
+            elif panel.family >= NUMBERS_EQUAL:
+                probe_number(self, panel, node)
             else:
-                probe_text(self, indexes[i], node)
+                probe_text(self, panel, node)
         return 0
 
     cdef int answer(self) except -1 nogil:
         """Settle the open questions, which point into the top-down states."""
-        spread(self)
-        return look_up_equalities(self)
+        cdef Question* sifted[ROUND]
+        cdef Question* question
+        cdef Lead lead
+        cdef size_t count = 0, i
+        for i in range(self.asked):
+            question = &self.questions[i]
+            if may_hold(self.automaton.states, question.hash):
+                expect(self.automaton.states, question.hash)
+                expect(self.automaton.states, question.hash + 3)
+                sifted[count] = question
+                count += 1
+            if self.automaton.crowds.count and may_hold(self.automaton.crowds, question.hash):
+                search_crowd(self, question)
+        self.asked = 0
+        self.leads.clear()
+        for i in range(count):
+            find_leads(self, sifted[i])
+        for lead in self.leads:
+            confirm(self, lead.question, lead.atom)
+        return 0
 
     cdef int finish(self) except -1 nogil:
         cdef Probe probe
@@ -106,6 +119,13 @@ cdef class Probes:
         self.overrun.clear()
 
 
+cdef int are_overrun(Probes self, Panel* panel, size_t size) except -1 nogil:
+    cdef size_t overrun = 0, i
+    for i in range(panel.count):
+        overrun += is_overrun(self, panel.indexes[i], size)
+    return overrun == panel.count
+
+
 cdef int is_overrun(Probes self, ValueIndex* index, size_t size) except -1 nogil:
     if index.work_in != self.message:
         index.work_in, index.work = self.message, 0
@@ -117,145 +137,125 @@ cdef int is_overrun(Probes self, ValueIndex* index, size_t size) except -1 nogil
     return index.overrun
 
 
-cdef inline bint is_sought(ValueIndex** indexes, size_t count, Text value) noexcept nogil:
+cdef inline bint is_sought(Panel* panel, Text value) noexcept nogil:
     cdef size_t i
-    for i in range(count):
-        if value.size <= indexes[i].longest:
+    for i in range(panel.count):
+        if value.size <= panel.indexes[i].longest:
             return True
     return False
 
 
+cdef inline Text key_of(Question* question) noexcept nogil:
+    if question.text.data:
+        return question.text
+    return text_at(<const char*>&question.number, sizeof(double))
+
+
 cdef inline int ask(
-    Probes self, ValueIndex** indexes, size_t count, Text key, double number, uint32_t node
+    Probes self, Panel* panel, Text text, double number, uint32_t node
 ) except -1 nogil:
-    cdef uint64_t digested = digest(self.automaton.states.seed, key.data, key.size)
-    if count > FEW_INDEXES:
-        expect_sieve(self.automaton.constants, constant_hash(self.automaton, digested))
-    self.questions.push_back(Question(indexes, count, node, digested, number))
-    return self.answer() if self.questions.size() == ROUND else 0
+    cdef Question* question = &self.questions[self.asked]
+    question.panel, question.node, question.text, question.number = panel, node, text, number
+    question.hash = hash_of_constant(self.automaton, panel.kind, key_of(question))
+    prefetch(sieve_word(shard_of(self.automaton.states, question.hash), question.hash))
+    self.asked += 1
+    return self.answer() if self.asked == ROUND else 0
 
 
-cdef inline void expect_sieve(Table table, uint64_t code) noexcept nogil:
-    prefetch(sieve_word(shard_of(table, code), code))
+cdef int find_leads(Probes self, Question* question) except -1 nogil:
+    """The atoms that have the question's hash, and the tag of one of its indexes."""
+    cdef Shard* shard = shard_of(self.automaton.states, question.hash)
+    cdef size_t at = question.hash & shard.mask, i
+    cdef Slot* slot = shard.slots + at
+    while slot.record:
+        for i in range(question.panel.count if untagged(slot.hash) == question.hash else 0):
+            if slot.hash == hash_beside(question.hash, question.panel.indexes[i]):
+                prefetch(<char*>slot.record + 8)
+                prefetch(<char*>slot.record + sizeof(State))
+                self.leads.push_back(Lead(question, <State*>slot.record))
+                break
+        at = (at + 1) & shard.mask
+        slot = shard.slots + at
+    return 0
 
 
-cdef inline int ask_number(
-    Probes self, ValueIndex** indexes, size_t count, double number, uint32_t node
-) except -1 nogil:
-    if isnan(number):
-        return 0
-    number += 0.0  # Which turns -0 into 0.
-    return ask(self, indexes, count, text_at(<const char*>&number, sizeof(double)), number, node)
-
-
-cdef int spread(Probes self) except -1 nogil:
-    """Make a probe of each question for each of its indexes, unless no index has the value."""
-    cdef Question question
-    cdef uint64_t code
+cdef inline int confirm(Probes self, Question* question, State* atom) except -1 nogil:
+    cdef Text key = key_of(question)
     cdef size_t i
-    for question in self.questions:
-        code = constant_hash(self.automaton, question.digested)
-        if question.count <= FEW_INDEXES or may_hold(self.automaton.constants, code):
-            for i in range(question.count):
-                code = scoped(question.digested, <uint64_t>question.indexes[i])
-                expect_sieve(self.automaton.states, code)
-                self.equalities.push_back(
-                    Probe(question.indexes[i], code, question.number, question.node)
-                )
-    self.questions.clear()
+    if atom.key.size == key.size and not memcmp(atom + 1, key.data, key.size):
+        for i in range(question.panel.count):
+            if atom.key.scope == <uint64_t>question.panel.indexes[i]:
+                return affirm(self, atom, question.node)
     return 0
 
 
-cdef int look_up_equalities(Probes self) except -1 nogil:
-    cdef Probe* probes = self.equalities.data()
-    cdef Probe* probe
+cdef int search_crowd(Probes self, Question* question) except -1 nogil:
+    cdef Text key = key_of(question)
+    cdef uint64_t code, scope
     cdef Key* atom
-    cdef Text key
-    cdef size_t sifted = 0, count = 0, i
-    for i in range(self.equalities.size()):
-        probes[sifted] = probes[i]
-        sifted += may_hold(self.automaton.states, probes[i].hash)
-    for i in range(sifted):
-        expect(self.automaton.states, probes[i].hash)
-    for i in range(sifted):
-        atom = candidate(self.automaton.states, probes[i].hash)
-        if atom:
-            prefetch(atom)
-            prefetch(<char*>atom + sizeof(State))
-            probes[count] = probes[i]
-            count += 1
-    for i in range(count):
-        probe = &self.equalities[i]
-        key = value_of(self.context, probe.node)
-        if probe.index.family == NUMBERS_EQUAL:
-            key = text_at(<const char*>&probe.number, sizeof(double))
-        atom = look_up(self.automaton.states, probe.hash, <uint64_t>probe.index, key.data, key.size)
-        if atom:
-            affirm(self, <State*>atom, probe.node)
-    self.equalities.clear()
+    cdef size_t i
+    for i in range(question.panel.count):
+        scope = <uint64_t>question.panel.indexes[i]
+        code = hash_apart(question.hash, question.panel.indexes[i])
+        if may_hold(self.automaton.states, code):
+            atom = look_up(self.automaton.states, code, scope, key.data, key.size)
+            if atom:
+                affirm(self, <State*>atom, question.node)
     return 0
 
 
-cdef inline int view_of(Probes self, ValueIndex* index, uint32_t node, Text* text) except -1 nogil:
+cdef inline int view_of(Probes self, uint32_t view, uint32_t node, Text* text) except -1 nogil:
     text[0] = value_of(self.context, node)
-    if index.view:
-        write_view(index.view, text[0], self.viewed)
+    if view:
+        write_view(view, text[0], self.viewed)
         text.size = self.viewed.size()
-        self.viewed.resize(text.size + 8)  # A dictionary reads ahead.
+        self.viewed.resize(text.size + 16)  # A dictionary reads ahead.
         text.data = self.viewed.data()
     return 0
 
 
-cdef int probe_number(Probes self, ValueIndex** listed, uint32_t node) except -1 nogil:
-    cdef ValueIndex* index = listed[0]
+cdef int probe_number(Probes self, Panel* panel, uint32_t node) except -1 nogil:
+    cdef ValueIndex* index
     cdef double number = 0
     cdef Text text
-    if index.detail == AS_NUMBER:
+    cdef size_t i
+    if panel.detail == AS_NUMBER:
         number_of(self.context, node, &number)
     else:
-        view_of(self, index, node, &text)
-        number = read_as(index.detail, text)
-    if index.family == NUMBERS_EQUAL:
-        return ask_number(self, listed, 1, number, node)
+        view_of(self, panel.view, node, &text)
+        number = read_as(panel.detail, text)
     if isnan(number):
         return 0
-    index.extent = Extent(min(index.extent.low, number), max(index.extent.high, number))
-    self.numbers.push_back(Probe(index, 0, number, node))
+    if panel.family == NUMBERS_EQUAL:
+        return ask(self, panel, text_at(NULL, 0), number + 0.0, node)  # Which turns -0 into 0.
+    for i in range(panel.count):
+        index = panel.indexes[i]
+        index.extent = Extent(min(index.extent.low, number), max(index.extent.high, number))
+        self.numbers.push_back(Probe(index, number, node))
     return 0
 
 
-cdef int probe_text(Probes self, ValueIndex* index, uint32_t node) except -1 nogil:
-    """`words` are the value's words in the dictionary `scanned`, or the value itself."""
+cdef int probe_text(Probes self, Panel* panel, uint32_t node) except -1 nogil:
+    cdef Dictionary* words = panel.indexes[0].words
     cdef Text text
-    cdef uint64_t code
-    cdef Key* atom
-    cdef size_t i
-    if not index.words or index.words != self.scanned:
-        view_of(self, index, node, &text)
-        self.words.clear()
-        self.scanned = index.words
-        if index.family == TEXTS_EQUAL:
-            self.words.push_back(text)
-        elif index.family == WORDS:
-            self.automaton.trie.find_within(index.words, text, self.words)
-        else:
-            self.automaton.trie.find_at_end(index.words, text, index.family == SUFFIXES, self.words)
-        self.digests.clear()
-        for text in self.words:
-            self.digests.push_back(digest(self.automaton.states.seed, text.data, text.size))
-    for i in range(self.words.size()):
-        text, code = self.words[i], scoped(self.digests[i], <uint64_t>index)
-        if may_hold(self.automaton.states, code):
-            atom = look_up(self.automaton.states, code, <uint64_t>index, text.data, text.size)
-            if atom:
-                affirm(self, <State*>atom, node)
-    return 0
+    view_of(self, panel.view, node, &text)
+    self.words.clear()
+    if panel.family == TEXTS_EQUAL:
+        self.words.push_back(text)
+    elif panel.family == WORDS:
+        self.automaton.trie.find_within(words, text, self.words)
+    else:
+        self.automaton.trie.find_at_end(words, text, panel.family == SUFFIXES, self.words)
+    for text in self.words:
+        ask(self, panel, text, 0, node)
+    # The text of a view lasts only until the next.
+    return self.answer() if panel.view else 0
 
 
 cdef int is_in_order(Probes self, State* atom, Probe probe) except -1 nogil:
     """Ranks only narrow a comparison of texts down."""
     cdef Text text
-    view_of(self, probe.index, probe.node, &text)
+    view_of(self, probe.index.view, probe.node, &text)
     return texts_relate(argument_of(test_of(atom)) & RELATION, text, text_in(test_of(atom)))
 
 

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
 from broker.checks.names cimport Names
@@ -14,6 +14,15 @@ cdef struct Push:
     uint32_t name
     Top* to
 
+# The indexes of one kind at a state's places.
+cdef struct Panel:
+    ValueIndex** indexes
+    uint64_t kind
+    uint32_t count
+    uint8_t family
+    uint8_t view
+    uint8_t detail
+
 # A top-down state: the places that reach a node.
 cdef struct Top:
     Key key  # Bytes: the places, sorted.
@@ -23,12 +32,10 @@ cdef struct Top:
     uint32_t push_count
     bint has_children  # Else nothing below the node matters.
     bint has_connections
-    uint32_t index_count
+    uint32_t panel_count
     uint32_t announced_count
-    uint32_t text_count
-    uint32_t number_count
-    # Equalities of plain texts, then of numbers; then the rest, by the dictionary that they share.
-    ValueIndex** indexes
+    uint32_t loose_bytes  # Of the one allocation that holds the next two, and the panels' indexes.
+    Panel* panels
     State** announced  # ALWAYS states that have listeners.
     uint64_t built_at
     uint64_t epoch  # Names it in the bottom-up tables, until one of its places changes.

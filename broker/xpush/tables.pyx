@@ -15,19 +15,14 @@ from libcpp.pair cimport pair
 
 from broker.checks.names cimport ANY_NODE, is_child
 from broker.checks.table cimport allocate, key_bytes
-from broker.xpath.values cimport AS_NUMBER
-from broker.xpush.automaton cimport ANY_DEPTH, NUMBERS_EQUAL, TEXTS_EQUAL
+from broker.xpush.automaton cimport ANY_DEPTH
 
 cdef enum:
     # Renewals of states that are borne before the cache is thought to be mostly garbage.
     OUTDATED_A_PLACE = 4
     OUTDATED_AT_LEAST = 4096
 
-# The order of a state's indexes.
-cdef enum:
-    TEXTS
-    NUMBERS
-    OTHERS
+ctypedef pair[uint64_t, size_t] Listed  # An index, after its kind.
 
 cdef Push NO_PUSH = Push(0, NULL)
 
@@ -170,17 +165,9 @@ cdef Top* intern_top(Tables self) except NULL nogil:
     return top
 
 
-cdef inline size_t group_of(ValueIndex* index) noexcept nogil:
-    if index.family == TEXTS_EQUAL and not index.view:
-        return TEXTS
-    if index.family == NUMBERS_EQUAL and index.detail == AS_NUMBER:
-        return NUMBERS
-    return <size_t>index.words or OTHERS
-
-
 cdef int furnish(Tables self, Top* top) except -1 nogil:
     """Gather what the walk needs to know of the state's places."""
-    cdef vector[pair[size_t, size_t]] indexes
+    cdef vector[Listed] indexes
     cdef vector[State*] announced
     cdef Place* place
     cdef ValueIndex* index
@@ -189,7 +176,6 @@ cdef int furnish(Tables self, Top* top) except -1 nogil:
     top.epoch, top.pushes, top.mask, top.push_count = self.epochs, &NO_PUSH, 0, 0
     top.checked_at = top.built_at = self.automaton.clock
     top.has_children = top.has_connections = False
-    top.text_count = top.number_count = 0
     for i in range(member_count(top)):
         place = places_in(top)[i]
         top.has_children |= place.children > 0 or place.test == ANY_DEPTH
@@ -198,26 +184,41 @@ cdef int furnish(Tables self, Top* top) except -1 nogil:
             announced.push_back(place.always)
         index = place.indexes
         while index:
-            indexes.push_back(pair[size_t, size_t](group_of(index), <size_t>index))
-            top.text_count += group_of(index) == TEXTS
-            top.number_count += group_of(index) == NUMBERS
+            indexes.push_back(Listed(index.kind, <size_t>index))
             index = index.next
     sort(indexes.begin(), indexes.end())
-    top.indexes = <ValueIndex**>allocate((indexes.size() + announced.size()) * sizeof(void*))
-    top.index_count, top.announced_count = indexes.size(), announced.size()
-    top.announced = <State**>(top.indexes + top.index_count)
+    lay_out(top, indexes, announced)
+    self.loose_bytes += top.loose_bytes
+    return 0
+
+
+cdef int lay_out(Top* top, vector[Listed]& indexes, vector[State*]& announced) except -1 nogil:
+    cdef ValueIndex* index
+    cdef size_t count = 0, i
     for i in range(indexes.size()):
-        top.indexes[i] = <ValueIndex*>indexes[i].second
+        count += not i or indexes[i].first != indexes[i - 1].first
+    top.loose_bytes = count * sizeof(Panel) + (indexes.size() + announced.size()) * sizeof(void*)
+    top.panels, top.panel_count = <Panel*>allocate(top.loose_bytes), 0
+    cdef ValueIndex** listed = <ValueIndex**>(top.panels + count)
+    for i in range(indexes.size()):
+        index = listed[i] = <ValueIndex*>indexes[i].second
+        if not i or index.kind != listed[i - 1].kind:
+            top.panels[top.panel_count] = Panel(
+                listed + i, index.kind, 0, index.family, index.view, index.detail
+            )
+            top.panel_count += 1
+        top.panels[top.panel_count - 1].count += 1
+    top.announced, top.announced_count = <State**>(listed + indexes.size()), announced.size()
     for i in range(announced.size()):
         top.announced[i] = announced[i]
-    self.loose_bytes += (indexes.size() + announced.size()) * sizeof(void*)
     return 0
 
 
 cdef void strip(Tables self, Top* top) noexcept nogil:
-    self.loose_bytes -= (top.index_count + top.announced_count) * sizeof(void*)
-    free(top.indexes)
-    top.indexes = NULL
+    self.loose_bytes -= top.loose_bytes
+    free(top.panels)
+    top.panels = NULL
+    top.loose_bytes = 0
     free_pushes(self, top.pushes, top.mask)
     top.mask = 0
 
