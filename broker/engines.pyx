@@ -17,7 +17,7 @@ from libcpp.vector cimport vector
 from broker.checks.audience cimport Audience, Verdicts
 from broker.checks.evaluator cimport Evaluator
 from broker.checks.program cimport Assembler
-from broker.checks.table cimport Key, Table
+from broker.checks.table cimport Key, Table, prefetch
 from broker.document.reader cimport Reader
 from broker.xpush.engine cimport XPush
 from broker.xtrie.engine cimport XTrie
@@ -293,6 +293,8 @@ cdef list names_of(Audience** audiences, size_t count):
     cdef list names = []
     cdef Member* member
     cdef size_t i
+    for i in range(count):
+        prefetch(audiences[i].only)
     for i in range(count):
         if audiences[i].only:
             names.append(<object>audiences[i].only)

@@ -10,9 +10,15 @@ cdef extern from * nogil:
         unsigned __int128 product = (unsigned __int128)a * b;
         return (uint64_t)product ^ (uint64_t)(product >> 64);
     }
+
+    // Without the empty statement, GCC drops calls to a function that only prefetches.
+    static inline void xpush_prefetch(const void* address) {
+        __builtin_prefetch(address);
+        __asm__ __volatile__("");
+    }
     """
     uint64_t fold "xpush_fold"(uint64_t a, uint64_t b)
-    void prefetch "__builtin_prefetch"(const void* address)
+    void prefetch "xpush_prefetch"(const void* address)
 
 
 # Every record opens with its key: a scope, which is a number or a pointer, and `size` bytes that

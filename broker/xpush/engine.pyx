@@ -24,6 +24,7 @@ from broker.xpush.tables cimport Tables, member_count
 
 cdef enum:
     PREFETCHED_BYTES = 1024  # Of a woken program; the processor sees the pattern of a longer one.
+    ABREAST = 64
     FIRST_PATIENCE = 3  # Vain wakes before the first new plan. It doubles with each.
     MOST_PATIENCE = 16
     SURPRISE = 4
@@ -134,19 +135,23 @@ cdef class XPush:
 
 cdef int gather_listeners(vector[Wake]& wakes) except -1 nogil:
     """Give every listener its own wake. The lists are walked abreast, so their misses overlap."""
-    cdef size_t at = 0, offset
+    cdef size_t start = 0, stop, at
     cdef Link* link
-    cdef Filter* filter
-    while at < wakes.size():
-        link = wakes[at].link
-        if link.next:
-            prefetch(link.next)
-            wakes.push_back(Wake(link.next, wakes[at].node))
-        filter = <Filter*>link.owner
-        prefetch(filter)
-        for offset in range(64, sizeof(Filter) + 192, 64):
-            prefetch(<char*>filter + offset)
-        at += 1
+    while start < wakes.size():
+        stop = min(wakes.size(), start + ABREAST)
+        for at in range(start, stop):
+            prefetch(wakes[at].link)
+            prefetch(<char*>wakes[at].link + 64)
+        for at in range(start, stop):
+            link = wakes[at].link
+            prefetch(<Filter*>link.owner + 1)
+            prefetch(<char*>(<Filter*>link.owner + 1) + 64)
+            prefetch(<char*>(<Filter*>link.owner + 1) + 128)
+        for at in range(start, stop):
+            link = wakes[at].link
+            if link.next:
+                wakes.push_back(Wake(link.next, wakes[at].node))
+        start = stop
     return 0
 
 
@@ -179,7 +184,6 @@ cdef inline void expect_check(Filter* filter) noexcept nogil:
 cdef inline int decide(XPush self, Filter* filter, vector[Audience*]* verdict) except -1 nogil:
     filter.decided_in = self.machine.probes.message
     if verdict:
-        prefetch(filter.audience.only)
         verdict.push_back(&filter.audience)
     return 0
 

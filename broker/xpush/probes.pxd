@@ -5,7 +5,6 @@ from libcpp.string cimport string
 from libcpp.vector cimport vector
 
 from broker.checks.context cimport Context
-from broker.checks.table cimport prefetch
 from broker.xpath.values cimport Text
 from broker.xpush.automaton cimport Automaton, Link, State, ValueIndex
 from broker.xpush.tables cimport Panel, Top
@@ -70,6 +69,5 @@ cdef inline int fire(Probes self, State* state, uint32_t node) except -1 nogil:
         state.fired_in, state.firings = self.message, 0
     if state.firings <= ANCHORED_WAKES:
         state.firings = state.firings + 1 if node else ANCHORED_WAKES + 1
-        prefetch(state.listeners)
         self.wakes.push_back(Wake(state.listeners, node if state.firings <= ANCHORED_WAKES else 0))
     return 0

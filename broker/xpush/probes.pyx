@@ -15,7 +15,9 @@ from libc.string cimport memcmp
 
 from broker.checks.context cimport number_of, value_of
 from broker.checks.program cimport RELATION, argument_of, text_in
-from broker.checks.table cimport Key, Shard, Slot, expect, look_up, may_hold, shard_of, sieve_word
+from broker.checks.table cimport (
+    Key, Shard, Slot, expect, look_up, may_hold, prefetch, shard_of, sieve_word,
+)
 from broker.xpath.values cimport AS_NUMBER, AS_RANK, read_as, text_at, texts_relate, write_view
 from broker.xpush.automaton cimport (
     NUMBERS_EQUAL, SUFFIXES, TEXTS_EQUAL, WORDS, hash_apart, hash_beside, hash_of_constant, test_of,
@@ -74,12 +76,14 @@ cdef class Probes:
         cdef Question* sifted[ROUND]
         cdef Question* question
         cdef Lead lead
+        cdef uint64_t code
         cdef size_t count = 0, i
+        for i in range(self.asked):
+            code = self.questions[i].hash
+            prefetch(sieve_word(shard_of(self.automaton.states, code), code))
         for i in range(self.asked):
             question = &self.questions[i]
             if may_hold(self.automaton.states, question.hash):
-                expect(self.automaton.states, question.hash)
-                expect(self.automaton.states, question.hash + 3)
                 sifted[count] = question
                 count += 1
             if self.automaton.crowds.count and may_hold(self.automaton.crowds, question.hash):
@@ -87,7 +91,13 @@ cdef class Probes:
         self.asked = 0
         self.leads.clear()
         for i in range(count):
+            expect(self.automaton.states, sifted[i].hash)
+            expect(self.automaton.states, sifted[i].hash + 3)
+        for i in range(count):
             find_leads(self, sifted[i])
+        for lead in self.leads:
+            prefetch(<char*>lead.atom + 8)
+            prefetch(<char*>lead.atom + sizeof(State))
         for lead in self.leads:
             confirm(self, lead.question, lead.atom)
         return 0
@@ -157,7 +167,6 @@ cdef inline int ask(
     cdef Question* question = &self.questions[self.asked]
     question.panel, question.node, question.text, question.number = panel, node, text, number
     question.hash = hash_of_constant(self.automaton, panel.kind, key_of(question))
-    prefetch(sieve_word(shard_of(self.automaton.states, question.hash), question.hash))
     self.asked += 1
     return self.answer() if self.asked == ROUND else 0
 
@@ -170,8 +179,6 @@ cdef int find_leads(Probes self, Question* question) except -1 nogil:
     while slot.record:
         for i in range(question.panel.count if untagged(slot.hash) == question.hash else 0):
             if slot.hash == hash_beside(question.hash, question.panel.indexes[i]):
-                prefetch(<char*>slot.record + 8)
-                prefetch(<char*>slot.record + sizeof(State))
                 self.leads.push_back(Lead(question, <State*>slot.record))
                 break
         at = (at + 1) & shard.mask
