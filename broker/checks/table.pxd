@@ -120,15 +120,6 @@ cdef inline void expect(Table table, uint64_t code) noexcept nogil:
     prefetch(shard.slots + (code & shard.mask))
 
 
-cdef inline Key* candidate(Table table, uint64_t code) noexcept nogil:
-    """A record with this hash, if there is one, found without reading any record."""
-    cdef Shard* shard = shard_of(table, code)
-    cdef size_t at = code & shard.mask
-    while shard.slots[at].record and shard.slots[at].hash != code:
-        at = (at + 1) & shard.mask
-    return shard.slots[at].record
-
-
 cdef inline Key* look_up(
     Table table, uint64_t code, uint64_t scope, const void* data, size_t size
 ) noexcept nogil:

@@ -134,7 +134,7 @@ cdef inline uint64_t gram_at(Dictionary* words, const char* start) noexcept nogi
 
 
 cdef inline uint64_t outline_of(uint64_t gram, uint64_t last, size_t offset) noexcept nogil:
-    """Of a word that starts with `gram`, and has `last` at this offset: its end, if that is near."""
+    """Of a word that starts with `gram`, and has the gram `last` at this offset."""
     return scrambled(gram + offset + 1) + last
 
 
@@ -152,10 +152,11 @@ cdef size_t sift(
 
 cdef inline uint32_t offsets_at(Dictionary* words, const char* start) noexcept nogil:
     """A bit for each offset with which the sieve knows the outline of the text at `start`."""
-    cdef uint64_t gram = gram_at(words, start)
+    cdef uint64_t gram = gram_at(words, start), outline
     cdef uint32_t offsets = 0, offset
     for offset in range(words.gram_size + 1):
-        offsets |= is_marked(words, outline_of(gram, gram_at(words, start + offset), offset)) << offset
+        outline = outline_of(gram, gram_at(words, start + offset), offset)
+        offsets |= is_marked(words, outline) << offset
     return offsets
 
 
@@ -195,7 +196,7 @@ cdef inline uint64_t slid(Dictionary* words, uint64_t gram, uint8_t byte) noexce
 
 
 cdef inline uint64_t scrambled(uint64_t gram) noexcept nogil:
-    """Only its high half depends on all of a long gram, and a short one stands higher still."""
+    """Its bits from 28 up depend on the whole gram, however short."""
     return (gram ^ gram >> 32) * <uint64_t>0x9E3779B97F4A7C15ULL
 
 

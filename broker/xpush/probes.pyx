@@ -1,8 +1,9 @@
 """The atomic predicate index at work: from the values of a message to the atoms true of them.
 
 With many filters every look-up misses the processor's cache, so look-ups are made in rounds: ask
-for all the sieves, then the slots, then the records, and only then read them. Intervals wait for
-the end of the walk, when the extents that guard them are known.
+for all the sieves, then the slots, then the records, and only then read them. Each round is a loop
+of its own, since a mispredicted branch between two loads keeps them from overlapping. Intervals
+wait for the end of the walk, when the extents that guard them are known.
 
 Nested elements repeat their text, so an index under `//` could read a message a thousand times
 over. One that has read too much is marked as overrun, and its filters are checked one by one, each

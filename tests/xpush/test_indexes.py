@@ -24,7 +24,7 @@ def churned(pick, draw, rounds):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_words(seed):
-    pick = random.Random(seed)
+    pick, parts = random.Random(seed), []
     functions = {
         "contains": operator.contains,
         "starts-with": str.startswith,
@@ -35,14 +35,31 @@ def test_words(seed):
         return "".join(pick.choices("aaabbé", k=pick.randint(1, longest)))
 
     def draw():
-        name, part = pick.choice(["contains", *functions]), word(14)
+        name, part = pick.choice(["contains", *functions]), word(pick.choice([14, 14, 24]))
+        parts.append(part)
         path = pick.choice(["/r/t", "//t", "/*/t", "/r/*"])
         return f"{path}[{name}(., '{part}')]", lambda text: functions[name](text, part)
 
     for matcher, tests in churned(pick, draw, 80):
-        text = word(80)
+        text = word(80) + pick.choice(["", *parts[-9:]]) + word(4)
         expected = {name for name, test in tests.items() if test(text)}
         assert set(matcher.match(f"<r><t>{text}</t></r>".encode())) == expected
+
+
+@pytest.mark.parametrize("form", ["v = {}", "v = '{}'", "v[contains(., '{}')]"])
+def test_one_constant_at_a_crowd_of_places(form):
+    pick = random.Random(2)
+
+    def draw():
+        name, value = f"n{pick.randrange(150)}", pick.randrange(2)
+        path = pick.choice(["/r/", "//", "/*/"]) + name
+        return f"{path}[{form.format(value)}]", lambda values: values.get(name) == value
+
+    for matcher, tests in churned(pick, draw, 80):
+        values = {f"n{n}": pick.randrange(3) for n in pick.sample(range(150), 100)}
+        body = "".join(f"<{name}><v>{value}</v></{name}>" for name, value in values.items())
+        expected = [name for name, test in tests.items() if test(values)]
+        assert sorted(matcher.match(f"<r>{body}</r>".encode())) == sorted(expected)
 
 
 @pytest.mark.parametrize("form", ["{}", "'2031-{:03}'", "'k{:03}'"])
