@@ -15,7 +15,7 @@ from broker.checks.audience cimport TIMEOUTS_A_BATCH
 from broker.checks.program cimport READS_NAMESPACES, Op
 from broker.checks.table cimport Key, prefetch
 from broker.xpush.automaton cimport (
-    ATOM, Automaton, Link, State, ValueIndex, operand_count, operands_of,
+    ATOM, Automaton, State, ValueIndex, operand_count, operands_of,
 )
 from broker.xpush.order cimport Order
 from broker.xpush.planner cimport Trigger, program_of
@@ -135,24 +135,31 @@ cdef class XPush:
 
 cdef int gather_listeners(vector[Wake]& wakes) except -1 nogil:
     """Give every listener its own wake. The lists are walked abreast, so their misses overlap."""
-    cdef size_t start = 0, stop, at
-    cdef Link* link
+    cdef size_t start = 0, stop, at, i
+    cdef Trigger* trigger
+    cdef Filter* filter
     while start < wakes.size():
         stop = min(wakes.size(), start + ABREAST)
         for at in range(start, stop):
-            prefetch(wakes[at].link)
-            prefetch(<char*>wakes[at].link + 64)
+            expect_listener(wakes[at].link)
         for at in range(start, stop):
-            link = wakes[at].link
-            prefetch(<Filter*>link.owner + 1)
-            prefetch(<char*>(<Filter*>link.owner + 1) + 64)
-            prefetch(<char*>(<Filter*>link.owner + 1) + 128)
-        for at in range(start, stop):
-            link = wakes[at].link
-            if link.next:
-                wakes.push_back(Wake(link.next, wakes[at].node))
+            trigger = <Trigger*>wakes[at].link
+            filter = <Filter*>trigger.link.owner
+            if trigger.link.next:
+                wakes.push_back(Wake(trigger.link.next, wakes[at].node))
+                for i in range(3):
+                    expect_listener(trigger.ahead[i] or trigger)
+            if not filter.is_whole:
+                for i in range(3):
+                    prefetch(<char*>program_of(filter) + 64 * i)
         start = stop
     return 0
+
+
+cdef inline void expect_listener(const void* trigger) noexcept nogil:
+    """It is nearly always a filter's first, and so follows the rest of what a wake reads."""
+    prefetch(<const char*>trigger - 32)
+    prefetch(<const char*>trigger + 32)
 
 
 cdef int answer_wakes(XPush self, Verdicts verdicts) except -1 nogil:

@@ -12,6 +12,8 @@ from broker.xpush.selectivity cimport Selectivity
 # A filter's place among the listeners of one state.
 cdef struct Trigger:
     Link link
+    # The three listeners after the next, when it joined. They may be gone, and are only prefetched.
+    void* ahead[3]
     uint32_t anchor  # Where the state's test stands in the program; 0 if no check can start there.
     Trigger* sibling
     uint64_t key  # For Selectivity.
@@ -19,14 +21,14 @@ cdef struct Trigger:
 # One distinct filter. What a wake reads comes first.
 cdef struct Filter:
     Key key  # Bytes: the program.
-    Trigger first
     uint64_t decided_in
     Audience audience
-    bint is_whole  # The machine holds all of it, and a wake is a match.
+    uint8_t is_whole  # The machine holds all of it, and a wake is a match.
     uint8_t traits
     uint8_t patience
     uint8_t timeouts
     uint32_t timeouts_in
+    Trigger first
     uint32_t wasted  # Wakes that came to nothing, since the message `wasted_from`.
     uint32_t wasted_from
     float expected

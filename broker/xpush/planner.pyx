@@ -195,6 +195,9 @@ cdef int listen(Planner self, State* state, uint32_t anchor, uint64_t key) excep
         trigger.sibling, self.filter.first.sibling = self.filter.first.sibling, trigger
     trigger.anchor, trigger.key = anchor, key
     self.automaton.listen(state, &trigger.link, self.filter)
+    cdef Trigger* following = <Trigger*>trigger.link.next
+    if following:
+        trigger.ahead = [<void*>following.link.next, following.ahead[0], following.ahead[1]]
     return 0
 
 
