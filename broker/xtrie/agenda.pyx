@@ -17,7 +17,7 @@ from broker.checks.program cimport CHILD, RANGE, Op, after, code_of, number_in, 
 from broker.checks.table cimport Key
 from broker.document.tape cimport ELEMENT
 from broker.xpath.values cimport Text, text_at, to_number
-from broker.xtrie.rows cimport ANY_LEVEL, condition_of, equality_in, first_conjunct
+from broker.xtrie.rows cimport ANY_LEVEL, TESTED, condition_of, equality_in, first_conjunct
 
 cdef enum:
     MOST_FIELDS = 8  # Each is read at every matching of the substring, and no filter pays for that.
@@ -51,19 +51,11 @@ cdef class Agenda:
         return 0
 
     cdef int add(self, uint32_t owner, const Row* row) except -1 nogil:
-        """Of several values that the row asks for, it goes under the one with the fewest rows."""
-        cdef Op condition = condition_of(row), conjunct = first_conjunct(condition)
-        cdef size_t plain = listing_of(self, row.substring), best = plain, other
-        while conjunct < after(condition):
-            if equality_in(conjunct):
-                other = listing_by_value(self, plain, conjunct)
-                if other != plain and (
-                    best == plain or self.listings[other].size < self.listings[best].size
-                ):
-                    best = other
-            conjunct = after(conjunct)
+        cdef size_t listing = listing_of(self, row.substring)
+        if row.flags & TESTED:
+            listing = narrowest_listing(self, listing, condition_of(row))
         cdef uint32_t level = row.level if row.level <= SKIPPED_LEVELS else ANY_LEVEL
-        return append(self, &self.listings[best], Entry(owner, level))
+        return append(self, &self.listings[listing], Entry(owner, level))
 
     cdef int gather(self, Substring* substring, uint32_t node) except -1 nogil:
         """Leave in `found` the listings for a node at which `substring` and its suffixes end."""
@@ -103,6 +95,21 @@ cdef inline int append(Agenda self, Listing* listing, Entry entry) except -1 nog
     self.entries[listing.start + listing.size] = entry
     listing.size += 1
     return 0
+
+
+cdef Py_ssize_t narrowest_listing(Agenda self, size_t plain, Op condition) except -1 nogil:
+    """Of several values that a row asks for, it goes under the one with the fewest rows."""
+    cdef Op conjunct = first_conjunct(condition)
+    cdef size_t best = plain, other
+    while conjunct < after(condition):
+        if equality_in(conjunct):
+            other = listing_by_value(self, plain, conjunct)
+            if other != plain and (
+                best == plain or self.listings[other].size < self.listings[best].size
+            ):
+                best = other
+        conjunct = after(conjunct)
+    return best
 
 
 cdef Py_ssize_t listing_by_value(Agenda self, size_t plain, Op conjunct) except -1 nogil:

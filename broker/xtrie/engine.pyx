@@ -24,7 +24,7 @@ cdef enum:
     # For the cells of one walk: a quarter of the cache's budget, within these bounds.
     LEAST_ROOM = 1 << 20
     MOST_ROOM = 64 << 20
-    SHORTEST_TURN = 64  # The rows and cells of so many filters stay in the nearest caches.
+    SHORTEST_TURN = 192  # The rows and cells of so many filters stay in the nearest caches.
 
 
 @cython.final
@@ -33,7 +33,7 @@ cdef class XTrie:
     def __cinit__(self, XPush xpush, limits, size_t cache_bytes, bint eager):
         self.xpush = xpush
         self.table = SubstringTable(xpush.assembler, eager)
-        self.sieve = Sieve(xpush.evaluator, self.table.trie, limits.depth)
+        self.sieve = Sieve(xpush.evaluator, self.table.trie)
         self.search = Search(Runs(xpush.evaluator), self.table.trie, limits.depth)
         self.gates = Table(sizeof(Roll))  # Scope: the audience of the unordered filter.
         self.room = min(max(cache_bytes // 4, <size_t>LEAST_ROOM), <size_t>MOST_ROOM)
@@ -83,6 +83,8 @@ cdef class XTrie:
         for filter in self.admitted:
             verdicts.timed_out.push_back(&filter.audience)
         pass_gates(self, verdicts.matched[0], matched)
+        if self.ungated or not self.admitted.empty():
+            self.table.trie.read(self.search.context)
         if self.ungated:
             self.sieve.sift(self.admitted)
         self.search.runs.verdicts, self.search.runs.batch = verdicts, self.xpush.batch

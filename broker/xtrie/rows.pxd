@@ -17,6 +17,7 @@ cdef enum Flag:
     DESCENDS = 1
     LEAF = 2
     PROBED = 4
+    TESTED = 8  # It has a condition beside its names.
 
 # decomposition.py says what a row is. Its first child, if it has one, is the next row.
 cdef struct Row:

@@ -9,7 +9,7 @@ cimport cython
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
-from broker.checks.program cimport size_of
+from broker.checks.program cimport TRUE, size_of
 from broker.xtrie.trie cimport MARKS, Candidate
 
 
@@ -100,6 +100,7 @@ cdef int place_in_trie(SubstringTable self, list rows) except -1:
             row.substring = self.trie.document
             row.substring.roll.key.refs += 1
         condition = &self.words[at * sizeof(Row) // sizeof(uint32_t) + row.steps + 2 * row.length]
+        row.flags |= TESTED if code_of(condition) != TRUE else 0
         if self.eager or row.flags & LEAF or has_equality(condition):
             row.flags |= PROBED
         elif row[1].flags & PROBED and row[1].substring == self.trie.empty:

@@ -7,13 +7,13 @@ enough for the evaluator to read the clock is charged by it.
 
 cimport cython
 
+from broker.checks.audience cimport TIMEOUTS_A_BATCH
 from broker.xtrie.rows cimport PROBED, count_rows, rows_of
 
 cdef enum:
     # With these few steps for each node a filter is linear, and no message is too large for it.
     FREE_STEPS = 4
     STEPS_A_CHARGE = 1024
-    TIMEOUTS_A_BATCH = 3  # As for an unordered filter.
     KEPT = 1 << 20
 
 cdef double STEP_SECONDS = 20e-9, FUEL_SECONDS = 2.5e-9

@@ -8,14 +8,13 @@ from broker.xtrie.agenda cimport Agenda
 from broker.xtrie.cells cimport Cells
 from broker.xtrie.rows cimport Filter
 from broker.xtrie.runs cimport Runs
-from broker.xtrie.trie cimport Substring, Trie
+from broker.xtrie.trie cimport Trie
 
 
 # The open element at one level.
 cdef struct Level:
     uint32_t node
     const Fit* fit
-    Substring* substring  # The longest that ends here.
 
 
 @cython.final

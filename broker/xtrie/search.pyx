@@ -17,14 +17,14 @@ serves are at the front of the queue. Nothing searches the levels, and depth cos
 
 cimport cython
 
-from broker.checks.names cimport OPEN_URI, passes
-from broker.checks.program cimport TRUE, code_of
+from broker.checks.names cimport passes
 from broker.checks.table cimport prefetch
 from broker.document.tape cimport ELEMENT, Node
 from broker.xtrie.agenda cimport Entry, Listing
 from broker.xtrie.cells cimport Cell, dequeue, enqueue, find
-from broker.xtrie.rows cimport ANY_LEVEL, DESCENDS, LEAF, PROBED, Row, condition_of, test_of
+from broker.xtrie.rows cimport ANY_LEVEL, DESCENDS, LEAF, PROBED, TESTED, Row, condition_of, test_of
 from broker.xtrie.runs cimport Progress, Run, take_step
+from broker.xtrie.trie cimport Substring
 
 cdef enum:
     AHEAD = 6  # A filter's record is fetched while so many others start.
@@ -66,7 +66,7 @@ cdef class Search:
 cdef int read_tags(Search self) except -1 nogil:
     cdef const Node* nodes = self.context.nodes
     cdef uint32_t node = 1, level = 0
-    self.path[0] = Level(0, self.context.fits, self.trie.empty)
+    self.path[0] = Level(0, self.context.fits)
     cdef bint has_room = probe(self, self.trie.document, 0)
     while node < self.context.count and self.runs.undecided and has_room:
         if nodes[node].kind == ELEMENT:
@@ -74,19 +74,13 @@ cdef int read_tags(Search self) except -1 nogil:
                 close(self, level)
                 level -= 1
             level += 1
-            has_room = probe(self, open_element(self, node, level), level)
+            self.path[level] = Level(node, &self.context.fits[nodes[node].name])
+            has_room = probe(self, self.trie.longest[node], level)
         node += 1
     for level in range(level + 1):
         while self.cells.levels[level]:
             self.cells.drop_last(level)
     return has_room
-
-
-cdef inline Substring* open_element(Search self, uint32_t node, uint32_t level) noexcept nogil:
-    cdef const Fit* fit = &self.context.fits[self.context.nodes[node].name]
-    cdef Level* above = &self.path[level - 1]
-    above[1] = Level(node, fit, self.trie.step(above.substring, fit.tests[<int>OPEN_URI]))
-    return above[1].substring
 
 
 cdef inline int close(Search self, uint32_t level) except -1 nogil:
@@ -143,18 +137,21 @@ cdef int enter(Search self, uint32_t owner, uint32_t level) except -1 nogil:
     cdef Row* row = self.runs.rows[owner].row
     cdef Run* run = &self.runs.at[self.runs.rows[owner].run]
     cdef uint32_t node = self.path[level].node, number
-    if not (take_step(self.runs, run) and ends_at(self, row, level)):
+    if not take_step(self.runs, run) or level < row.length:
+        return 0
+    # Most rows that are met in vain are wanted by no cell here, which is quicker to see.
+    if row.parent and (row.parent != 1 or (row - 1).flags & PROBED):
+        if not is_awaited(self, owner, level - row.length + 1):
+            return 0
+    if not ends_at(self, row, level):
         return 0
     if not row.flags & LEAF and find(self.cells, owner, level):
         return 0
-    if row.parent:
-        if row.parent == 1 and not (row - 1).flags & PROBED:
-            catch_up(self, owner - 1, level - row.length)
+    if row.parent == 1 and not (row - 1).flags & PROBED:
+        catch_up(self, owner - 1, level - row.length)
         if not is_awaited(self, owner, level - row.length + 1):
             return 0
-    cdef bint holds = code_of(condition_of(row)) == TRUE or self.runs.holds(
-        run, condition_of(row), node
-    )
+    cdef bint holds = not row.flags & TESTED or self.runs.holds(run, condition_of(row), node)
     if row.flags & LEAF:
         return complete(self, owner, level) if holds else 0
     # A row that is not probed may be tried here again: a cell that waits for nothing stops that.
@@ -166,7 +163,7 @@ cdef int enter(Search self, uint32_t owner, uint32_t level) except -1 nogil:
 
 cdef inline bint ends_at(Search self, const Row* row, uint32_t level) noexcept nogil:
     cdef uint32_t step
-    if level < row.length or (row.level != level and row.level != ANY_LEVEL):
+    if row.level != level and row.level != ANY_LEVEL:
         return False
     for step in range(row.length):
         if not passes(self.path[level - row.length + 1 + step].fit, test_of(row, step)):

@@ -17,9 +17,7 @@ cdef struct Stretch:
 cdef class Sieve:
     cdef Context context
     cdef Trie trie
-    cdef size_t depth
     cdef uint64_t message
-    cdef vector[Substring*] path
     cdef vector[Substring*] found
     cdef vector[uint64_t] marked  # A bit for each mark.
     cdef vector[Stretch] stretches  # Good only where the bit is set.

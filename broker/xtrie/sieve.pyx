@@ -12,7 +12,7 @@ cimport cython
 from libc.stdint cimport uint16_t
 from libc.string cimport memset
 
-from broker.checks.names cimport OPEN_URI
+from broker.checks.table cimport prefetch
 from broker.document.tape cimport ELEMENT, Node
 from broker.xtrie.rows cimport ANY_LEVEL, mark_of
 from broker.xtrie.trie cimport MARKS, Candidate
@@ -23,10 +23,9 @@ cdef enum:
 
 @cython.final
 cdef class Sieve:
-    def __cinit__(self, Context context, Trie trie, size_t depth):
+    def __cinit__(self, Context context, Trie trie):
         self.context = context
         self.trie = trie
-        self.depth = depth
 
     cdef int sift(self, vector[Filter*]& admitted) except -1 nogil:
         cdef Substring* substring
@@ -37,6 +36,7 @@ cdef class Sieve:
         for substring in self.found:
             for slot in range(substring.roll.count):
                 candidate = substring.roll.candidates + slot
+                prefetch(candidate + 16)
                 if is_promising(self.marked.data(), candidate) and is_in_order(self, candidate):
                     admitted.push_back(<Filter*>candidate.filter)
         return 0
@@ -44,12 +44,10 @@ cdef class Sieve:
 
 cdef int begin(Sieve self) except -1 nogil:
     self.message += 1
-    self.path.resize(self.depth + 1)
     self.stretches.resize(ALL_MARKS)
     self.marked.resize(ALL_MARKS // 64)
     memset(self.marked.data(), 0, ALL_MARKS // 8)
     self.marked[0] = 1  # For the 0 that follows a candidate's marks.
-    self.path[0] = self.trie.empty
     self.found.assign(1, self.trie.empty)
     return 0
 
@@ -57,19 +55,18 @@ cdef int begin(Sieve self) except -1 nogil:
 cdef int mark_substrings(Sieve self) except -1 nogil:
     cdef const Node* nodes = self.context.tape.nodes
     cdef Substring* substring
-    cdef uint32_t node, level, label
+    cdef uint32_t node, level
     for node in range(self.context.tape.count):
         if nodes[node].kind != ELEMENT:
             continue
-        level, label = nodes[node].depth, self.context.fits[nodes[node].name].tests[<int>OPEN_URI]
-        substring = self.trie.step(self.path[level - 1], label)
-        self.path[level] = substring
+        level, substring = nodes[node].depth, self.trie.longest[node]
         while substring.suffix:
             leave_mark(self, mark_of(substring, level), node)
             leave_mark(self, mark_of(substring, ANY_LEVEL), node)
             if substring.roll.count and substring.found_in != self.message:
                 substring.found_in = self.message
                 self.found.push_back(substring)
+                prefetch(substring.roll.candidates)
             substring = substring.suffix
     return 0
 
@@ -88,11 +85,10 @@ cdef inline void leave_mark(Sieve self, uint16_t mark, uint32_t node) noexcept n
 
 cdef inline bint is_promising(const uint64_t* marked, const Candidate* candidate) noexcept nogil:
     """Settles most candidates, with no branch for the processor to guess."""
-    cdef uint64_t all_there = 1
-    cdef size_t at
-    for at in range(4):
-        all_there &= bit_of(marked, candidate.marks[at])
-    return all_there
+    return (
+        bit_of(marked, candidate.marks[0]) & bit_of(marked, candidate.marks[1])
+        & bit_of(marked, candidate.marks[2]) & bit_of(marked, candidate.marks[3])
+    )
 
 
 cdef inline bint is_in_order(Sieve self, const Candidate* candidate) noexcept nogil:

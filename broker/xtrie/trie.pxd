@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
+from libcpp.vector cimport vector
 
+from broker.checks.context cimport Context
 from broker.checks.names cimport Names
 from broker.checks.table cimport Key, Table
 
@@ -37,7 +39,9 @@ cdef class Trie:
     cdef Substring* empty
     cdef Substring* document  # Matches the document node, and has no link to or from it.
     cdef uint64_t version
+    cdef vector[Substring*] longest  # For each element of the message: the longest that ends there.
 
     cdef Substring* acquire(self, tuple names) except NULL
     cdef int release(self, Substring* substring) except -1 nogil
+    cdef int read(self, Context context) except -1 nogil
     cdef Substring* step(self, Substring* substring, uint32_t label) noexcept nogil

@@ -7,9 +7,13 @@ each is worked out when a message first reaches its node, and holds until the tr
 
 cimport cython
 from libc.stdlib cimport free
-from libcpp.vector cimport vector
 
+from broker.checks.names cimport OPEN_URI
 from broker.checks.table cimport key_bytes
+from broker.document.tape cimport ELEMENT, Node
+
+cdef enum:
+    KEPT = 1 << 16
 
 
 @cython.final
@@ -56,6 +60,20 @@ cdef class Trie:
             self.version += 1
             node = parent
         node.refs -= 1
+        return 0
+
+    cdef int read(self, Context context) except -1 nogil:
+        """Fill `longest`, once for all walks over the message."""
+        cdef const Node* nodes = context.tape.nodes
+        cdef uint32_t node, label
+        self.longest.resize(context.tape.count)
+        if self.longest.capacity() > KEPT + 2 * self.longest.size():
+            self.longest.shrink_to_fit()
+        self.longest[0] = self.empty
+        for node in range(1, context.tape.count):
+            if nodes[node].kind == ELEMENT:
+                label = context.fits[nodes[node].name].tests[<int>OPEN_URI]
+                self.longest[node] = self.step(self.longest[nodes[node].parent], label)
         return 0
 
     cdef Substring* step(self, Substring* substring, uint32_t label) noexcept nogil:
