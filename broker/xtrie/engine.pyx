@@ -5,7 +5,7 @@ substrings that end at each element of a message, and their rows are probed. sea
 rules by which rows add up to a match. Equal filters are one record.
 
 Only admitted filters take part in the search. One of names alone is admitted by the sieve, if its
-substrings are all in the message.
+substrings are all in the message, and unless probing is eager descent.pyx tries it first.
 
 The paper's index knows only names, so it would probe 100,000 filters that differ in one value. But
 what holds in order also holds without. A filter that tests values therefore has a gate, its
@@ -17,6 +17,7 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 
 from broker.checks.table cimport Key
+from broker.xtrie.descent cimport settle_easy
 from broker.xtrie.runs cimport Runs
 from broker.xtrie.trie cimport Roll
 
@@ -83,10 +84,13 @@ cdef class XTrie:
         for filter in self.admitted:
             verdicts.timed_out.push_back(&filter.audience)
         pass_gates(self, verdicts.matched[0], matched)
+        cdef size_t gated = self.admitted.size()
         if self.ungated or not self.admitted.empty():
             self.table.trie.read(self.search.context)
         if self.ungated:
             self.sieve.sift(self.admitted)
+            if not self.table.eager:
+                settle_easy(self.search.context, self.admitted, gated, verdicts.matched[0])
         self.search.runs.verdicts, self.search.runs.batch = verdicts, self.xpush.batch
         return search_in_turns(self)
 

@@ -75,10 +75,25 @@ def test_memory_is_flat_under_new_names_and_endless_changes(eager):
 
 
 def test_lazy_probes_less_than_eager():
-    message = b"<r>" + b"<a><x/></a>" * 100 + b"<a><b/><c/></a></r>"
+    message = b"<r>" + b"<a><x/></a>" * 1000 + b"<a><b/><c/></a></r>"
     lazy, eager = matcher_of("//a[b][c]"), matcher_of("//a[b][c]", eager=True)
     assert lazy.match(message) == eager.match(message) == ["//a[b][c]"]
-    assert (lazy.stats()["ordered_probes"], eager.stats()["ordered_probes"]) == (2, 103)
+    assert (lazy.stats()["ordered_probes"], eager.stats()["ordered_probes"]) == (2, 1003)
+
+
+@pytest.mark.parametrize(
+    ("message", "found"),
+    [
+        (b"<a><x><b/></x><c/></a>", True),
+        (b"<a><x><b/><c/></x><c><b/></c></a>", True),
+        (b"<a><c/><x><b/><c/></x><y><a><c/></a></y></a>", False),
+        (b"<a><c><b/></c><a><c/></a></a>", False),
+    ],
+)
+def test_a_short_descent_settles_a_filter_with_no_probe(message, found):
+    matcher = matcher_of("//a[.//b][c]")
+    assert bool(matcher.match(message)) == found
+    assert matcher.stats()["ordered_probes"] == 0
 
 
 @either_way
