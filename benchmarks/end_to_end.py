@@ -74,6 +74,8 @@ class Rig(contextlib.ExitStack):
 
     def route(self, count: int) -> float:
         group = unique()
+        # Or this run would add up the counts that the earlier ones left.
+        self.clients.delete(f"{self.name}.subscriptions.tallies")
         with self.server(group):
             return self._rate(group, count)
 

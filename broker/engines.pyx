@@ -27,6 +27,7 @@ from broker.errors import MessageError
 cdef enum:
     # A smaller message is matched sooner than the GIL could be won back from a busy thread.
     BYTES_WITHOUT_GIL = 1 << 16
+    PREFETCHED_BYTES = 2048  # Of a batch's next message; the processor follows a longer one itself.
 
 cdef struct Member:
     Key key  # Bytes: the id.
@@ -159,6 +160,8 @@ cdef class Engines:
             self.begin()
             with nogil:
                 for at in range(errands.size()):
+                    if at + 1 < errands.size():
+                        expect_message(errands[at + 1])
                     if self.reader.scan(errands[at].data, errands[at].size) or self.load(
                         batch, answers, at
                     ):
@@ -259,6 +262,12 @@ cdef class Engines:
         cdef list timed_out = names_of(self.timed_out.data() + late_start, late_stop - late_start)
         self.timeouts += len(timed_out)
         return PartialMatch(matched, timed_out)
+
+
+cdef inline void expect_message(Errand errand) noexcept nogil:
+    cdef size_t offset
+    for offset in range(0, min(errand.size, <size_t>PREFETCHED_BYTES), 64):
+        prefetch(errand.data + offset)
 
 
 cdef bytes key_of(name):

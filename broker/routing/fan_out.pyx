@@ -4,8 +4,10 @@ Compiled, because in Python this took twice as long as reading and matching a 1 
 """
 
 cimport cython
+from cpython.dict cimport PyDict_GetItemWithError
 from cpython.object cimport PyObject
 
+from broker.checks.table cimport prefetch
 from broker.routing.headers cimport match_headers, source_headers, untracked
 
 from broker.routing.records import Delivery
@@ -38,19 +40,32 @@ cdef class FanOut:
         self.matched = routed.matched
         self.select = select
 
-    def add_all(self, list records not None, results, unusual):
+    def add_all(self, list records not None, list results not None, unusual):
         """`unusual` deals with a result that is no plain list, and returns the ids that remain."""
+        self.expect(results)
         for record, result in zip(records, results, strict=True):
             if type(result) is not list:
                 result = unusual(record, result)
             if result:
                 self.add(record, result)
 
+    cdef int expect(self, list results) except -1:
+        """Start to load the subscriptions. In a loop this short, their cache misses overlap."""
+        cdef char* found
+        for result in results:
+            if type(result) is list:
+                for id in <list>result:
+                    found = <char*>PyDict_GetItemWithError(self.subscriptions, id)
+                    prefetch(found)
+                    prefetch(found + 64)
+        return 0
+
     cdef int add(self, record, list ids) except -1:
         cdef tuple subscription
         cdef dict by_topic = {}
         cdef list selecting = []
-        ids.sort()
+        if len(ids) > 1:
+            ids.sort()
         for id in ids:
             subscription = <tuple>self.subscriptions[id]
             if subscription[SOURCES] is not None and record.topic not in subscription[SOURCES]:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from aiokafka import codec
-from aiokafka.record.util import calc_crc32c
+from crc32c import crc32c
 
 from broker.transport.kafka.config import Compression
 from broker.transport.kafka.records import KafkaRecord, read_records
@@ -62,9 +62,10 @@ def pack(records: bytes, count: int, stamp: Stamp, compression: Compression) -> 
     if stamp.transactional:
         attributes |= _TRANSACTIONAL
     now = int(time.time() * 1000)
-    checked = _HEADER.pack(attributes, count - 1, now, now, *stamp[:3], count) + encode(records)
-    length = _FRAME.size - _BEFORE_LENGTH + len(checked)
-    return _FRAME.pack(0, length, -1, _FORMAT, calc_crc32c(checked)) + checked
+    header = _HEADER.pack(attributes, count - 1, now, now, *stamp[:3], count)
+    body = encode(records)
+    length = _FRAME.size - _BEFORE_LENGTH + len(header) + len(body)
+    return _FRAME.pack(0, length, -1, _FORMAT, crc32c(body, crc32c(header))) + header + body
 
 
 def unpack(
@@ -89,7 +90,7 @@ def unpack(
         try:
             if version != _FORMAT:
                 raise ValueError(f"it is in format {version}, and only {_FORMAT} is read")
-            if calc_crc32c(checked) != checksum:
+            if crc32c(checked) != checksum:
                 raise ValueError("its checksum is wrong")
             attributes, last, first_time, last_time, producer, *_ = _HEADER.unpack_from(checked)
             while pending and pending[-1][1] <= base + last:
