@@ -8,9 +8,8 @@ from cpython.dict cimport PyDict_GetItemWithError
 from cpython.object cimport PyObject
 
 from broker.checks.table cimport prefetch
-from broker.routing.headers cimport match_headers, source_headers, untracked
+from broker.routing.delivery cimport Delivery
 
-from broker.routing.records import Delivery
 from broker.routing.subscription import Subscription
 
 
@@ -20,7 +19,6 @@ cdef extern from "Python.h":
 cdef Py_ssize_t TOPIC = Subscription._fields.index("topic")
 cdef Py_ssize_t SELECT = Subscription._fields.index("select")
 cdef Py_ssize_t SOURCES = Subscription._fields.index("sources")
-cdef object new_delivery = Delivery.__new__
 
 
 @cython.final
@@ -73,24 +71,21 @@ cdef class FanOut:
             self.matched.append(id)
             if subscription[SELECT] is not None:
                 selecting.append(subscription)
+            elif len(ids) == 1:
+                self.deliver(record, subscription[TOPIC], ids)
             else:
                 (<list>by_topic.setdefault(subscription[TOPIC], [])).append(id)
-        if by_topic:
-            self.deliver(record, by_topic)
+        for topic, sharing in by_topic.items():
+            self.deliver(record, topic, sharing)
         if selecting:
             self.select(record, selecting, self.routed)
         return 0
 
-    cdef int deliver(self, record, dict by_topic) except -1:
-        cdef tuple common = source_headers(record)
-        key, value = record.key, record.value
-        for topic, sharing in by_topic.items():
-            delivery = new_delivery(Delivery)
-            delivery.source = record
-            delivery.key = key
-            delivery.value = value
-            delivery.headers = untracked(common + match_headers(sharing))
-            delivery.subscriptions = untracked(tuple(<list>sharing))
-            PyObject_GC_UnTrack(<PyObject*>delivery)
-            (<list?>self.deliveries[topic]).append(delivery)
+    cdef int deliver(self, record, topic, list sharing) except -1:
+        cdef Delivery delivery = Delivery.__new__(Delivery)
+        delivery.source, delivery.key, delivery.value = record, record.key, record.value
+        delivery.subscriptions = tuple(sharing)
+        # It can be in no cycle, and the collector would take as long over it as making it does.
+        PyObject_GC_UnTrack(<PyObject*>delivery.subscriptions)
+        (<list?>self.deliveries[topic]).append(delivery)
         return 0

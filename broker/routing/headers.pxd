@@ -1,3 +1,2 @@
 cpdef tuple source_headers(object record)
 cpdef tuple match_headers(object ids)
-cdef tuple untracked(tuple items)

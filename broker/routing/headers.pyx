@@ -1,11 +1,6 @@
 """The headers that the broker adds to a record."""
 
-from cpython.object cimport PyObject
 from libcpp.string cimport string, to_string
-
-
-cdef extern from "Python.h":
-    void PyObject_GC_UnTrack(void* instance)
 
 SOURCE = "xpush-source"
 SUBSCRIPTIONS = "xpush-subscriptions"
@@ -40,7 +35,7 @@ cpdef tuple source_headers(object record):
     place.append(to_string(<long long>record.partition))
     place.push_back(b":")
     place.append(to_string(<long long>record.offset))
-    source = untracked((SOURCE, <bytes>place))
+    source = (SOURCE, <bytes>place)
     sent = record.headers
     if not sent:
         return (source,)
@@ -52,15 +47,8 @@ cpdef tuple source_headers(object record):
 cpdef tuple match_headers(object ids):
     cdef bytes listed
     if len(ids) == 1:
-        return untracked((SUBSCRIPTIONS, (<str?>ids[0]).encode())), ONE_MATCH
+        return (SUBSCRIPTIONS, (<str?>ids[0]).encode()), ONE_MATCH
     listed = ",".join(ids).encode()
     if len(listed) > LISTED_BYTES:
         listed = listed[:listed.rindex(b",", 0, LISTED_BYTES + 1)]
-    return untracked((SUBSCRIPTIONS, listed)), untracked((MATCHES, <bytes>to_string(len(ids))))
-
-
-cdef tuple untracked(tuple items):
-    """Hide a tuple that can be in no cycle from the collector, which would otherwise take as long
-    over a batch's deliveries as making them does."""
-    PyObject_GC_UnTrack(<PyObject*>items)
-    return items
+    return (SUBSCRIPTIONS, listed), (MATCHES, <bytes>to_string(len(ids)))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+from broker.routing.delivery import Delivery
 from broker.routing.headers import (
     ADDED_HEADERS,
     ERROR,
@@ -19,9 +20,6 @@ Header = tuple[str, bytes | None]
 
 # A reason may quote the message, and must leave a dead letter room for the message itself.
 _REASON_CHARACTERS = 1000
-# Kafka's framing of a batch of one record, and of one header, each rounded up.
-_RECORD_OVERHEAD = 128
-_HEADER_OVERHEAD = 10
 
 
 class Record(Protocol):
@@ -53,25 +51,6 @@ class PlainRecord(NamedTuple):
     key: bytes | None
     value: bytes | None
     headers: Sequence[Header]
-
-
-@dataclass(slots=True)
-class Delivery:
-    """A record to write, made from `source` for `subscriptions`."""
-
-    source: Record
-    key: bytes | None
-    value: bytes
-    headers: Sequence[Header]
-    subscriptions: Sequence[str]
-
-    def size(self) -> int:
-        """At least the bytes it takes in a log, alone in its batch and uncompressed."""
-        headers = sum(
-            len(name.encode()) + len(value or b"") + _HEADER_OVERHEAD
-            for name, value in self.headers
-        )
-        return _RECORD_OVERHEAD + len(self.key or b"") + len(self.value) + headers
 
 
 @dataclass(slots=True)

@@ -14,10 +14,11 @@ from functools import partial
 from broker.engines import PartialMatch
 from broker.errors import FilterError, MessageError
 from broker.limits import Limits
+from broker.routing.delivery import Delivery
 from broker.routing.fan_out import FanOut
 from broker.routing.headers import match_headers, source_headers
 from broker.routing.options import Options
-from broker.routing.records import Delivery, Record, Routed, dead_letter
+from broker.routing.records import Record, Routed, dead_letter
 from broker.routing.selections import Selections, SelectKey, select_key
 from broker.routing.subscription import Subscription
 from broker.streaming import SelectionTimeout

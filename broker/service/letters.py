@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from broker.routing.delivery import Delivery
 from broker.routing.headers import (
     EXCEPT,
     MATCHES,
@@ -20,7 +21,7 @@ from broker.routing.headers import (
     match_headers,
     source_headers,
 )
-from broker.routing.records import Delivery, PlainRecord, Record, Routed, dead_letter
+from broker.routing.records import PlainRecord, Record, Routed, dead_letter
 from broker.service.catalog import Catalog
 from broker.service.jobs import Jobs, Order
 from broker.transport.log import Log, Partition

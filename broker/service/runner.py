@@ -12,9 +12,10 @@ import time
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from broker.routing.delivery import Delivery
 from broker.routing.headers import REPLAY
 from broker.routing.options import Options
-from broker.routing.records import Delivery, Record, Routed
+from broker.routing.records import Record, Routed
 from broker.routing.router import Router
 from broker.service.boundaries import Boundaries, Boundary
 from broker.service.catalog import Catalog

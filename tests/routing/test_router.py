@@ -129,7 +129,7 @@ def test_a_select_past_a_limit_costs_the_others_nothing(select, message, options
     )
     routed = made.route(batch(message))
     assert written(routed) == {"dead": [message], "modest": [b"m"]}
-    assert routed.dead_letters[0].subscriptions == ["greedy"]
+    assert routed.dead_letters[0].subscriptions == ("greedy",)
     assert reason in header(routed.dead_letters[0].headers, "xpush-error")
 
 

@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from broker.routing.records import Delivery, PlainRecord, Routed
+from broker.routing.delivery import Delivery
+from broker.routing.records import PlainRecord, Routed
 from broker.transport.log import Extent, LogError, Message, Partition, Position, newest
 from broker.transport.topics import Topics
 

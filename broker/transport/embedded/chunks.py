@@ -7,7 +7,8 @@ holds all that one commit adds to a topic, up to a size that a reader can skip t
 from collections.abc import Iterable, Iterator
 from struct import Struct
 
-from broker.routing.records import Delivery, Header, PlainRecord
+from broker.routing.delivery import Delivery
+from broker.routing.records import Header, PlainRecord
 from broker.transport.log import Message
 
 CHUNK_BYTES = 64 << 10

@@ -15,7 +15,8 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from broker.routing.records import Delivery, PlainRecord
+from broker.routing.delivery import Delivery
+from broker.routing.records import PlainRecord
 from broker.transport.embedded import chunks
 from broker.transport.log import Message, Position, Unavailable
 

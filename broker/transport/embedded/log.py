@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from broker.routing.records import Delivery, Routed
+from broker.routing.delivery import Delivery
+from broker.routing.records import Routed
 from broker.transport.embedded.database import LIVE, Database, Retention
 from broker.transport.log import (
     Batch,

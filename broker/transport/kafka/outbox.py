@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from broker.routing.records import Delivery
+from broker.routing.delivery import Delivery
 from broker.transport.kafka.admin import Admin
 from broker.transport.kafka.batches import pack
 from broker.transport.kafka.cluster import Cluster, Row

@@ -1,7 +1,8 @@
 from collections.abc import Iterable, Sequence
 from typing import final
 
-from broker.routing.records import Delivery, Header
+from broker.routing.delivery import Delivery
+from broker.routing.records import Header
 from broker.transport.log import Message
 
 @final

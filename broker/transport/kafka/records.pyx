@@ -9,9 +9,15 @@ where a key, name or value is its length, -1 for none, and then its bytes.
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.list cimport PyList_GET_ITEM
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
+
+from broker.checks.table cimport prefetch
+from broker.routing.delivery cimport Delivery, expect_id, expect_parts
+
+cdef Py_ssize_t AHEAD = 2, PREFETCHED_BYTES = 2048
 
 
 @cython.final
@@ -158,6 +164,22 @@ cdef int write_body(Sink* sink, int64_t index, bytes key, bytes value, tuple hea
     return 0
 
 
+cdef inline void expect_bytes(bytes data) noexcept:
+    cdef Py_ssize_t offset
+    for offset in range(0, 0 if data is None else min(len(data), PREFETCHED_BYTES), 64):
+        prefetch(PyBytes_AS_STRING(data) + offset)
+
+
+cdef inline void expect_later(list messages, Py_ssize_t index) noexcept:
+    """One topic's deliveries lie far apart, so each loads in stages while others are written."""
+    if index + 3 * AHEAD < len(messages):
+        prefetch(PyList_GET_ITEM(messages, index + 3 * AHEAD))
+        if type(messages[index + 2 * AHEAD]) is Delivery:
+            expect_parts(<Delivery>messages[index + 2 * AHEAD])
+        if type(messages[index + AHEAD]) is Delivery:
+            expect_id(<Delivery>messages[index + AHEAD])
+
+
 def write_records(messages, indexes, int64_t limit):
     """Encode the messages at the first `indexes`: one, and as many more as fit `limit` bytes.
 
@@ -168,6 +190,8 @@ def write_records(messages, indexes, int64_t limit):
     cdef int64_t size = 0, number
     cdef list parts = []
     for index in indexes:
+        if type(messages) is list:
+            expect_later(messages, index)
         message = messages[index]
         key, value, headers = message.key, message.value, tuple(message.headers)
         body = Sink(NULL, 0)
@@ -181,6 +205,8 @@ def write_records(messages, indexes, int64_t limit):
     data = PyBytes_FromStringAndSize(NULL, size)
     sink = Sink(<uint8_t*>PyBytes_AS_STRING(data), 0)
     for number in range(len(parts)):
+        if number + 1 < len(parts):
+            expect_bytes((<tuple>parts[number + 1])[2])
         length, key, value, headers = <tuple>parts[number]
         write_number(&sink, length)
         write_body(&sink, number, key, value, headers)

@@ -3,7 +3,8 @@
 import asyncio
 import threading
 
-from broker.routing.records import Delivery, Routed, dead_letter, source_headers
+from broker.routing.delivery import Delivery
+from broker.routing.records import Routed, dead_letter, source_headers
 from tests.kafka.clients import PATIENCE, until
 from tests.kafka.fixtures import make_log
 

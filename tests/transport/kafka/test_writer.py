@@ -4,7 +4,8 @@ import asyncio
 
 import pytest
 
-from broker.routing.records import Delivery, Routed
+from broker.routing.delivery import Delivery
+from broker.routing.records import Routed
 from broker.transport.kafka import offsets
 from broker.transport.kafka.admin import Admin
 from broker.transport.kafka.membership import Membership

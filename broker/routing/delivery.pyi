@@ -1,0 +1,21 @@
+from collections.abc import Iterable, Sequence
+
+from broker.routing.records import Header, Record
+
+class Delivery:
+    key: bytes | None
+    value: bytes
+    headers: Sequence[Header]
+    @property
+    def source(self) -> Record: ...
+    @property
+    def subscriptions(self) -> tuple[str, ...]: ...
+    def __init__(
+        self,
+        source: Record,
+        key: bytes | None,
+        value: bytes,
+        headers: Sequence[Header] | None,
+        subscriptions: Iterable[str],
+    ) -> None: ...
+    def size(self) -> int: ...
