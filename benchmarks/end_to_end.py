@@ -208,8 +208,8 @@ def main() -> None:
                     most = rate(rig, options.messages, options.runs)
                     load = load or most / 2
                 if "latency" in parts:
-                    latency(rig, load, 10)
-                    latency(rig, 100, 10)
+                    for each in (load, load / 5, 100):
+                        latency(rig, each, 10)
         if "fan-out" in parts:
             with Rig(clients, Workload(options.subscriptions, WIDE_MATCHES)) as rig:
                 fan_out(rig, options.messages // 10)
