@@ -17,9 +17,9 @@ from benchmarks.matching.trial import ANSWERED_MESSAGES, answers_of, fill, requi
 from benchmarks.measuring import against_parse, figure, print_table
 from broker import Matcher
 
-WORKLOADS = (("single", 1.15, 50_000), ("bushy", 10.45, 5_000))
-# The size of the paper's data.
-STREAM_BYTES = 9_120_000
+# The kind, its predicates, how many filters, and the bytes of messages. The first stream is as large
+# as the paper's; on one that size the second would take minutes for each setting without triggers.
+WORKLOADS = (("single", 1.15, 50_000, 9_120_000), ("bushy", 10.45, 5_000, 500_000))
 
 
 class Setting(NamedTuple):
@@ -48,9 +48,9 @@ SETTINGS = (
 def paper(plan: Plan) -> None:
     corpus = plan.survey.corpus
     dtd = inferred_dtd(corpus.messages)
-    sizes = accumulate(map(len, corpus.unseen))
-    stream = corpus.unseen[: max(1, sum(size <= STREAM_BYTES for size in sizes))]
-    for kind, predicates, count in WORKLOADS:
+    for kind, predicates, count, stream_bytes in WORKLOADS:
+        sizes = accumulate(map(len, corpus.unseen))
+        stream = corpus.unseen[: max(1, sum(size <= stream_bytes for size in sizes))]
         filters = draw(plan.survey, kind, plan.scaled(count))
         print(
             f"{len(filters):,} `{kind}` filters, {predicates} predicates each, on {len(stream):,} "

@@ -49,6 +49,7 @@ cdef class Table:
     cdef uint64_t seed
     cdef size_t count
     cdef size_t bytes
+    cdef size_t erased
 
     cdef Key* get(self, uint64_t scope, const void* data, size_t size) noexcept nogil
     cdef Key* acquire(self, uint64_t scope, const void* data, size_t size) except NULL nogil

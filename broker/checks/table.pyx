@@ -9,6 +9,11 @@ from libc.stdlib cimport calloc, free
 
 import os
 
+cdef enum:
+    # glibc merges small freed blocks only at the next large allocation, which after a million
+    # erasures took a third of a second. So one shard is rebuilt after this many.
+    TIDY_AFTER = 1024
+
 cdef Slot NO_SLOT = Slot(0, NULL)
 cdef Shard NO_SHARD = Shard(&NO_SLOT, &NO_SLOT.hash, 0, 0, 0)
 
@@ -87,11 +92,12 @@ cdef class Table:
         shard.count -= 1
         shard.erased += 1
         self.count -= 1
+        self.erased += 1
         self.bytes -= self.record_size + record.size
         free(record)
         if shard.mask > 64 and shard.count * 16 < shard.mask:
             self.resize(shard, (shard.mask + 1) // 2)
-        elif shard.erased > shard.mask // 2:
+        elif shard.erased > shard.mask // 2 or not self.erased % TIDY_AFTER:
             self.resize(shard, shard.mask + 1)
         return 0
 

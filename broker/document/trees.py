@@ -1,14 +1,16 @@
 """lxml's reading of a message, with nothing external ever opened."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 from lxml import etree
 
 from broker.document import faults
 from broker.document.doctype import read_doctype
-from broker.document.encoding import Source, prepare
+from broker.document.encoding import Source
+from broker.document.forgetting import forgetfully
 from broker.errors import MessageError
-from broker.limits import DEFAULT_LIMITS, Limits
+from broker.limits import Limits
 
 # libxml2's own guard, which lxml cannot set: past a million bytes, entities may expand to five
 # times what has been read so far.
@@ -37,24 +39,11 @@ class _NoTree:
         pass
 
 
-def parse_tree(
-    data: bytes,
-    limits: Limits = DEFAULT_LIMITS,
-    fallback_encoding: str | None = None,
-    skip_framing: bool = False,
-) -> etree._Element:
-    """The root element of a message, under the same rules as a Reader."""
-    source = prepare(data, limits, fallback_encoding, skip_framing)
-    root = _parse(Source(rewrite(source, limits).text), limits)
-    depth = 0
-    for event, _ in etree.iterwalk(root, ("start", "end"), tag=etree.Element):
-        depth += 1 if event == "start" else -1
-        if depth > limits.depth:
-            raise faults.too_deep(limits)
-    return root
-
-
 def rewrite(source: Source, limits: Limits) -> Plain:
+    return forgetfully(partial(_rewrite, source, limits), len(source.text))
+
+
+def _rewrite(source: Source, limits: Limits) -> Plain:
     doctype = read_doctype(source.text)
     if doctype is None and len(source.text) > _CHECKED_FIRST:
         _check(source, limits)

@@ -20,7 +20,7 @@ from broker.checks.program cimport (
 )
 from broker.checks.table cimport Shard, allocate, look_up, shard_of
 from broker.xpath.values cimport AS_RANK, CONTAINS, EQUAL, GREATER, STARTS_WITH, read_as, text_at
-from broker.xpush.dictionary cimport Letter
+from broker.xpush.dictionary cimport Letter, add_end
 from broker.xpush.intervals cimport Interval, free_intervals, insert_interval, remove_interval
 
 
@@ -293,7 +293,7 @@ cdef ValueIndex* index_for(Automaton self, Place* place, Op test) except NULL no
         return self.index(place, TEXTS_EQUAL, view, 0)
     if relation == CONTAINS:
         return self.index(place, WORDS, view, 8 if test[1] >= 8 else 4 if test[1] >= 4 else 1)
-    return self.index(place, PREFIXES if relation == STARTS_WITH else SUFFIXES, view, 1)
+    return self.index(place, PREFIXES if relation == STARTS_WITH else SUFFIXES, view, 0)
 
 
 cdef int spell(Automaton self, ValueIndex* index, Op test, Guard guard) except -1 nogil:
@@ -334,8 +334,10 @@ cdef int enter(Automaton self, ValueIndex* index, State* atom) except -1 nogil:
     if index.family >= WINDOWS:
         return insert_interval(&index.intervals, interval_of(self, atom))
     index.longest = max(index.longest, atom.key.size)
-    if index.words:
-        atom.parts = self.trie.add(index.words, constant_of(atom), index.family == SUFFIXES)
+    if index.family == WORDS:
+        atom.parts = self.trie.add(index.words, constant_of(atom))
+    elif index.words:
+        add_end(index.words, atom.key.size)
     return count_in_crowd(self, atom, True)
 
 
@@ -348,6 +350,6 @@ cdef int withdraw(Automaton self, State* atom) except -1 nogil:
             self.release_index(guard.index)
     else:
         count_in_crowd(self, atom, False)
-    if index.words:
+    if index.family == WORDS:
         self.trie.remove(index.words, <Letter*>atom.parts)
     return self.release_index(index)

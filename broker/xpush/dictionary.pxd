@@ -37,6 +37,7 @@ cdef struct Dictionary:
     uint64_t* sieve
     uint32_t sieve_shift
     uint64_t version
+    uint64_t sizes[4]  # A bit for each, in a dictionary of prefixes or suffixes.
 
 
 @cython.final
@@ -47,9 +48,10 @@ cdef class Trie:
 
     cdef Dictionary* open(self, uint64_t name, uint32_t gram_size) except NULL nogil
     cdef int close(self, Dictionary* words) except -1 nogil
-    cdef Letter* add(self, Dictionary* words, Text word, bint backwards) except NULL nogil
+    cdef Letter* add(self, Dictionary* words, Text word) except NULL nogil
     cdef int remove(self, Dictionary* words, Letter* letter) except -1 nogil
     cdef int find_within(self, Dictionary* words, Text text, vector[Text]& found) except -1 nogil
-    cdef int find_at_end(
-        self, Dictionary* words, Text text, bint backwards, vector[Text]& found
-    ) except -1 nogil
+
+
+cdef void add_end(Dictionary* ends, size_t size) noexcept nogil
+cdef int find_ends(Dictionary* ends, Text text, bint last, vector[Text]& found) except -1 nogil

@@ -10,7 +10,9 @@ gram with its last, or with its second if it is longer than two. A short word wh
 is passed on as a guess, to be looked up whole, and only a long one starts the automaton.
 
 A change to the words outdates the failure links, and a scan works out anew those that it meets.
-Prefixes, and suffixes spelt backwards, use the same trie from one end of the text, without links.
+
+Of prefixes and suffixes a dictionary knows only the sizes, and a text's end is looked up whole in
+each. Those look-ups overlap, where a trie of account numbers would miss the cache at every digit.
 """
 
 cimport cython
@@ -21,6 +23,7 @@ from broker.checks.table cimport allocate, word_at
 from broker.xpath.values cimport text_at
 
 cdef enum:
+    LONGEST = 255
     STRETCH = 512  # Windows sifted at a time.
     BITS_A_WORD = 48  # Of the sieve, or more. With four set, one window in 100 passes in vain.
     GUESSES = 32  # After these the automaton reads a text alone, since it names no word twice.
@@ -52,13 +55,13 @@ cdef class Trie:
             self.dictionaries.erase(&words.key)
         return 0
 
-    cdef Letter* add(self, Dictionary* words, Text word, bint backwards) except NULL nogil:
-        """The letter at which the word ends. It has at most 255 bytes."""
+    cdef Letter* add(self, Dictionary* words, Text word) except NULL nogil:
+        """The letter at which the word ends. It has at most LONGEST bytes."""
         cdef uint64_t gram = 0, first = 0, outline = 0
         cdef Letter* letter = NULL
         cdef size_t at
         for at in range(word.size):
-            gram = slid(words, gram, word.data[word.size - 1 - at if backwards else at])
+            gram = slid(words, gram, word.data[at])
             if letter:
                 letter = add_child(self, letter, gram >> 56)
             elif at + 1 == words.gram_size:
@@ -104,23 +107,18 @@ cdef class Trie:
             done = max(done, first)
         return 0
 
-    cdef int find_at_end(
-        self, Dictionary* words, Text text, bint backwards, vector[Text]& found
-    ) except -1 nogil:
-        cdef Letter* letter = NULL
-        cdef uint8_t byte
-        cdef size_t at
-        for at in range(text.size):
-            byte = text.data[text.size - 1 - at if backwards else at]
-            if letter:
-                letter = child_of(self, letter, byte)
-            else:
-                letter = head_of(self, words, slid(words, 0, byte))
-            if not letter:
-                break
-            if letter.words:
-                found.push_back(text_at(text.data + (text.size - 1 - at) * backwards, at + 1))
-        return 0
+
+cdef void add_end(Dictionary* ends, size_t size) noexcept nogil:
+    ends.sizes[size // 64] |= <uint64_t>1 << size % 64
+
+
+cdef int find_ends(Dictionary* ends, Text text, bint last, vector[Text]& found) except -1 nogil:
+    """Append the text's first bytes, or its last, in each size that a prefix or suffix has had."""
+    cdef size_t size
+    for size in range(1, min(text.size, <size_t>LONGEST) + 1):
+        if ends.sizes[size // 64] >> size % 64 & 1:
+            found.push_back(text_at(text.data + (text.size - size) * last, size))
+    return 0
 
 
 cdef void free_dictionary(Dictionary* words) noexcept nogil:

@@ -24,7 +24,7 @@ from broker.xpush.automaton cimport (
     NUMBERS_EQUAL, SUFFIXES, TEXTS_EQUAL, WORDS, hash_apart, hash_beside, hash_of_constant, test_of,
     untagged,
 )
-from broker.xpush.dictionary cimport Dictionary
+from broker.xpush.dictionary cimport Dictionary, find_ends
 from broker.xpush.intervals cimport Extent, stab
 
 cdef enum:
@@ -253,7 +253,7 @@ cdef int probe_text(Probes self, Panel* panel, uint32_t node) except -1 nogil:
     elif panel.family == WORDS:
         self.automaton.trie.find_within(words, text, self.words)
     else:
-        self.automaton.trie.find_at_end(words, text, panel.family == SUFFIXES, self.words)
+        find_ends(words, text, panel.family == SUFFIXES, self.words)
     for text in self.words:
         ask(self, panel, text, 0, node)
     # The text of a view lasts only until the next.

@@ -6,7 +6,6 @@ from contextlib import suppress
 import pytest
 
 from broker.document.reader import Reader
-from broker.document.trees import parse_tree
 from broker.errors import MessageError
 from tests.document.oracle import contents
 
@@ -33,7 +32,7 @@ def read(message):
 
 def try_every_route(url):
     for shape, refusal in REFERENCES_OUTSIDE:
-        for route in (Reader().check, Reader(scanner=False).check, parse_tree):
+        for route in (Reader().check, Reader(scanner=False).check):
             if refusal is None:
                 route(shape.format(url).encode())
             else:

@@ -1,7 +1,6 @@
 import pytest
 
 from broker.document.reader import Reader
-from broker.document.trees import parse_tree
 from broker.errors import MessageError
 
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
@@ -16,7 +15,6 @@ def read(message, **settings):
     """The message's text and whether it was counted as recoded, the same by every route."""
     readers = Reader(**settings), Reader(**settings, scanner=False)
     (result,) = {(reader.read(message).node(0).value, reader.recoded) for reader in readers}
-    assert parse_tree(message, **settings).text == result[0]
     return result
 
 

@@ -1,14 +1,12 @@
 import pytest
 
 from broker.document.reader import Reader
-from broker.document.trees import parse_tree
 from broker.errors import MessageError
 from broker.limits import Limits
 
 ROUTES = {
     "scanner": lambda message, limits: Reader(limits).check(message),
     "lxml": lambda message, limits: Reader(limits, scanner=False).check(message),
-    "tree": parse_tree,
 }
 
 
