@@ -17,8 +17,8 @@ from benchmarks.matching.trial import ANSWERED_MESSAGES, answers_of, fill, requi
 from benchmarks.measuring import against_parse, figure, print_table
 from broker import Matcher
 
-# The kind, its predicates, how many filters, and the bytes of messages. The first stream is as large
-# as the paper's; on one that size the second would take minutes for each setting without triggers.
+# The kind, its predicates, how many filters, and the bytes of messages. The first stream is the
+# size of the paper's; at that size the second would take minutes for each setting without triggers.
 WORKLOADS = (("single", 1.15, 50_000, 9_120_000), ("bushy", 10.45, 5_000, 500_000))
 
 
