@@ -17,8 +17,8 @@ Plan = Literal["index", "scan"]
 # To fetch, check and match a stored message.
 _MESSAGE_COST = 2500
 _BYTE_COST = 2.0
-# To reduce a filter to its paths and put them in the prefix tree.
-_FILTER_COST = 100_000
+# To take one path from a filter, weigh it and put it in the prefix tree.
+_PATH_COST = 35_000
 # To take one posting at the end of a path, with the skipping above it.
 _POSTING_COST = 100
 # Past `_MOST_UNTRIED` filters, a sample of `_PILOT` is tried first, to see what all would cost.
@@ -49,7 +49,7 @@ class Planner:
 
     def _pays(self, count: int, need: Callable[[int], Need]) -> bool:
         scan = self._messages * self._message_cost
-        if count * _FILTER_COST > scan:
+        if count * _PATH_COST > scan:
             return False
         if count <= _MOST_UNTRIED:
             return True
@@ -59,7 +59,8 @@ class Planner:
             return False
         found, cost = self._search(pilot, False)
         spared: float = (1 - len(found) / self._messages) ** (count / _PILOT)
-        return count * (_FILTER_COST + cost / _PILOT) < spared * scan
+        cost += _PATH_COST * sum(1 for each in pilot for _ in paths_in(each))
+        return count * cost / _PILOT < spared * scan
 
     def _search(self, needs: list[Need], forced: bool) -> tuple[set[int], float]:
         """A segment that turns out to cost more than its scan is given up, and scanned."""
