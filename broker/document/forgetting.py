@@ -18,7 +18,7 @@ T = TypeVar("T")
 _MOST_NAMES = 50_000
 _MOST_BYTES = 64 << 20
 
-_count_names: Callable[[], int] = etree.memory_debugger.dict_size  # type: ignore[attr-defined]
+_count_names: Callable[[], int] = etree.memory_debugger.dict_size
 
 
 class _Remembered(threading.local):
