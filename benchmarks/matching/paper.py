@@ -86,7 +86,7 @@ def _rows(corpus: Corpus, stream: list[bytes], filters: Filters, dtd: str) -> It
         answers = answers_of(matcher, stream[:ANSWERED_MESSAGES])
         expected = expected or answers
         require_agreement(f"the setting '{setting.name}'", filters, expected, answers)
-        flushes = f", flushed {stats['flushes']} times" if stats["flushes"] else ""
+        flushes = f" (flushes: {stats['flushes']})" if stats["flushes"] else ""
         yield [
             setting.name,
             figure(training) if setting.training else "",
