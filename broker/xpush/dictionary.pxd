@@ -1,5 +1,6 @@
 cimport cython
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libcpp.deque cimport deque
 from libcpp.vector cimport vector
 
 from broker.checks.table cimport Key, Table
@@ -27,15 +28,18 @@ cdef struct Entry:
     uint64_t outline
     Letter* letter
 
+cdef struct Sieve:
+    uint64_t* bits
+    uint32_t shift
+    int32_t room  # For more words. Removed ones keep their marks.
+
 cdef struct Dictionary:
     Key key
     uint32_t gram_size
-    uint32_t entry_count
-    uint32_t capacity
-    uint32_t marked  # Words in the sieve, removed ones too.
-    Entry* entries
-    uint64_t* sieve
-    uint32_t sieve_shift
+    uint32_t unmoved  # So many entries, the first ones, have yet to be marked in `successor`.
+    deque[Entry]* entries
+    Sieve sieve
+    Sieve successor  # Of a sieve that is full. It is filled a little at each add, so none waits.
     uint64_t version
     uint64_t sizes[4]  # A bit for each, in a dictionary of prefixes or suffixes.
 

@@ -17,7 +17,6 @@ each. Those look-ups overlap, where a trie of account numbers would miss the cac
 
 cimport cython
 from libc.stdlib cimport free
-from libc.string cimport memcpy
 
 from broker.checks.table cimport allocate, word_at
 from broker.xpath.values cimport text_at
@@ -26,6 +25,7 @@ cdef enum:
     LONGEST = 255
     STRETCH = 512  # Windows sifted at a time.
     BITS_A_WORD = 48  # Of the sieve, or more. With four set, one window in 100 passes in vain.
+    MOVES = 64  # Words marked in a sieve's successor at each add.
     GUESSES = 32  # After these the automaton reads a text alone, since it names no word twice.
 
 
@@ -122,8 +122,10 @@ cdef int find_ends(Dictionary* ends, Text text, bint last, vector[Text]& found) 
 
 
 cdef void free_dictionary(Dictionary* words) noexcept nogil:
-    free(words.entries)
-    free(words.sieve)
+    cdef deque[Entry]* entries = words.entries
+    del entries
+    free(words.sieve.bits)
+    free(words.successor.bits)
 
 
 cdef inline uint64_t gram_at(Dictionary* words, const char* start) noexcept nogil:
@@ -144,7 +146,7 @@ cdef size_t sift(
     cdef size_t count = 0, at
     for at in range(first, stop):
         starts[count] = at
-        count += is_marked(&local, gram_at(&local, text.data + at))
+        count += is_marked(&local.sieve, gram_at(&local, text.data + at))
     return count
 
 
@@ -154,7 +156,7 @@ cdef inline uint32_t offsets_at(Dictionary* words, const char* start) noexcept n
     cdef uint32_t offsets = 0, offset
     for offset in range(words.gram_size + 1):
         outline = outline_of(gram, gram_at(words, start + offset), offset)
-        offsets |= is_marked(words, outline) << offset
+        offsets |= is_marked(&words.sieve, outline) << offset
     return offsets
 
 
@@ -198,54 +200,64 @@ cdef inline uint64_t scrambled(uint64_t gram) noexcept nogil:
     return (gram ^ gram >> 32) * <uint64_t>0x9E3779B97F4A7C15ULL
 
 
-cdef inline bint is_marked(const Dictionary* words, uint64_t gram) noexcept nogil:
-    cdef uint64_t code = scrambled(gram), word = words.sieve[code >> words.sieve_shift]
+cdef inline bint is_marked(const Sieve* sieve, uint64_t gram) noexcept nogil:
+    cdef uint64_t code = scrambled(gram), word = sieve.bits[code >> sieve.shift]
     return word >> (code >> 28 & 63) & word >> (code >> 34 & 63) & 1
 
 
-cdef inline void mark(Dictionary* words, uint64_t gram) noexcept nogil:
+cdef inline void mark(Sieve* sieve, uint64_t gram) noexcept nogil:
     cdef uint64_t code = scrambled(gram), one = 1
-    words.sieve[code >> words.sieve_shift] |= one << (code >> 28 & 63) | one << (code >> 34 & 63)
+    sieve.bits[code >> sieve.shift] |= one << (code >> 28 & 63) | one << (code >> 34 & 63)
 
 
-cdef inline void mark_word(Dictionary* words, Entry entry) noexcept nogil:
-    mark(words, entry.gram)
-    mark(words, entry.outline)
-    words.marked += 1
+cdef inline void mark_word(Sieve* sieve, Entry entry) noexcept nogil:
+    mark(sieve, entry.gram)
+    mark(sieve, entry.outline)
+    sieve.room -= 1
 
 
-cdef int make_room(Dictionary* words) except -1 nogil:
-    """Size the entries and the sieve afresh, which also clears the marks of removed words."""
-    cdef uint32_t bits = 9, at
-    while 1ULL << bits < <uint64_t>(words.entry_count + words.entry_count // 4 + 1) * BITS_A_WORD:
+cdef int begin_successor(Dictionary* words) except -1 nogil:
+    cdef size_t count = words.entries.size(), bits = 9
+    while 1ULL << bits < (count + count // 4 + 1) * BITS_A_WORD:
         bits += 1
-    cdef uint32_t capacity = (1ULL << bits) // BITS_A_WORD
-    cdef Entry* entries = <Entry*>allocate(capacity * sizeof(Entry))
-    cdef uint64_t* sieve = <uint64_t*>allocate(1ULL << bits - 3)
-    if words.entry_count:
-        memcpy(entries, words.entries, words.entry_count * sizeof(Entry))
-    free_dictionary(words)
-    words.entries, words.capacity, words.marked = entries, capacity, 0
-    words.sieve, words.sieve_shift = sieve, 70 - bits
-    for at in range(words.entry_count):
-        mark_word(words, entries[at])
+    words.successor.bits = <uint64_t*>allocate(1ULL << bits - 3)
+    words.successor.shift, words.successor.room = 70 - bits, (1ULL << bits) // BITS_A_WORD
+    words.unmoved = count
     return 0
 
 
+cdef void fill_successor(Dictionary* words) noexcept nogil:
+    """From the last entry down, since a removal moves the last one to an earlier place."""
+    cdef uint32_t stop = words.unmoved - min(words.unmoved, <uint32_t>MOVES)
+    while words.unmoved > stop:
+        words.unmoved -= 1
+        mark_word(&words.successor, words.entries[0][words.unmoved])
+    if not words.unmoved:
+        free(words.sieve.bits)
+        words.sieve = words.successor
+        words.successor.bits = NULL
+
+
 cdef int add_entry(Dictionary* words, Entry entry) except -1 nogil:
-    if words.marked == words.capacity:
-        make_room(words)
-    entry.letter.entry = words.entry_count
-    words.entries[words.entry_count] = entry
-    words.entry_count += 1
-    mark_word(words, entry)
+    if not words.entries:
+        words.entries = new deque[Entry]()
+    if words.sieve.room <= 0 and not words.successor.bits:
+        begin_successor(words)
+    if words.successor.bits:
+        fill_successor(words)
+    entry.letter.entry = words.entries.size()
+    words.entries.push_back(entry)
+    mark_word(&words.sieve, entry)
+    if words.successor.bits:
+        mark_word(&words.successor, entry)
     return 0
 
 
 cdef void remove_entry(Dictionary* words, uint32_t at) noexcept nogil:
-    words.entry_count -= 1
-    words.entries[at] = words.entries[words.entry_count]
-    words.entries[at].letter.entry = at
+    words.entries[0][at] = words.entries.back()
+    words.entries.back().letter.entry = at
+    words.entries.pop_back()
+    words.unmoved = min(words.unmoved, <uint32_t>words.entries.size())
 
 
 cdef Letter* add_child(Trie self, Letter* parent, uint8_t byte) except NULL nogil:
@@ -285,7 +297,7 @@ cdef Letter* linked(Trie self, Dictionary* words, Letter* letter) noexcept nogil
     if letter.depth > words.gram_size:
         suffix = linked(self, words, <Letter*>letter.key.scope).fallback
         suffix = advance(self, words, suffix, letter.gram >> 56)
-        if not suffix and is_marked(words, letter.gram):
+        if not suffix and is_marked(&words.sieve, letter.gram):
             suffix = head_of(self, words, letter.gram)
     letter.fallback = suffix
     letter.shorter = linked(self, words, suffix).shorter if suffix and not suffix.words else suffix

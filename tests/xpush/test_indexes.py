@@ -46,6 +46,17 @@ def test_words(seed):
         assert set(matcher.match(f"<r><t>{text}</t></r>".encode())) == expected
 
 
+def test_every_word_is_found_while_its_sieve_is_replaced():
+    pick, matcher, words = random.Random(3), Matcher(), []
+    for turn in range(2500):
+        words.append(f"{pick.getrandbits(48):012x}")
+        matcher.add(words[-1], f"/t[contains(., '{words[-1]}')]")
+        if pick.random() < 0.4:
+            matcher.remove(words.pop(pick.randrange(len(words))))
+        if turn % 3 == 0:
+            assert set(matcher.match(f"<t>{' '.join(words)}</t>".encode())) == set(words)
+
+
 @pytest.mark.parametrize("form", ["v = {}", "v = '{}'", "v[contains(., '{}')]"])
 def test_one_constant_at_a_crowd_of_places(form):
     pick = random.Random(2)
