@@ -102,13 +102,14 @@ class Rig(contextlib.ExitStack):
     def _rate(self, group: str, count: int) -> float:
         """Messages a second, between the commit that passes a tenth and the last."""
         start = None
-        while (done := sum(self.clients.positions(group).values())) < count:
-            if start is None and done >= count / 10:
-                start = (time.monotonic(), done)
-            time.sleep(0.04)
-        if start is None:
-            sys.exit("too few messages to time")
-        return (count - start[1]) / (time.monotonic() - start[0])
+        with self.clients.watching(group, self.source) as positions:
+            while (done := sum(positions().values())) < count:
+                if start is None and done >= count / 10:
+                    start = (time.monotonic(), done)
+                time.sleep(0.04)
+            if start is None:
+                sys.exit("too few messages to time")
+            return (count - start[1]) / (time.monotonic() - start[0])
 
     def _delete_topics(self) -> None:
         self.clients.delete(*(each for each in self.clients.topics() if self.name in each))

@@ -1,15 +1,9 @@
 """Another client's view of a cluster, through librdkafka. Every call blocks."""
 
+import contextlib
 import time
 
-from confluent_kafka import (
-    Consumer,
-    ConsumerGroupTopicPartitions,
-    KafkaError,
-    KafkaException,
-    Producer,
-    TopicPartition,
-)
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import (
     AdminClient,
     AlterConfigOpType,
@@ -50,16 +44,23 @@ class Clients:
         partitions = [p for topic in self.topics().values() for p in topic.partitions.values()]
         return all(len(each.isrs) == len(each.replicas) for each in partitions)
 
-    def positions(self, group):
-        """Committed offsets by partition, for a group that reads one topic."""
-        request = [ConsumerGroupTopicPartitions(group)]
-        answer = self.admin.list_consumer_group_offsets(request, request_timeout=10)[group]
-        try:
-            return {each.partition: each.offset for each in answer.result(10).topic_partitions}
-        except (KafkaException, TimeoutError):
-            # Once the group's coordinator has moved, an admin client can time out for ever.
-            self.admin = AdminClient(self._common)
-            raise
+    @contextlib.contextmanager
+    def watching(self, group, topic):
+        """A function that gives the group's committed offsets in the topic, by partition.
+
+        It asks through a consumer that never joins. librdkafka's admin client can hang or crash
+        when a group's coordinator moves.
+        """
+        own = {"group.id": group, "enable.auto.commit": False}
+        consumer = Consumer(self._common | own | {"isolation.level": "read_uncommitted"})
+        partitions = [TopicPartition(topic, each) for each in self.topics()[topic].partitions]
+
+        def positions():
+            found = consumer.committed(partitions, 10)
+            return {each.partition: max(each.offset, 0) for each in found}
+
+        with contextlib.closing(consumer):
+            yield positions
 
     def create(self, *names, partitions=1, **settings):
         settings = {name.replace("_", "."): str(value) for name, value in settings.items()}

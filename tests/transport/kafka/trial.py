@@ -5,11 +5,7 @@ import signal
 import time
 
 import httpx
-from confluent_kafka import (
-    IsolationLevel,
-    KafkaException,
-    TopicPartition,
-)
+from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import OffsetSpec
 
 from tests.api.processes import ServerProcess
@@ -50,6 +46,7 @@ class Trial(contextlib.ExitStack):
         """Create the topics, subscribe through a first replica, start the load; return it."""
         self.clients.create(self.source, partitions=traffic.PARTITIONS, **input_settings)
         self.clients.create(*self.targets[:2], partitions=3)
+        self._positions = self.enter_context(self.clients.watching(self.group, self.source))
         first = self.replica(*arguments)
         bulk = f"{first.url}/v1/subscriptions/bulk"
         self.http.post(bulk, json=self.subscriptions).raise_for_status()
@@ -109,8 +106,8 @@ class Trial(contextlib.ExitStack):
 
     def _reach(self, ends):
         def reached():
-            offsets = self.clients.positions(self.group)
-            return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
+            offsets = self._positions()
+            return all(offsets[partition] >= end for partition, end in ends.items())
 
         until(lambda: _despite_kafka(reached), 2 * PATIENCE)
 
