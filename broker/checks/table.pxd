@@ -19,6 +19,7 @@ cdef extern from * nogil:
     """
     uint64_t fold "xpush_fold"(uint64_t a, uint64_t b)
     void prefetch "xpush_prefetch"(const void* address)
+    int lowest_bit "__builtin_ctzll"(uint64_t word)
 
 
 # Every record opens with its key: a scope, which is a number or a pointer, and `size` bytes that

@@ -9,15 +9,12 @@ and candidates that wait for the same gate become one.
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
+from broker.checks.table cimport lowest_bit
 from broker.streaming.circuit cimport FALSE, TRUE, Circuit, GateId, Lanes
 from broker.streaming.contents cimport NOTHING, Content, Need
 from broker.streaming.cursor cimport Register
 from broker.streaming.outputs cimport Output
 from broker.streaming.stacks cimport Stack
-
-
-cdef extern from *:
-    int count_trailing_zeros "__builtin_ctzll"(uint64_t)
 
 cdef enum:
     CANDIDATE_BYTES = 96
@@ -160,7 +157,7 @@ cdef class Queue(Register):
             if value != TRUE:
                 lanes &= cursor.circuit.masks[value].words[word]
             while lanes:
-                bit = count_trailing_zeros(lanes)
+                bit = lowest_bit(lanes)
                 lanes &= lanes - 1
                 if (<Output>self.by_lane[(word - self.first_word) * 64 + bit]).take(
                     cursor, content, stack, times

@@ -4,6 +4,7 @@ from libcpp.vector cimport vector
 from broker.checks.audience cimport Audience, Verdicts
 from broker.checks.table cimport Table
 from broker.xpush.engine cimport XPush
+from broker.xtrie.descent cimport Descent
 from broker.xtrie.rows cimport Filter, SubstringTable
 from broker.xtrie.search cimport Search
 from broker.xtrie.sieve cimport Sieve
@@ -14,6 +15,7 @@ cdef class XTrie:
     cdef XPush xpush
     cdef SubstringTable table
     cdef Sieve sieve
+    cdef Descent descent
     cdef Search search
     cdef Table gates
     cdef vector[Filter*] admitted

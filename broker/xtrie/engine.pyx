@@ -17,7 +17,6 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 
 from broker.checks.table cimport Key
-from broker.xtrie.descent cimport settle_easy
 from broker.xtrie.runs cimport Runs
 from broker.xtrie.trie cimport Roll
 
@@ -35,6 +34,7 @@ cdef class XTrie:
         self.xpush = xpush
         self.table = SubstringTable(xpush.assembler, eager)
         self.sieve = Sieve(xpush.evaluator, self.table.trie)
+        self.descent = Descent(xpush.evaluator)
         self.search = Search(Runs(xpush.evaluator), self.table.trie, limits.depth)
         self.gates = Table(sizeof(Roll))  # Scope: the audience of the unordered filter.
         self.room = min(max(cache_bytes // 4, <size_t>LEAST_ROOM), <size_t>MOST_ROOM)
@@ -90,7 +90,7 @@ cdef class XTrie:
         if self.ungated:
             self.sieve.sift(self.admitted)
             if not self.table.eager:
-                settle_easy(self.search.context, self.admitted, gated, verdicts.matched[0])
+                self.descent.settle(self.admitted, gated, verdicts.matched[0])
         self.search.runs.verdicts, self.search.runs.batch = verdicts, self.xpush.batch
         return search_in_turns(self)
 

@@ -96,6 +96,13 @@ def test_a_short_descent_settles_a_filter_with_no_probe(message, found):
     assert matcher.stats()["ordered_probes"] == 0
 
 
+@pytest.mark.parametrize("gap", [0, 59, 60, 61, 62, 63, 127, 2000, 40_000, 1_200_000])
+def test_the_descent_and_the_search_agree_however_far_apart_the_branches_are(gap):
+    matcher, filler = matcher_of("/a[.//b][c]", "/a[c][.//b]", "/a[b][c]"), "<f/>" * gap
+    assert matcher.match(f"<a><x><b/><c/></x>{filler}<c/></a>".encode()) == ["/a[.//b][c]"]
+    assert matcher.match(f"<a><c/>{filler}<x><b/><c/></x></a>".encode()) == ["/a[c][.//b]"]
+
+
 @either_way
 def test_no_row_is_probed_unless_all_substrings_are_there_in_order(eager):
     matcher = matcher_of("/a[b][x]", "/a[c][b]", "/b[c][c]", "//a[b/c][c]", eager=eager)
