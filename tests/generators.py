@@ -29,6 +29,7 @@ def versions(text):
 
 class Messages(random.Random):
     def message(self, in_order=False):
+        self.ids = self.sample(["x", "X", "xy", "y"], 4)
         root = self.element(self.randint(1, 4), in_order, ' xmlns:p="urn:p"')
         return (self.choice(["", "", "<!--x-->", "<?a 1?>"]) + root).encode()
 
@@ -45,6 +46,8 @@ class Messages(random.Random):
         )
         if self.random() < 0.05:
             attributes += f' xml:lang="{self.choice(["x", "X-y", "xy"])}"'
+        if self.ids and self.random() < 0.15:
+            attributes += f' xml:id="{self.ids.pop()}"'
         names = self.choices("aabbc", k=self.randint(0, 4) if depth else 0)
         if in_order:
             names.sort(reverse=name.endswith("c"))
@@ -81,7 +84,9 @@ class Fragment(random.Random):
     def path(self, depth):
         steps = [self.step(depth - n) for n in range(self.choice([0, 1, 1, 1, 2, 2, 3]))]
         if not steps or self.random() < 0.25:
-            last = self.choice(["@i", "@i", "@j", "@*", "@p:i", "text()", "text()", ".", "."])
+            last = self.choice(
+                ["@i", "@i", "attribute::j", "@*", "@p:i", "text()", "text()", ".", "."]
+            )
             steps.append(last if last == "." else last + self.predicates(min(depth, 1)))
         text = self.choice(["", "", "", "", ".//"]) + steps[0]
         return text + "".join(self.choice(["/", "/", "/", "//"]) + step for step in steps[1:])
@@ -164,6 +169,11 @@ class Language(Fragment):
         roll = self.random()
         if roll < 0.1:
             return self.choice(["/", "//"]) + self.path(depth - 1)
+        if depth > 0 and roll < 0.13:
+            # libxml2 misses the first ID if white space comes before it.
+            ids = f"normalize-space({self.string(depth - 1)})"
+            ids = self.choice([ids, "'x  xy y '", "//@xml:id", ".//@xml:id"])
+            return f"(id({ids}))" + self.choice(["", "[1]", "/" + self.step(0)])
         if depth > 0 and roll < 0.25:
             inner = " | ".join(self.nodes(depth - 1) for _ in range(self.randint(1, 2)))
             tail = self.choice(["", "", "/" + self.step(0)])

@@ -124,6 +124,12 @@ def test_a_costly_filter_gets_no_hint_rather_than_a_stall():
     assert hinted(message, xpath, limits=Limits(filter_ms=10)) == []
 
 
+@pytest.mark.parametrize("xpath", ["id('7')", "id(/box/@id)/bay", "/box[id(@id) = 1]"])
+def test_an_id_that_no_dtd_declares(xpath):
+    (hint,) = hinted('<box id="7"><bay/></box>', xpath)
+    assert "only xml:id" in hint
+
+
 def test_hints_stay_short():
     (hint,) = hinted(f"<a><{'b' * 9000}>{'x' * 90_000}</{'b' * 9000}></a>", "/a[* = 'y']")
     assert len(hint) < 300

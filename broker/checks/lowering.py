@@ -313,7 +313,7 @@ def _is_fixed(expr: Expr) -> bool:
     """Whether a node-set is the same at every context node."""
     if isinstance(expr, Union):
         return all(map(_is_fixed, expr.parts))
-    if isinstance(expr, Path | Filtered) and expr.source is not None:
+    if isinstance(expr, (Path, Filtered)) and expr.source is not None:
         return _is_fixed(expr.source)
     return isinstance(expr, Path) and expr.absolute
 

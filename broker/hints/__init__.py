@@ -91,6 +91,8 @@ class _Search:
                 yield from self.condition(inner, contexts)
             case Call("not" | "empty", (inner,)):
                 yield self.denial(expr, inner, contexts)
+            case Call("id", (inner,)):
+                yield from self.identified(expr, inner, contexts)
             case _:
                 yield from self.test(expr, contexts)
 
@@ -153,6 +155,16 @@ class _Search:
             return f"the condition inside not() holds{self.on(contexts)}{self.at(expr)}"
         place = self.inquiry.place(self.inquiry.nodes(inner, contexts[:1])[0])
         return f"the message has {place}, which {expr.name}() rules out{self.at(expr)}"
+
+    def identified(self, expr: Call, ids: Expr, contexts: list[int]) -> Iterator[str]:
+        source = tested_nodes(ids)
+        if source and not self.inquiry.nodes(source, contexts):
+            yield from self.condition(source, contexts)
+            return
+        yield (
+            "no element has that ID: id() finds only xml:id, and attributes that the message's "
+            "own DTD declares as IDs; for any other, write //*[@id = 'x']" + self.at(expr)
+        )
 
     def test(self, expr: Expr, contexts: list[int]) -> Iterator[str]:
         for side in (expr, *operands(expr)[1:]):

@@ -256,7 +256,7 @@ class _Parser:
         parts = self.arguments()
         if len(parts) == 1:
             return parts[0]
-        constants = tuple(part for part in parts if isinstance(part, String | Number))
+        constants = tuple(part for part in parts if isinstance(part, (String, Number)))
         if not parts or len(constants) < len(parts):
             self.fail("a list holds strings in quotes or numbers: ('A', 'B')", at)
         return Sequence(constants, at)

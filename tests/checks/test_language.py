@@ -107,3 +107,9 @@ def test_a_query_that_needs_too_much_memory_stops():
     with pytest.raises(OverBudget, match="MiB"):
         query.evaluate(Reader().read(b"<a>" + b"x" * (1 << 20) + b"</a>"))
     assert query.evaluate(Reader().read(b"<a>x</a>")) == 100
+
+
+def test_white_space_before_an_id_is_skipped():
+    matcher = Matcher()
+    matcher.add("both", "count(id(' x y')) = 2")
+    assert matcher.match(b'<c xml:id="y"><a xml:id="x"/></c>') == ["both"]
