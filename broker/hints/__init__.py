@@ -70,7 +70,7 @@ def hints(
 
 
 class _Search:
-    """Each method is given something that fails at every one of the context nodes."""
+    """What a method explains fails at every one of the context nodes."""
 
     def __init__(self, inquiry: Inquiry, xpath: str) -> None:
         self.inquiry = inquiry
@@ -157,8 +157,7 @@ class _Search:
         return f"the message has {place}, which {expr.name}() rules out{self.at(expr)}"
 
     def identified(self, expr: Call, ids: Expr, contexts: list[int]) -> Iterator[str]:
-        source = tested_nodes(ids)
-        if source and not self.inquiry.nodes(source, contexts):
+        if source := self.first_absent([ids], contexts):
             yield from self.condition(source, contexts)
             return
         yield (
@@ -167,14 +166,17 @@ class _Search:
         )
 
     def test(self, expr: Expr, contexts: list[int]) -> Iterator[str]:
-        for side in (expr, *operands(expr)[1:]):
-            source = tested_nodes(side)
-            if source and not self.inquiry.nodes(source, contexts):
-                yield from self.condition(source, contexts)
-                return
+        if source := self.first_absent([expr, *operands(expr)[1:]], contexts):
+            yield from self.condition(source, contexts)
+            return
         hint = first_node_only(self.inquiry, expr, contexts)
         hint = hint or failed_test(self.inquiry, expr, contexts)
         yield (hint or f"this condition is false{self.on(contexts)}") + self.at(expr)
+
+    def first_absent(self, sides: list[Expr], contexts: list[int]) -> Expr | None:
+        """The first node-set that one of the sides reads, and that selects nothing."""
+        sources = filter(None, map(tested_nodes, sides))
+        return next((each for each in sources if not self.inquiry.nodes(each, contexts)), None)
 
     def on(self, contexts: list[int]) -> str:
         return f" for {self.inquiry.place(contexts[0])}" if contexts[0] else ""
