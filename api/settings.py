@@ -19,7 +19,6 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from api.units import parse_duration, parse_size
 from broker import Limits
-from broker.document.charsets import fallback_codec
 from broker.limits import DEFAULT_LIMITS
 from broker.service import Options
 from broker.transport import kafka
@@ -27,6 +26,7 @@ from broker.transport.embedded import EmbeddedLog, Retention
 from broker.transport.kafka.config import Compression, KafkaConfig, Mechanism, Start
 from broker.transport.log import Log
 from broker.transport.topics import Topics
+from broker.xml.charsets import fallback_codec
 
 _PREFIX = "XPUSH_"
 _DEFAULT_DATA = Path("xpush-data")

@@ -12,8 +12,8 @@ from lxml import etree
 
 from benchmarks import corpora
 from benchmarks.measuring import against_parse, figure, parse, print_table, seconds
-from broker.document.reader import Reader
-from broker.document.scanner import INSTRUCTION_SETS
+from broker.xml.reader import Reader
+from broker.xml.scanner import INSTRUCTION_SETS
 
 MOST_MESSAGES = 8000
 

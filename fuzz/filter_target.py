@@ -3,12 +3,12 @@
 from contextlib import suppress
 
 from broker import FilterError, Limits, Matcher, MessageError, PartialMatch, explain
-from broker.checks.query import OverBudget, Query
-from broker.document.reader import Reader
-from broker.hints import hints
-from broker.xpath.functions import FUNCTIONS
-from broker.xpath.parser import AXES, parse
-from broker.xpath.syntax import Call
+from broker.diagnostics.hints import hints
+from broker.xml.reader import Reader
+from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.functions.signatures import FUNCTIONS
+from broker.xpath.syntax.parser import AXES, parse
+from broker.xpath.syntax.tree import Call
 from tests.generators import NAMESPACES, Language, Messages
 
 LIMITS = Limits(filter_ms=50)

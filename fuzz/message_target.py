@@ -2,10 +2,10 @@
 
 import random
 
-from broker.document.reader import Reader
-from broker.document.scanner import INSTRUCTION_SETS
-from tests.document.messages import SPLINTERS, random_message
-from tests.document.oracle import check_agreement, outcome
+from broker.xml.reader import Reader
+from broker.xml.scanner import INSTRUCTION_SETS
+from tests.xml.messages import SPLINTERS, random_message
+from tests.xml.oracle import check_agreement, outcome
 
 WORDS = [
     *SPLINTERS,

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "broker/document/simd.h"
+#include "broker/xml/simd.h"
 
 static std::vector<uint8_t> marks_of(const char* instruction_set, std::string text) {
     size_t size = text.size(), bitmap = size / 8 + 16;

@@ -25,7 +25,7 @@ from api.cli.output import (
     warn,
 )
 from broker import Explanation, FilterError, Matcher, PartialMatch
-from broker.hints import hints
+from broker.diagnostics.hints import hints
 
 # "filters.txt" is an XPath too, but whoever misspells a file's name should be told so.
 _FILE_NAME = re.compile(r"[^][()'\"=]*\.(txt|jsonl?|ndjson|tsv|csv|xpaths?|xml|gz)", re.IGNORECASE)

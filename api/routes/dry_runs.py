@@ -19,7 +19,7 @@ from api.models import (
 from api.problems import Problem
 from api.routes.context import Broker, Subscriber
 from broker import explain
-from broker.document.charsets import codec_named
+from broker.xml.charsets import codec_named
 
 router = APIRouter(prefix="/v1", tags=["dry runs"])
 

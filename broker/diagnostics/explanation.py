@@ -7,17 +7,17 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Literal
 
-from broker.checks.compiler import filter_term
-from broker.checks.terms import AS_NUMBER, Term
-from broker.document.reader import Reader
-from broker.engines import Engines
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.xpath.parser import parse
-from broker.xpath.syntax import XML_NAMESPACE, NodeTest
-from broker.xpath.values import RELATIONS, VIEWS, string_of
-from broker.xpath.warnings import warnings
-from broker.xpush.outline import plan_of
-from broker.xtrie.decomposition import Decomposition, decompose
+from broker.matching.engines import Engines
+from broker.matching.xpush.outline import plan_of
+from broker.matching.xtrie.decomposition import Decomposition, decompose
+from broker.xml.reader import Reader
+from broker.xpath.compiler.compiler import filter_term
+from broker.xpath.compiler.terms import AS_NUMBER, Term
+from broker.xpath.functions.values import RELATIONS, VIEWS, string_of
+from broker.xpath.lint.warnings import warnings
+from broker.xpath.syntax.parser import parse
+from broker.xpath.syntax.tree import XML_NAMESPACE, NodeTest
 
 Plan = Literal["machine", "check", "scan", "ordered", "never"]
 _Found = list[tuple[list[NodeTest | None], Term | None]]

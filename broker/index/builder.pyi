@@ -1,4 +1,4 @@
-from broker.document.reader import Reader
+from broker.xml.reader import Reader
 
 def build_columns(
     reader: Reader, messages: list[bytes]

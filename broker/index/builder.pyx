@@ -16,12 +16,12 @@ from libcpp.string cimport string
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from broker.document.reader cimport Reader
-from broker.document.tape cimport ATTRIBUTE, DOCUMENT, ELEMENT, TEXT, Name, Node, Tape
+from broker.xml.reader cimport Reader
+from broker.xml.tape cimport ATTRIBUTE, DOCUMENT, ELEMENT, TEXT, Name, Node, Tape
 from broker.index.columns cimport SHORT_BYTES, Head, Posting, Value, bit_of, trigram_at
-from broker.xpath.values cimport Text, find, is_space, text_at, to_number
+from broker.xpath.functions.values cimport Text, find, is_space, text_at, to_number
 
-from broker.document.tape import KINDS
+from broker.xml.tape import KINDS
 from broker.errors import MessageError
 
 cdef enum:

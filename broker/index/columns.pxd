@@ -3,7 +3,7 @@ from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from broker.xpath.values cimport Text
+from broker.xpath.functions.values cimport Text
 
 
 cdef enum:

@@ -10,7 +10,7 @@ opaque   may be a number or a date, or cost too much to sign, and passes every t
 cimport cython
 from libc.string cimport memcpy
 
-from broker.xpath.values cimport (
+from broker.xpath.functions.values cimport (
     AS_NUMBER, CONTAINS, EQUAL, LESS, LOWER, NORMALIZED, STARTS_WITH, UPPER, is_space, read_as,
     text_at, texts_relate, to_number, write_view,
 )

@@ -11,17 +11,17 @@ from pathlib import Path
 from types import TracebackType
 from typing import NamedTuple, Self
 
-from broker.checks.compiler import filter_term
-from broker.document.reader import Reader
-from broker.engines import PartialMatch
 from broker.errors import FilterError, MessageError
 from broker.index.paths import Need, need_of
 from broker.index.planner import Plan, Planner
 from broker.index.segments import Segments, StaleSegment
 from broker.index.store import Store
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matcher import Matcher
-from broker.xpath.parser import parse
+from broker.matching.engines import PartialMatch
+from broker.matching.matcher import Matcher
+from broker.xml.reader import Reader
+from broker.xpath.compiler.compiler import filter_term
+from broker.xpath.syntax.parser import parse
 
 # Messages confirmed in one call of the matcher: few enough to stay in the processor's cache.
 _BATCH = 256

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
-from broker.checks.terms import Term
-from broker.xpath.syntax import Kind, NodeTest
-from broker.xpath.values import READINGS, RELATIONS
+from broker.xpath.compiler.terms import Term
+from broker.xpath.functions.values import READINGS, RELATIONS
+from broker.xpath.syntax.tree import Kind, NodeTest
 
 # Index-Filter recurses once for each step, and further steps would rule out little more.
 _LONGEST_PATH = 32

@@ -20,13 +20,13 @@ from contextlib import suppress
 from pathlib import Path
 from zlib import crc32
 
-from broker.document.reader import Reader
 from broker.index.builder import build_columns
 from broker.index.columns import Column
 from broker.index.errors import IndexFormatError
 from broker.index.store import Store
 from broker.index.volumes import Volume
-from broker.xpath.syntax import NodeTest
+from broker.xml.reader import Reader
+from broker.xpath.syntax.tree import NodeTest
 
 # Raise this when columns are laid out differently, or a message would be read differently.
 LAYOUT = 2

@@ -1,12 +1,12 @@
 from collections.abc import Callable, Iterable
 from typing import Concatenate, ParamSpec, TypeVar
 
-from broker.checks.terms import Term
-from broker.document.reader import Reader
 from broker.errors import MessageError
 from broker.limits import Limits
-from broker.xpush.engine import XPush
-from broker.xtrie.decomposition import Row
+from broker.matching.xpush.engine import XPush
+from broker.matching.xtrie.decomposition import Row
+from broker.xml.reader import Reader
+from broker.xpath.compiler.terms import Term
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")

@@ -14,13 +14,13 @@ from cpython.ref cimport Py_INCREF, Py_XDECREF
 from libc.stdint cimport uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience, Verdicts
-from broker.checks.evaluator cimport Evaluator
-from broker.checks.program cimport Assembler
-from broker.checks.table cimport Key, Table, prefetch
-from broker.document.reader cimport Reader
-from broker.xpush.engine cimport XPush
-from broker.xtrie.engine cimport XTrie
+from broker.matching.filter_ids cimport Audience, Verdicts
+from broker.xpath.evaluator.evaluator cimport Evaluator
+from broker.xpath.evaluator.program cimport Assembler
+from broker.native.table cimport Key, Table, prefetch
+from broker.xml.reader cimport Reader
+from broker.matching.xpush.engine cimport XPush
+from broker.matching.xtrie.engine cimport XTrie
 
 from broker.errors import MessageError
 

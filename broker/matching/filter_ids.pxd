@@ -7,7 +7,7 @@ cdef enum:
     TIMEOUTS_A_BATCH = 3
 
 # The ids under which one distinct filter was added. An engine keeps it in the filter's record,
-# zeroed at first, and leaves its fields to broker.engines.
+# zeroed at first, and leaves its fields to broker.matching.engines.
 cdef struct Audience:
     void* members
     PyObject* only  # The id, while there is just one: most matches read nothing further.

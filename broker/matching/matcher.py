@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from broker.checks.compiler import filter_term
-from broker.document.reader import Reader
-from broker.engines import Engines
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.xpath.parser import parse
-from broker.xpush.dtd import Dtd
-from broker.xpush.outline import skeletons
-from broker.xpush.training import training_messages
-from broker.xtrie.decomposition import decompose
+from broker.matching.engines import Engines
+from broker.matching.xpush.dtd import Dtd
+from broker.matching.xpush.outline import skeletons
+from broker.matching.xpush.training import training_messages
+from broker.matching.xtrie.decomposition import decompose
+from broker.xml.reader import Reader
+from broker.xpath.compiler.compiler import filter_term
+from broker.xpath.syntax.parser import parse
 
 
 class Matcher:

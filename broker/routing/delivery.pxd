@@ -2,7 +2,7 @@ cimport cython
 from cpython.object cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
 
-from broker.checks.table cimport prefetch
+from broker.native.table cimport prefetch
 
 
 @cython.final

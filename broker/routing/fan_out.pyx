@@ -7,7 +7,7 @@ cimport cython
 from cpython.dict cimport PyDict_GetItemWithError
 from cpython.object cimport PyObject
 
-from broker.checks.table cimport prefetch
+from broker.native.table cimport prefetch
 from broker.routing.delivery cimport Delivery
 
 from broker.routing.subscription import Subscription

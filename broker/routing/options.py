@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matcher import Matcher
+from broker.matching.matcher import Matcher
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

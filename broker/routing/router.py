@@ -11,9 +11,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
-from broker.engines import PartialMatch
 from broker.errors import FilterError, MessageError
 from broker.limits import Limits
+from broker.matching.engines import PartialMatch
 from broker.routing.delivery import Delivery
 from broker.routing.fan_out import FanOut
 from broker.routing.headers import match_headers, source_headers

@@ -4,13 +4,13 @@ from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.routing.subscription import Subscription, new_id
 from broker.service.access import ADMIN, Access
-from broker.service.dry_runs import DryRun
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError
-from broker.service.jobs import Job
 from broker.service.live import Observation
 from broker.service.messages import Reading, Receipt, TopicInfo
-from broker.service.previews import Preview
+from broker.service.preview.dry_runs import DryRun
+from broker.service.preview.previews import Preview
 from broker.service.service import Service, Statistics
+from broker.service.state.jobs import Job
 from broker.service.subscriptions import Bulk, Listing, Standing
 from broker.transport.log import Log, LogError, Message, TooLarge, TopicRefused, Unavailable
 from broker.transport.topics import Topics

@@ -14,11 +14,11 @@ from broker.routing.options import Options
 from broker.routing.records import Record, Routed
 from broker.routing.router import Router
 from broker.routing.subscription import Subscription
-from broker.service.boundaries import Boundaries
-from broker.service.catalog import Catalog, Suspension
-from broker.service.coalesced import Coalesced
-from broker.service.store import Store
-from broker.service.tallies import Tallies
+from broker.service.state.boundaries import Boundaries
+from broker.service.state.catalog import Catalog, Suspension
+from broker.service.state.coalesced import Coalesced
+from broker.service.state.counters import Tallies
+from broker.service.state.store import Store
 from broker.transport.log import Batch, Unavailable
 from broker.transport.topics import Topics
 

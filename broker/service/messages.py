@@ -7,18 +7,18 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from broker.document.reader import Reader
 from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
-from broker.service.catalog import Catalog
-from broker.service.dry_runs import DryRun, DryRuns
 from broker.service.errors import Forbidden, Invalid, NotFound, blaming
 from broker.service.live import Live
-from broker.service.store import Store
+from broker.service.preview.dry_runs import DryRun, DryRuns
+from broker.service.state.catalog import Catalog
+from broker.service.state.store import Store
 from broker.transport.log import Log, Message, Page, TooLarge, newest
 from broker.transport.topics import check_topic_name
+from broker.xml.reader import Reader
 
 # A cursor is "partition-offset" for each partition, with dots between.
 _CURSOR = re.compile(r"\d{1,9}-\d{1,18}(\.\d{1,9}-\d{1,18})*", re.ASCII)

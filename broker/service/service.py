@@ -10,19 +10,19 @@ from typing import Any, Self
 from broker.routing.options import Options
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
-from broker.service.boundaries import Boundaries
-from broker.service.catalog import Catalog
 from broker.service.inputs import input_extents
-from broker.service.jobs import Jobs
-from broker.service.keys import Keys
 from broker.service.live import Live, Observation
 from broker.service.messages import Messages
-from broker.service.previews import Preview, Previews
-from broker.service.replays import Replays
-from broker.service.runner import Runner
-from broker.service.store import Store
+from broker.service.preview.previews import Preview, Previews
+from broker.service.replay.replays import Replays
+from broker.service.replay.runner import Runner
+from broker.service.state.boundaries import Boundaries
+from broker.service.state.catalog import Catalog
+from broker.service.state.counters import Tallies
+from broker.service.state.jobs import Jobs
+from broker.service.state.keys import Keys
+from broker.service.state.store import Store
 from broker.service.subscriptions import Subscriptions
-from broker.service.tallies import Tallies
 from broker.transport.log import Log, LogError, Position, Unavailable
 
 _TICK_SECONDS = 1.0

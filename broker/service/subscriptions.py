@@ -9,16 +9,16 @@ from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Literal
 
+from broker.diagnostics.explanation import Explanation, explain
 from broker.errors import FilterError
-from broker.explanation import Explanation, explain
 from broker.limits import Limits
 from broker.routing.subscription import Subscription, check_id
 from broker.service.access import ADMIN, Access
-from broker.service.catalog import Catalog, by_id
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError, blaming
 from broker.service.live import Live
-from broker.service.store import Store
-from broker.service.tallies import Tallies
+from broker.service.state.catalog import Catalog, by_id
+from broker.service.state.counters import Tallies
+from broker.service.state.store import Store
 from broker.streaming import Selection
 from broker.transport.log import Log
 from broker.transport.topics import check_topic_name

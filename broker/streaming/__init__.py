@@ -17,7 +17,7 @@ from broker.streaming.selecting import (
     split,
 )
 from broker.streaming.selector import Selection, SelectionTimeout, Selector
-from broker.streaming.tuples import Node
+from broker.streaming.yfilter.tuples import Node
 
 __all__ = [
     "Node",

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from xml.sax.saxutils import escape
 
-from broker.checks.query import Query
-from broker.document.reader import Reader
-from broker.document.tape import KINDS, Tape
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.fragments import text_of
-from broker.xpath.functions import SELECT_FUNCTIONS
-from broker.xpath.parser import parse
-from broker.xpath.syntax import Call, Expr, Number, String
-from broker.xpath.values import string_of
+from broker.streaming.buffers.fragments import text_of
+from broker.xml.reader import Reader
+from broker.xml.tape import KINDS, Tape
+from broker.xpath.evaluator.query import Query
+from broker.xpath.functions.signatures import SELECT_FUNCTIONS
+from broker.xpath.functions.values import string_of
+from broker.xpath.syntax.parser import parse
+from broker.xpath.syntax.tree import Call, Expr, Number, String
 
 Result = str | float | bool
 

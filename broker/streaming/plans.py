@@ -10,15 +10,16 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from broker.streaming.atoms import Counting, counting_of
-from broker.streaming.circuit import MAX_LANES
+from broker.streaming.buffers.outputs import NEEDS, LastNode, Nodes, Output, Total
 from broker.streaming.evaluation import Result, constant_value
-from broker.streaming.formulas import Formula, Unstreamable
-from broker.streaming.lanes import FEWEST_SHARERS
-from broker.streaming.outputs import NEEDS, LastNode, Nodes, Output, Total
-from broker.streaming.reach import NAME_FUNCTIONS, SELF, is_constant, rewrite
-from broker.streaming.translation import Translation
-from broker.xpath.syntax import (
+from broker.streaming.plan.atoms import Counting, counting_of
+from broker.streaming.plan.constant_groups import FEWEST_SHARERS
+from broker.streaming.plan.formulas import Formula, Unstreamable
+from broker.streaming.plan.reach import NAME_FUNCTIONS, SELF, is_constant, rewrite
+from broker.streaming.plan.translation import Translation
+from broker.streaming.runtime.circuit import MAX_LANES
+from broker.xpath.functions.values import RELATIONS
+from broker.xpath.syntax.tree import (
     And,
     Call,
     Compare,
@@ -30,7 +31,6 @@ from broker.xpath.syntax import (
     String,
     operands,
 )
-from broker.xpath.values import RELATIONS
 
 AGGREGATES = ("count", "sum", "min", "max", "avg")
 _OF_NO_NODES: dict[str, Result] = {"boolean": False, "count": 0.0, "sum": 0.0}

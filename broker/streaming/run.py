@@ -9,21 +9,21 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from broker.checks.query import OverBudget, Query
-from broker.document.reader import Reader
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.automaton import Automaton
-from broker.streaming.cursor import Budget
-from broker.streaming.decoding import Decoder, Unpacker
+from broker.streaming.buffers.queues import Queue
 from broker.streaming.evaluation import SubtreeQuery, results_of
-from broker.streaming.pieces import LARGEST_TAPE, Piece, Pieces
+from broker.streaming.input.decoding import Decoder, Unpacker
+from broker.streaming.input.pieces import LARGEST_TAPE, Piece, Pieces
+from broker.streaming.plan.translation import Translation
 from broker.streaming.plans import Plan, Strand
-from broker.streaming.queues import Queue
-from broker.streaming.stacks import Stack
-from broker.streaming.translation import Translation
-from broker.streaming.walk import Walk
-from broker.xpath.syntax import Expr
+from broker.streaming.runtime.automaton import Automaton
+from broker.streaming.runtime.cursor import Budget
+from broker.streaming.runtime.walk import Walk
+from broker.streaming.yfilter.stacks import Stack
+from broker.xml.reader import Reader
+from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.syntax.tree import Expr
 
 Tagged = tuple[Any, Any]
 

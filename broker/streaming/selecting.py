@@ -8,12 +8,12 @@ from typing import TypedDict, TypeVar, Unpack
 from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.streaming.evaluation import Result, parse_selection
+from broker.streaming.input.sources import InMemory, Source, chunks_of
 from broker.streaming.plans import Planner, SelectPlan
 from broker.streaming.run import Options, Run, Tagged
-from broker.streaming.sources import InMemory, Source, chunks_of
-from broker.streaming.stacks import Stack
-from broker.streaming.tuples import Node, PlainPath
-from broker.xpath.syntax import ANY_NODE, Call, Expr, Filtered, Path, Union
+from broker.streaming.yfilter.stacks import Stack
+from broker.streaming.yfilter.tuples import Node, PlainPath
+from broker.xpath.syntax.tree import ANY_NODE, Call, Expr, Filtered, Path, Union
 
 Id = TypeVar("Id")
 Namespaces = Mapping[str, str] | None

@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Iterable, Mapping
 
-from broker.checks.query import OverBudget, Query
-from broker.document.reader import Reader
-from broker.document.tape import Tape
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.streaming.evaluation import as_text, parse_selection, results_of
+from broker.xml.reader import Reader
+from broker.xml.tape import Tape
+from broker.xpath.evaluator.query import OverBudget, Query
 
 # Nested elements repeat each other, so results can rightly be larger than their message.
 _RESULTS_PER_MESSAGE_BYTE = 4

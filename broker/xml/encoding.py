@@ -8,9 +8,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from broker.document import charsets, faults, formats
 from broker.errors import MessageError
 from broker.limits import Limits
+from broker.xml import charsets, error_messages, formats
 
 _MARKS = {
     b"\xef\xbb\xbf": "utf_8",
@@ -94,7 +94,7 @@ def sniff(data: bytes) -> Sniffed:
 
 def prepare(data: bytes, limits: Limits, fallback: str | None, skip_framing: bool) -> Source:
     if len(data) > limits.message_bytes:
-        raise faults.too_large(len(data), limits)
+        raise error_messages.too_large(len(data), limits)
     data = formats.unframed(data, skip_framing)
     source = _transcode(data, fallback)
     text = source.text.rstrip(_TRAILER)
@@ -110,7 +110,7 @@ def without_declaration(text: bytes) -> bytes:
     start, end = declaration.span("whole")
     if not declaration["fields"]:
         raise MessageError(
-            f"the XML declaration is malformed{faults.place(text[:start])}: "
+            f"the XML declaration is malformed{error_messages.place(text[:start])}: "
             'it should read like <?xml version="1.0" encoding="UTF-8"?>'
         )
     return text[:end].translate(_BLANKS) + text[end:]
@@ -167,7 +167,7 @@ def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
     before = _utf8(data[:at].decode(choice.blamed, "replace"), choice.blamed)
     if before.strip():
         formats.refuse_other_text(before)
-    raise choice.refusal(data[at], faults.place(before))
+    raise choice.refusal(data[at], error_messages.place(before))
 
 
 def _code_page(name: str | None, declared: str | None, fallback: str | None) -> str:

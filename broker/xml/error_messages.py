@@ -4,9 +4,9 @@ import re
 from html.entities import name2codepoint
 from typing import NamedTuple
 
-from broker.document.doctype import read_doctype
 from broker.errors import MessageError
 from broker.limits import Limits
+from broker.xml.doctype import read_doctype
 
 _AMPERSAND = "an & starts no reference: write it as &amp;"
 # The start of libxml2's text, and what to say instead.

@@ -6,7 +6,7 @@ The text is valid UTF-8, and is followed by a run of `<` at which every loop her
 from libc.stdint cimport uint32_t
 from libc.string cimport memchr, memcmp, strlen
 
-from broker.document.simd cimport wide_character
+from broker.xml.simd cimport wide_character
 
 
 cdef inline bint is_letter(uint32_t c) noexcept nogil:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from lxml import etree
 
-from broker.document import faults
-from broker.document.doctype import read_doctype
-from broker.document.encoding import Source
-from broker.document.forgetting import forgetfully
 from broker.errors import MessageError
 from broker.limits import Limits
+from broker.xml import error_messages
+from broker.xml.doctype import read_doctype
+from broker.xml.encoding import Source
+from broker.xml.lxml_dictionary import forgetfully
 
 # libxml2's own guard, which lxml cannot set: past a million bytes, entities may expand to five
 # times what has been read so far.
@@ -55,47 +55,49 @@ def _rewrite(source: Source, limits: Limits) -> Plain:
     # The references that lxml wrote for single characters are no growth.
     growth = len(text) - 5 * text.count(b"&") - len(source.text) if doctype.entities else 0
     if growth > max(_FREE_EXPANSION, limits.entity_expansion * len(source.text)):
-        raise faults.too_expanded(limits)
+        raise error_messages.too_expanded(limits)
     return Plain(text, doctype.ids)
 
 
 def _check(source: Source, limits: Limits) -> None:
     result = _attempt(source.text, source.encoding, _NoTree())
-    if isinstance(result, faults.Complaint):
-        raise faults.refusal(result, source.text, limits)
+    if isinstance(result, error_messages.Complaint):
+        raise error_messages.refusal(result, source.text, limits)
 
 
 def _parse(source: Source, limits: Limits) -> etree._Element:
     result = _attempt(source.text, source.encoding)
     if (
-        isinstance(result, faults.Complaint)
+        isinstance(result, error_messages.Complaint)
         and "amplification" in result.text
         and limits.entity_expansion > _LIBXML2_EXPANSION
     ):
         # White space counts as read, so it lifts libxml2's guard to the limit that was asked for.
         padding = int(len(source.text) * limits.entity_expansion / _LIBXML2_EXPANSION)
         result = _attempt(b" " * padding + b"\n" + source.text, source.encoding)
-        if isinstance(result, faults.Complaint):
+        if isinstance(result, error_messages.Complaint):
             result = result._replace(line=result.line - 1)
-    if isinstance(result, faults.Complaint):
-        raise faults.refusal(result, source.text, limits)
+    if isinstance(result, error_messages.Complaint):
+        raise error_messages.refusal(result, source.text, limits)
     return result
 
 
-def _attempt(text: bytes, encoding: str, target: Any = None) -> etree._Element | faults.Complaint:
+def _attempt(
+    text: bytes, encoding: str, target: Any = None
+) -> etree._Element | error_messages.Complaint:
     parser = _parser(encoding, target)
     try:
         root = etree.fromstring(text, parser)
     except etree.XMLSyntaxError as error:
-        return _first_error(parser) or faults.Complaint(str(error), 1, 1)
+        return _first_error(parser) or error_messages.Complaint(str(error), 1, 1)
     # lxml lets a namespace error pass if a warning comes after it.
     return _first_error(parser) or root
 
 
-def _first_error(parser: Any) -> faults.Complaint | None:
+def _first_error(parser: Any) -> error_messages.Complaint | None:
     for entry in parser.error_log:
         if entry.level >= etree.ErrorLevels.ERROR:
-            return faults.Complaint(entry.message, entry.line, entry.column)
+            return error_messages.Complaint(entry.message, entry.line, entry.column)
     return None
 
 

@@ -1,5 +1,5 @@
-from broker.document.scanner cimport Scanner
-from broker.document.tape cimport Tape
+from broker.xml.scanner cimport Scanner
+from broker.xml.tape cimport Tape
 
 
 cdef class Reader:

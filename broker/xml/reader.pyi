@@ -1,5 +1,5 @@
-from broker.document.tape import Tape
 from broker.limits import Limits
+from broker.xml.tape import Tape
 
 class Reader:
     def __init__(

@@ -7,13 +7,14 @@
 
 from libc.stdint cimport uint32_t
 
-from broker.document.scanner cimport DECLINED, READ, RECODED, TOO_DEEP, Outcome
-from broker.document.tape cimport ATTRIBUTE, Name, Node
+from broker.xml.scanner cimport DECLINED, READ, RECODED, TOO_DEEP, Outcome
+from broker.xml.tape cimport ATTRIBUTE, Name, Node
 
-from broker.document import faults, trees
-from broker.document.charsets import fallback_codec
-from broker.document.encoding import prepare
-from broker.document.scanner import INSTRUCTION_SETS
+from broker.xml import error_messages
+from broker.xml import lxml_trees
+from broker.xml.charsets import fallback_codec
+from broker.xml.encoding import prepare
+from broker.xml.scanner import INSTRUCTION_SETS
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS
 
@@ -67,7 +68,8 @@ cdef class Reader:
         if self.scans and source.encoding == "utf-8":
             outcome = self.scanner.scan(text, len(text), False)
         if outcome == TOO_DEEP:
-            raise faults.too_deep(self.limits, faults.place(text[:self.scanner.too_deep_at - 1]))
+            place = error_messages.place(text[:self.scanner.too_deep_at - 1])
+            raise error_messages.too_deep(self.limits, place)
         if outcome == DECLINED:
             parse(self, source)
         self.recoded += source.recoded
@@ -76,11 +78,11 @@ cdef class Reader:
 
 cdef int parse(Reader reader, source) except -1:
     reader.parsed += 1
-    plain = trees.rewrite(source, reader.limits)
+    plain = lxml_trees.rewrite(source, reader.limits)
     cdef bytes text = plain.text
     cdef Outcome outcome = reader.scanner.scan(text, len(text), True)
     if outcome == TOO_DEEP:
-        raise faults.too_deep(reader.limits)
+        raise error_messages.too_deep(reader.limits)
     if outcome == DECLINED:
         raise MessageError(
             "the message is too large for memory, or its DOCTYPE breaks the rules of namespaces"

@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from broker.document.simd cimport Classifier, Marks
-from broker.document.symbols cimport Symbols
-from broker.document.tape cimport Tape
+from broker.xml.simd cimport Classifier, Marks
+from broker.xml.symbols cimport Symbols
+from broker.xml.tape cimport Tape
 
 
 cdef enum Outcome:

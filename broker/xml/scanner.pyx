@@ -14,15 +14,15 @@ cimport cython
 from libc.stdlib cimport free
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
-from broker.document.grammar cimport (
+from broker.xml.grammar cimport (
     DECLARES_ONE_BYTE, DECLARES_OTHER, DECLARES_UTF16, MALFORMED, Declared, is_plain_uri, is_space,
     read_declaration, read_reference, skip_space,
 )
-from broker.document.simd cimport (
+from broker.xml.simd cimport (
     BLOCK, ILLEGAL, UTF8, WINDOW, Head, Verdict, classifier, head, unmarked,
 )
-from broker.document.symbols cimport EMPTY, XML, XML_ID, XML_URI, XMLNS, XMLNS_URI, Symbol, intern
-from broker.document.tape cimport (
+from broker.xml.symbols cimport EMPTY, XML, XML_ID, XML_URI, XMLNS, XMLNS_URI, Symbol, intern
+from broker.xml.tape cimport (
     ATTRIBUTE, COMMENT, COMMENT_NAME, DOCUMENT, DOCUMENT_NAME, ELEMENT, INSTRUCTION, NAMESPACE,
     PADDING, TEXT, TEXT_NAME, Binding, Kind, Node, Span, reserve, trim,
 )

@@ -1,7 +1,7 @@
 from libc.stdint cimport uint8_t, uint64_t
 
 
-cdef extern from "broker/document/simd.h" namespace "simd" nogil:
+cdef extern from "broker/xml/simd.h" namespace "simd" nogil:
     ctypedef struct Marks:
         uint8_t* text
         uint8_t* value

@@ -2,8 +2,8 @@ cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
 
-from broker.document.simd cimport Head, head, mix
-from broker.document.tape cimport Kind, Span, Tape
+from broker.xml.simd cimport Head, head, mix
+from broker.xml.tape cimport Kind, Span, Tape
 
 
 cdef enum:

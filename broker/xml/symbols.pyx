@@ -10,8 +10,8 @@ cimport cython
 from libc.stdlib cimport free
 from libc.string cimport memchr, memcpy, memset, strlen
 
-from broker.document.grammar cimport is_ncname
-from broker.document.tape cimport ATTRIBUTE, ELEMENT, PADDING, Name, reserve, trim
+from broker.xml.grammar cimport is_ncname
+from broker.xml.tape cimport ATTRIBUTE, ELEMENT, PADDING, Name, reserve, trim
 
 
 cdef enum:

@@ -1,1 +1,1 @@
-"""Text to a checked syntax tree."""
+"""The XPath language: its syntax, compiler, evaluator, functions and warnings."""

@@ -12,7 +12,7 @@ from benchmarks.matching.filters import KINDS, draw
 from benchmarks.matching.survey import Survey, inferred_dtd
 from benchmarks.matching.trial import Disagreement, run_trial
 from broker import Matcher
-from broker.xpush.dtd import Dtd
+from broker.matching.xpush.dtd import Dtd
 
 AWKWARD = [
     b"<empty/>",

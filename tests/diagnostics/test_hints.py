@@ -3,7 +3,7 @@ import re
 import pytest
 
 from broker import FilterError, Limits, Matcher, MessageError
-from broker.hints import hints
+from broker.diagnostics.hints import hints
 from tests.generators import NAMESPACES, Language, Messages
 
 DEPOT = '<box xmlns="urn:depot"><bay>7</bay></box>'

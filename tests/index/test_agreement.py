@@ -8,7 +8,7 @@ from lxml import etree
 from broker import Index, Matcher
 from tests import oracle
 from tests.generators import NAMESPACES, VALUES, Fragment, Language, Messages
-from tests.xtrie import definition
+from tests.matching.xtrie import definition
 
 pytestmark = pytest.mark.usefixtures("small_volumes")
 

@@ -6,13 +6,13 @@ import random
 import pytest
 from lxml import etree
 
-from broker.checks.compiler import filter_term
-from broker.document.reader import Reader
 from broker.index.builder import build_columns
 from broker.index.paths import need_of
 from broker.index.prefix_tree import PrefixTree
 from broker.index.segments import Segment
-from broker.xpath.parser import parse
+from broker.xml.reader import Reader
+from broker.xpath.compiler.compiler import filter_term
+from broker.xpath.syntax.parser import parse
 from tests import oracle
 from tests.generators import NAMESPACES, Messages
 

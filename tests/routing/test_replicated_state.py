@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from broker.routing.ledger import Ledger, NewerFormat, encode
+from broker.routing.replicated_state import Ledger, NewerFormat, encode
 from broker.routing.subscription import Subscription
 
 

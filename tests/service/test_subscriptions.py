@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from broker.routing.ledger import encode
+from broker.routing.replicated_state import encode
 from broker.service import Access, Conflict, Forbidden, Invalid, NotFound, Unavailable
 from tests.kafka.clients import Clients
 from tests.service.sites import counted, numbered, records, route, until
@@ -163,7 +163,7 @@ async def test_pages_follow_changes_and_can_be_searched(embedded):
 
 
 async def test_counts_outlive_a_replacement_and_a_snapshot_but_not_a_deletion(site, monkeypatch):
-    monkeypatch.setattr("broker.service.tallies._PART_BYTES", 200)
+    monkeypatch.setattr("broker.service.state.counters._PART_BYTES", 200)
     service = await site.start()
     await service.subscriptions.put_all([site.subscription(f"s{n}") for n in range(20)])
     for total in (3, 6):
@@ -227,7 +227,7 @@ async def test_a_subscriber_is_held_to_its_access(embedded):
 
 
 async def test_matches_that_wait_to_be_shared_keep_their_own_times(embedded, monkeypatch):
-    monkeypatch.setattr("broker.service.tallies._IDS_A_SECOND", 0.01)
+    monkeypatch.setattr("broker.service.state.counters._IDS_A_SECOND", 0.01)
     service = await embedded.start()
     await service.subscriptions.put_all([embedded.subscription(n, f"/m[@n = {n}]") for n in "12"])
     await route(service, numbered([1, 2]))

@@ -7,7 +7,8 @@ import re
 import pytest
 
 from broker import explain_select, select, select_many
-from broker.streaming import automaton, lanes
+from broker.streaming.plan import constant_groups
+from broker.streaming.runtime import automaton
 from tests.streaming import samples
 from tests.streaming.oracle import comparable, expected, scattered
 from tests.streaming.samples import NAMESPACES, Expressions
@@ -59,7 +60,7 @@ def test_many_expressions_agree_with_lxml(seed):
 
 @pytest.mark.parametrize("seed", range(20 * ROUNDS))
 def test_expressions_that_differ_only_in_constants_agree_with_lxml(seed, monkeypatch):
-    monkeypatch.setattr(lanes, "FEWEST_SHARERS", 2 + seed % 3)
+    monkeypatch.setattr(constant_groups, "FEWEST_SHARERS", 2 + seed % 3)
     rng = random.Random(seed)
     xpaths = [
         Expressions(random.Random(f"{seed} {shape}"), shape % 2, constants=rng).any()

@@ -4,8 +4,8 @@ import re
 
 from lxml import etree
 
-from broker.document.reader import Reader
 from broker.errors import MessageError
+from broker.xml.reader import Reader
 
 
 class NoFiles(etree.Resolver):

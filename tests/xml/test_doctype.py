@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import pytest
 
-from broker.document.reader import Reader
 from broker.errors import MessageError
-from tests.document.oracle import contents
+from broker.xml.reader import Reader
+from tests.xml.oracle import contents
 
 XINCLUDE = "http://www.w3.org/2001/XInclude"
 XSI = "http://www.w3.org/2001/XMLSchema-instance"

@@ -1,7 +1,7 @@
 import pytest
 
-from broker.document.reader import Reader
 from broker.errors import MessageError
+from broker.xml.reader import Reader
 
 WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 

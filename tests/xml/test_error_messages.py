@@ -1,8 +1,8 @@
 import pytest
 
-from broker.document.reader import Reader
 from broker.errors import MessageError
 from broker.limits import Limits
+from broker.xml.reader import Reader
 
 ROUTES = {
     "scanner": lambda message, limits: Reader(limits).check(message),

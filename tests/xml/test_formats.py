@@ -7,8 +7,8 @@ import zlib
 
 import pytest
 
-from broker.document.reader import Reader
 from broker.errors import MessageError
+from broker.xml.reader import Reader
 
 BOX = '<?xml version="1.0"?><box>café</box>'
 FRAMINGS = [

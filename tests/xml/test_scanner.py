@@ -2,10 +2,10 @@ import random
 
 import pytest
 
-from broker.document.reader import Reader
-from broker.document.scanner import INSTRUCTION_SETS
-from tests.document.messages import SPLINTERS, damaged, random_message
-from tests.document.oracle import check_agreement, expected_contents, outcome
+from broker.xml.reader import Reader
+from broker.xml.scanner import INSTRUCTION_SETS
+from tests.xml.messages import SPLINTERS, damaged, random_message
+from tests.xml.oracle import check_agreement, expected_contents, outcome
 
 
 @pytest.fixture(params=INSTRUCTION_SETS)

@@ -1,7 +1,7 @@
 import pytest
 
-from broker.document.reader import Reader
-from tests.document.oracle import check_agreement
+from broker.xml.reader import Reader
+from tests.xml.oracle import check_agreement
 
 
 def test_layout():

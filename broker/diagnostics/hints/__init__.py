@@ -9,16 +9,17 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from broker.checks.query import OverBudget
-from broker.document.reader import Reader
-from broker.engines import PartialMatch
-from broker.hints.inquiry import Inquiry, Unanswerable
-from broker.hints.names import is_any_depth, missing_name
-from broker.hints.values import failed_test, first_node_only, tested_nodes
+from broker.diagnostics.hints.inquiry import Inquiry, Unanswerable
+from broker.diagnostics.hints.names import is_any_depth, missing_name
+from broker.diagnostics.hints.values import failed_test, first_node_only, tested_nodes
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matcher import Matcher
-from broker.xpath.parser import parse
-from broker.xpath.syntax import (
+from broker.matching.engines import PartialMatch
+from broker.matching.matcher import Matcher
+from broker.xml.reader import Reader
+from broker.xpath.evaluator.query import OverBudget
+from broker.xpath.syntax.parser import parse
+from broker.xpath.syntax.tokens import position
+from broker.xpath.syntax.tree import (
     And,
     Call,
     Expr,
@@ -30,7 +31,6 @@ from broker.xpath.syntax import (
     is_positional,
     operands,
 )
-from broker.xpath.tokens import position
 
 __all__ = ["hints"]
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from time import thread_time
 from typing import Any
 
-from broker.checks.query import Query
-from broker.document.tape import NodeView, Tape
 from broker.limits import Limits
-from broker.xpath.syntax import Call, Expr, Path
+from broker.xml.tape import NodeView, Tape
+from broker.xpath.evaluator.query import Query
+from broker.xpath.syntax.tree import Call, Expr, Path
 
 # Explaining a miss evaluates the filter's parts several times over.
 _TIMES_FILTER_MS = 3

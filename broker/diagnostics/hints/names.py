@@ -3,9 +3,9 @@
 import difflib
 import json
 
-from broker.document.tape import NodeView
-from broker.hints.inquiry import Inquiry, spelling
-from broker.xpath.syntax import ANY_NODE, NodeTest, Path, Step
+from broker.diagnostics.hints.inquiry import Inquiry, spelling
+from broker.xml.tape import NodeView
+from broker.xpath.syntax.tree import ANY_NODE, NodeTest, Path, Step
 
 _ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 # Of the nodes that are there instead, this many are looked at, and this many names listed.

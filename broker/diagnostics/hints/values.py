@@ -7,9 +7,10 @@ from dataclasses import replace
 from math import isnan
 from typing import NamedTuple
 
-from broker.hints.inquiry import Inquiry
-from broker.xpath.contradictions import MIRRORED, Constant, as_number
-from broker.xpath.syntax import (
+from broker.diagnostics.hints.inquiry import Inquiry
+from broker.xpath.functions.values import READINGS, number_of, string_of
+from broker.xpath.lint.contradictions import MIRRORED, Constant, as_number
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     Arithmetic,
     Call,
@@ -21,7 +22,6 @@ from broker.xpath.syntax import (
     String,
     operands,
 )
-from broker.xpath.values import READINGS, number_of, string_of
 
 _CONTEXT = Path((Step("self", ANY_NODE),))
 _TEXT_TESTS: dict[str, Callable[[str, str], bool]] = {

@@ -3,8 +3,8 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libcpp.deque cimport deque
 from libcpp.vector cimport vector
 
-from broker.checks.table cimport Key, Table
-from broker.xpath.values cimport Text
+from broker.native.table cimport Key, Table
+from broker.xpath.functions.values cimport Text
 
 
 # The string that leads to a node of the trie. `key.refs` counts the words that pass through it.

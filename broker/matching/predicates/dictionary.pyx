@@ -18,8 +18,8 @@ each. Those look-ups overlap, where a trie of account numbers would miss the cac
 cimport cython
 from libc.stdlib cimport free
 
-from broker.checks.table cimport allocate, word_at
-from broker.xpath.values cimport text_at
+from broker.native.table cimport allocate, word_at
+from broker.xpath.functions.values cimport text_at
 
 cdef enum:
     LONGEST = 255

@@ -8,7 +8,7 @@ the bytes of one block, and now and then those of the list of blocks.
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memmove
 
-from broker.checks.table cimport prefetch
+from broker.native.table cimport prefetch
 
 cdef enum:
     BLOCK = 64  # A query passes over an interval in 1 ns and over a block in about the same.

@@ -2,11 +2,11 @@ cimport cython
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp.string cimport string
 
-from broker.checks.program cimport Op
-from broker.checks.table cimport Key, Table, digest, scoped
-from broker.xpath.values cimport Text
-from broker.xpush.dictionary cimport Dictionary, Trie
-from broker.xpush.intervals cimport Extent, Intervals
+from broker.xpath.evaluator.program cimport Op
+from broker.native.table cimport Key, Table, digest, scoped
+from broker.xpath.functions.values cimport Text
+from broker.matching.predicates.dictionary cimport Dictionary, Trie
+from broker.matching.predicates.intervals cimport Extent, Intervals
 
 
 # In place of a node test: the step from a node to itself and to all of its descendants.

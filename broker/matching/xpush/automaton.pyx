@@ -15,13 +15,17 @@ from libc.math cimport INFINITY
 from libc.stdlib cimport free
 from libcpp.vector cimport vector
 
-from broker.checks.program cimport (
+from broker.xpath.evaluator.program cimport (
     RANGE, RELATION, argument_of, code_of, number_in, size_of, text_in,
 )
-from broker.checks.table cimport Shard, allocate, look_up, shard_of
-from broker.xpath.values cimport AS_RANK, CONTAINS, EQUAL, GREATER, STARTS_WITH, read_as, text_at
-from broker.xpush.dictionary cimport Letter, add_end
-from broker.xpush.intervals cimport Interval, free_intervals, insert_interval, remove_interval
+from broker.native.table cimport Shard, allocate, look_up, shard_of
+from broker.xpath.functions.values cimport (
+    AS_RANK, CONTAINS, EQUAL, GREATER, STARTS_WITH, read_as, text_at,
+)
+from broker.matching.predicates.dictionary cimport Letter, add_end
+from broker.matching.predicates.intervals cimport (
+    Interval, free_intervals, insert_interval, remove_interval,
+)
 
 
 @cython.final

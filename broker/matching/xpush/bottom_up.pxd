@@ -3,8 +3,8 @@ from libc.stdint cimport uint32_t, uint64_t
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from broker.xpush.automaton cimport State
-from broker.xpush.tables cimport Bottom, Move, Tables, Top
+from broker.matching.xpush.automaton cimport State
+from broker.matching.xpush.tables cimport Bottom, Move, Tables, Top
 
 ctypedef State* StatePointer
 ctypedef pair[uint32_t, StatePointer] Ranked

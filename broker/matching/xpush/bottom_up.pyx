@@ -8,12 +8,12 @@ States whose place does not reach the node are left out: that is top-down prunin
 cimport cython
 from libcpp.algorithm cimport binary_search, pop_heap, push_heap
 
-from broker.checks.table cimport Key
-from broker.xpush.automaton cimport (
+from broker.native.table cimport Key
+from broker.matching.xpush.automaton cimport (
     ALWAYS, ATOM, EVERY, LIFT, NEGATION, SOMEWHERE, Link, Place, operand_count, operands_of,
     place_of,
 )
-from broker.xpush.tables cimport member_count, places_in, states_in
+from broker.matching.xpush.tables cimport member_count, places_in, states_in
 
 
 @cython.final

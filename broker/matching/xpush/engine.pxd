@@ -2,12 +2,12 @@ cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience, Verdicts
-from broker.checks.evaluator cimport Evaluator
-from broker.checks.program cimport Assembler
-from broker.checks.table cimport Table
-from broker.xpush.machine cimport Machine
-from broker.xpush.planner cimport Filter, Planner
+from broker.matching.filter_ids cimport Audience, Verdicts
+from broker.xpath.evaluator.evaluator cimport Evaluator
+from broker.xpath.evaluator.program cimport Assembler
+from broker.native.table cimport Table
+from broker.matching.xpush.machine cimport Machine
+from broker.matching.xpush.planner cimport Filter, Planner
 
 
 @cython.final

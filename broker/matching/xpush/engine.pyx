@@ -11,16 +11,16 @@ again after the message.
 cimport cython
 from libc.stdlib cimport free
 
-from broker.checks.audience cimport TIMEOUTS_A_BATCH
-from broker.checks.program cimport READS_NAMESPACES, Op
-from broker.checks.table cimport Key, prefetch
-from broker.xpush.automaton cimport (
+from broker.matching.filter_ids cimport TIMEOUTS_A_BATCH
+from broker.xpath.evaluator.program cimport READS_NAMESPACES, Op
+from broker.native.table cimport Key, prefetch
+from broker.matching.xpush.automaton cimport (
     ATOM, Automaton, State, ValueIndex, operand_count, operands_of,
 )
-from broker.xpush.order cimport Order
-from broker.xpush.planner cimport Trigger, program_of
-from broker.xpush.probes cimport Wake
-from broker.xpush.tables cimport Tables, member_count
+from broker.matching.xpush.order cimport Order
+from broker.matching.xpush.planner cimport Trigger, program_of
+from broker.matching.xpush.probes cimport Wake
+from broker.matching.xpush.tables cimport Tables, member_count
 
 cdef enum:
     PREFETCHED_BYTES = 1024  # Of a woken program; the processor sees the pattern of a longer one.

@@ -1,10 +1,10 @@
 cimport cython
 
-from broker.checks.context cimport Context
-from broker.xpush.bottom_up cimport BottomUp
-from broker.xpush.order cimport Order
-from broker.xpush.probes cimport Probes
-from broker.xpush.tables cimport Tables
+from broker.xpath.evaluator.context cimport Context
+from broker.matching.xpush.bottom_up cimport BottomUp
+from broker.matching.xpush.order cimport Order
+from broker.matching.xpush.probes cimport Probes
+from broker.matching.xpush.tables cimport Tables
 
 
 @cython.final

@@ -15,9 +15,9 @@ cimport cython
 from libc.stdint cimport uint32_t
 from libcpp.algorithm cimport sort
 
-from broker.document.tape cimport Node
-from broker.xpush.probes cimport fire
-from broker.xpush.tables cimport Bottom, Frame, Move, Top, member_count, push, states_in
+from broker.xml.tape cimport Node
+from broker.matching.xpush.probes cimport fire
+from broker.matching.xpush.tables cimport Bottom, Frame, Move, Top, member_count, push, states_in
 
 
 @cython.final

@@ -3,10 +3,10 @@
 cimport cython
 from libc.stdint cimport uint64_t
 
-from broker.checks.names cimport ANY_NODE, OPEN_URI
-from broker.document.tape cimport ATTRIBUTE, ELEMENT, Node
+from broker.xpath.evaluator.names cimport ANY_NODE, OPEN_URI
+from broker.xml.tape cimport ATTRIBUTE, ELEMENT, Node
 
-from broker.xpath.syntax import NodeTest
+from broker.xpath.syntax.tree import NodeTest
 
 
 @cython.final

@@ -1,8 +1,8 @@
 from typing import Any
 
-from broker.checks.terms import Term
-from broker.xpath.syntax import NodeTest
-from broker.xpush.engine import XPush
+from broker.matching.xpush.engine import XPush
+from broker.xpath.compiler.terms import Term
+from broker.xpath.syntax.tree import NodeTest
 
 Skeleton = list[tuple[Any, ...]]
 

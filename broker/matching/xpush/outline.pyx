@@ -2,19 +2,19 @@
 
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience
-from broker.checks.names cimport Names
-from broker.checks.program cimport (
+from broker.matching.filter_ids cimport Audience
+from broker.xpath.evaluator.names cimport Names
+from broker.xpath.evaluator.program cimport (
     AND, CHILD, DEEP, HINT, NOT, ONCE, OR, RANGE, SELF, TEXT_TEST, Op, after, argument_of,
     code_of, number_in, text_in,
 )
-from broker.checks.table cimport Key
-from broker.xpath.values cimport CONTAINS, ENDS_WITH, EQUAL, STARTS_WITH
-from broker.xpush.automaton cimport (
+from broker.native.table cimport Key
+from broker.xpath.functions.values cimport CONTAINS, ENDS_WITH, EQUAL, STARTS_WITH
+from broker.matching.xpush.automaton cimport (
     ANY_DEPTH, ATOM, NUMBERS_EQUAL, Place, State, ValueIndex, place_of, test_of,
 )
-from broker.xpush.engine cimport XPush, filter_of
-from broker.xpush.planner cimport Filter, Trigger, program_of
+from broker.matching.xpush.engine cimport XPush, filter_of
+from broker.matching.xpush.planner cimport Filter, Trigger, program_of
 
 
 def plan_of(XPush engine, tuple term):

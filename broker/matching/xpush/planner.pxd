@@ -1,12 +1,12 @@
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from broker.checks.audience cimport Audience
-from broker.checks.program cimport Op
-from broker.checks.table cimport Key
-from broker.xpush.automaton cimport Automaton, Link
-from broker.xpush.order cimport Order
-from broker.xpush.selectivity cimport Selectivity
+from broker.matching.filter_ids cimport Audience
+from broker.xpath.evaluator.program cimport Op
+from broker.native.table cimport Key
+from broker.matching.xpush.automaton cimport Automaton, Link
+from broker.matching.xpush.order cimport Order
+from broker.matching.xpush.selectivity cimport Selectivity
 
 
 # A filter's place among the listeners of one state.

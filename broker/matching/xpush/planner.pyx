@@ -17,18 +17,18 @@ from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from broker.checks.program cimport (
+from broker.xpath.evaluator.program cimport (
     AND, BEYOND_MACHINE, BRANCHES, CHILD, DEEP, FALSE, HINT, NOT, ONCE, OR, RANGE, READS_NAMESPACES,
     SELF, TESTS_VALUES, TEXT_TEST, TRUE, after, argument_of, code_of, size_of, traits_of,
 )
-from broker.checks.table cimport allocate, digest, scoped
-from broker.xpath.values cimport AS_RANK
-from broker.xpush.automaton cimport (
+from broker.native.table cimport allocate, digest, scoped
+from broker.xpath.functions.values cimport AS_RANK
+from broker.matching.xpush.automaton cimport (
     ALWAYS, ANY_DEPTH, EVERY, LIFT, NEGATION, SOME, SOMEWHERE, WINDOWS, Guard, Place, State,
     bounds_of,
 )
-from broker.xpush.intervals cimport Extent
-from broker.xpush.order cimport UNRANKED
+from broker.matching.predicates.intervals cimport Extent
+from broker.matching.xpush.order cimport UNRANKED
 
 cdef float NO_TRIGGER = INFINITY
 cdef Guard NO_GUARD = Guard(NULL, -INFINITY, INFINITY)

@@ -4,10 +4,10 @@ from libcpp.pair cimport pair
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from broker.checks.context cimport Context
-from broker.xpath.values cimport Text
-from broker.xpush.automaton cimport Automaton, Link, State, ValueIndex
-from broker.xpush.tables cimport Panel, Top
+from broker.xpath.evaluator.context cimport Context
+from broker.xpath.functions.values cimport Text
+from broker.matching.xpush.automaton cimport Automaton, Link, State, ValueIndex
+from broker.matching.xpush.tables cimport Panel, Top
 
 cdef enum:
     # A state that fires more often than this in a message wakes its filters once more, with no

@@ -14,18 +14,20 @@ cimport cython
 from libc.math cimport INFINITY, isnan
 from libc.string cimport memcmp
 
-from broker.checks.context cimport number_of, value_of
-from broker.checks.program cimport RELATION, argument_of, text_in
-from broker.checks.table cimport (
+from broker.xpath.evaluator.context cimport number_of, value_of
+from broker.xpath.evaluator.program cimport RELATION, argument_of, text_in
+from broker.native.table cimport (
     Key, Shard, Slot, expect, look_up, may_hold, prefetch, shard_of, sieve_word,
 )
-from broker.xpath.values cimport AS_NUMBER, AS_RANK, read_as, text_at, texts_relate, write_view
-from broker.xpush.automaton cimport (
+from broker.xpath.functions.values cimport (
+    AS_NUMBER, AS_RANK, read_as, text_at, texts_relate, write_view,
+)
+from broker.matching.xpush.automaton cimport (
     NUMBERS_EQUAL, SUFFIXES, TEXTS_EQUAL, WORDS, hash_apart, hash_beside, hash_of_constant, test_of,
     untagged,
 )
-from broker.xpush.dictionary cimport Dictionary, find_ends
-from broker.xpush.intervals cimport Extent, stab
+from broker.matching.predicates.dictionary cimport Dictionary, find_ends
+from broker.matching.predicates.intervals cimport Extent, stab
 
 cdef enum:
     ROUND = 128  # Values in flight; what they fetch must still be in the nearest cache.

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
-from broker.checks.program cimport Op
+from broker.xpath.evaluator.program cimport Op
 
 cdef struct Observation:
     uint32_t tag

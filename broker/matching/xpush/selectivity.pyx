@@ -10,11 +10,11 @@ cimport cython
 from libc.math cimport isinf
 from libc.stdlib cimport free
 
-from broker.checks.program cimport RANGE, RELATION, argument_of, code_of
-from broker.checks.table cimport allocate
-from broker.xpath.values cimport CONTAINS, EQUAL
-from broker.xpush.automaton cimport bounds_of
-from broker.xpush.intervals cimport Extent
+from broker.xpath.evaluator.program cimport RANGE, RELATION, argument_of, code_of
+from broker.native.table cimport allocate
+from broker.xpath.functions.values cimport CONTAINS, EQUAL
+from broker.matching.xpush.automaton cimport bounds_of
+from broker.matching.predicates.intervals cimport Extent
 
 cdef enum:
     COUNTERS = 1 << 19

@@ -2,10 +2,10 @@ cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.names cimport Names
-from broker.checks.table cimport Key, Table
-from broker.document.tape cimport Tape
-from broker.xpush.automaton cimport Automaton, Place, State, ValueIndex
+from broker.xpath.evaluator.names cimport Names
+from broker.native.table cimport Key, Table
+from broker.xml.tape cimport Tape
+from broker.matching.xpush.automaton cimport Automaton, Place, State, ValueIndex
 
 
 cdef struct Top

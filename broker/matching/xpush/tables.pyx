@@ -13,9 +13,9 @@ from libc.stdlib cimport free
 from libcpp.algorithm cimport is_sorted, sort, unique
 from libcpp.pair cimport pair
 
-from broker.checks.names cimport ANY_NODE, is_child
-from broker.checks.table cimport allocate, key_bytes
-from broker.xpush.automaton cimport ANY_DEPTH
+from broker.xpath.evaluator.names cimport ANY_NODE, is_child
+from broker.native.table cimport allocate, key_bytes
+from broker.matching.xpush.automaton cimport ANY_DEPTH
 
 cdef enum:
     # Renewals of states that are borne before the cache is thought to be mostly garbage.

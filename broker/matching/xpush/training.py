@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 from lxml import etree
 
-from broker.checks.terms import Term
-from broker.xpath.syntax import NodeTest
-from broker.xpush.dtd import Dtd
+from broker.matching.xpush.dtd import Dtd
+from broker.xpath.compiler.terms import Term
+from broker.xpath.syntax.tree import NodeTest
 
 if TYPE_CHECKING:
-    from broker.xpush.outline import Skeleton
+    from broker.matching.xpush.outline import Skeleton
 
 
 def training_messages(skeleton: Skeleton, dtd: Dtd | None) -> list[bytes]:

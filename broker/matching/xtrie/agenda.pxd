@@ -2,10 +2,10 @@ cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.context cimport Context
-from broker.checks.table cimport Table
-from broker.xtrie.rows cimport Row
-from broker.xtrie.trie cimport Substring
+from broker.xpath.evaluator.context cimport Context
+from broker.native.table cimport Table
+from broker.matching.xtrie.rows cimport Row
+from broker.matching.xtrie.trie cimport Substring
 
 
 cdef struct Entry:

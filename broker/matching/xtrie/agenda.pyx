@@ -11,13 +11,13 @@ of which some subscriber wants, is not ten thousand tests for each approval.
 cimport cython
 from libc.string cimport memcpy
 
-from broker.checks.context cimport fits, value_of
-from broker.checks.names cimport ANY_NODE
-from broker.checks.program cimport CHILD, RANGE, Op, after, code_of, number_in, text_in
-from broker.checks.table cimport Key
-from broker.document.tape cimport ELEMENT
-from broker.xpath.values cimport Text, text_at, to_number
-from broker.xtrie.rows cimport ANY_LEVEL, TESTED, condition_of, equality_in, first_conjunct
+from broker.xpath.evaluator.context cimport fits, value_of
+from broker.xpath.evaluator.names cimport ANY_NODE
+from broker.xpath.evaluator.program cimport CHILD, RANGE, Op, after, code_of, number_in, text_in
+from broker.native.table cimport Key
+from broker.xml.tape cimport ELEMENT
+from broker.xpath.functions.values cimport Text, text_at, to_number
+from broker.matching.xtrie.rows cimport ANY_LEVEL, TESTED, condition_of, equality_in, first_conjunct
 
 cdef enum:
     MOST_FIELDS = 8  # Each is read at every matching of the substring, and no filter pays for that.

@@ -7,11 +7,11 @@ element with tests, so that each row has one node to test.
 
 from typing import NamedTuple
 
-from broker.checks.compiler import filter_term
-from broker.checks.terms import TRUE, Term, all_of
 from broker.errors import FilterError
-from broker.xpath.syntax import Expr
-from broker.xtrie.twigs import Twig, twigs_of
+from broker.matching.xtrie.twigs import Twig, twigs_of
+from broker.xpath.compiler.compiler import filter_term
+from broker.xpath.compiler.terms import TRUE, Term, all_of
+from broker.xpath.syntax.tree import Expr
 
 # Each start tag may follow as many max-suffix links as the longest substring has names.
 LONGEST_SUBSTRING = 16

@@ -2,10 +2,10 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience
-from broker.checks.context cimport Context
-from broker.document.tape cimport Node
-from broker.xtrie.rows cimport Filter
+from broker.matching.filter_ids cimport Audience
+from broker.xpath.evaluator.context cimport Context
+from broker.xml.tape cimport Node
+from broker.matching.xtrie.rows cimport Filter
 
 
 @cython.final

@@ -10,9 +10,9 @@ the search, which is linear.
 
 cimport cython
 
-from broker.checks.table cimport lowest_bit, prefetch
-from broker.document.tape cimport ELEMENT
-from broker.xtrie.rows cimport DESCENDS, LEAF, Row, rows_of, test_of
+from broker.native.table cimport lowest_bit, prefetch
+from broker.xml.tape cimport ELEMENT
+from broker.matching.xtrie.rows cimport DESCENDS, LEAF, Row, rows_of, test_of
 
 cdef enum:
     STEPS = 512  # Words looked at, which take about as long as the search does for one filter.

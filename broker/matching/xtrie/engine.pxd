@@ -1,13 +1,13 @@
 cimport cython
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience, Verdicts
-from broker.checks.table cimport Table
-from broker.xpush.engine cimport XPush
-from broker.xtrie.descent cimport Descent
-from broker.xtrie.rows cimport Filter, SubstringTable
-from broker.xtrie.search cimport Search
-from broker.xtrie.sieve cimport Sieve
+from broker.matching.filter_ids cimport Audience, Verdicts
+from broker.native.table cimport Table
+from broker.matching.xpush.engine cimport XPush
+from broker.matching.xtrie.descent cimport Descent
+from broker.matching.xtrie.rows cimport Filter, SubstringTable
+from broker.matching.xtrie.search cimport Search
+from broker.matching.xtrie.prefilter cimport Sieve
 
 
 @cython.final

@@ -16,9 +16,9 @@ cimport cython
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 
-from broker.checks.table cimport Key
-from broker.xtrie.runs cimport Runs
-from broker.xtrie.trie cimport Roll
+from broker.native.table cimport Key
+from broker.matching.xtrie.runs cimport Runs
+from broker.matching.xtrie.trie cimport Roll
 
 cdef enum:
     # For the cells of one walk: a quarter of the cache's budget, within these bounds.

@@ -2,9 +2,9 @@ cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.context cimport Context
-from broker.xtrie.rows cimport Filter
-from broker.xtrie.trie cimport Substring, Trie
+from broker.xpath.evaluator.context cimport Context
+from broker.matching.xtrie.rows cimport Filter
+from broker.matching.xtrie.trie cimport Substring, Trie
 
 
 # The first and the last element that left one mark.

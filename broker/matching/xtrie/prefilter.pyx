@@ -12,10 +12,10 @@ cimport cython
 from libc.stdint cimport uint16_t
 from libc.string cimport memset
 
-from broker.checks.table cimport prefetch
-from broker.document.tape cimport ELEMENT, Node
-from broker.xtrie.rows cimport ANY_LEVEL, mark_of
-from broker.xtrie.trie cimport MARKS, Candidate
+from broker.native.table cimport prefetch
+from broker.xml.tape cimport ELEMENT, Node
+from broker.matching.xtrie.rows cimport ANY_LEVEL, mark_of
+from broker.matching.xtrie.trie cimport MARKS, Candidate
 
 cdef enum:
     ALL_MARKS = 1 << 16

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
-from broker.checks.query import OverBudget, Query
-from broker.document.reader import Reader
-from broker.document.tape import Tape
-from broker.xpath.syntax import (
+from broker.xml.reader import Reader
+from broker.xml.tape import Tape
+from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     Arithmetic,
     Call,

@@ -3,9 +3,19 @@
 from typing import NamedTuple
 
 from broker.errors import FilterError
-from broker.xpath.syntax import Call, Compare, Expr, Or, Path, Step, Union, operands, reads_position
-from broker.xpath.tokens import position, tokenize
-from broker.xtrie.reach import ANY_DEPTH, is_own
+from broker.matching.xtrie.reach import ANY_DEPTH, is_own
+from broker.xpath.syntax.tokens import position, tokenize
+from broker.xpath.syntax.tree import (
+    Call,
+    Compare,
+    Expr,
+    Or,
+    Path,
+    Step,
+    Union,
+    operands,
+    reads_position,
+)
 
 FROM_THE_ROOT = (
     "a path from the root has no place in the order of a step's branches: "

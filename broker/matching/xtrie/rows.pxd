@@ -2,13 +2,13 @@ cimport cython
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience
-from broker.checks.program cimport (
+from broker.matching.filter_ids cimport Audience
+from broker.xpath.evaluator.program cimport (
     AND, CHILD, RANGE, TEXT_TEST, Assembler, Op, after, argument_of, code_of, number_in,
 )
-from broker.checks.table cimport Key, Table
-from broker.xpath.values cimport AS_NUMBER, EQUAL
-from broker.xtrie.trie cimport Roll, Substring, Trie
+from broker.native.table cimport Key, Table
+from broker.xpath.functions.values cimport AS_NUMBER, EQUAL
+from broker.matching.xtrie.trie cimport Roll, Substring, Trie
 
 cdef enum:
     ANY_LEVEL = 0xFFFF

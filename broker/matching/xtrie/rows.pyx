@@ -9,8 +9,8 @@ cimport cython
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
-from broker.checks.program cimport TRUE, size_of
-from broker.xtrie.trie cimport MARKS, Candidate
+from broker.xpath.evaluator.program cimport TRUE, size_of
+from broker.matching.xtrie.trie cimport MARKS, Candidate
 
 
 @cython.final

@@ -2,11 +2,11 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libcpp.vector cimport vector
 
-from broker.checks.audience cimport Audience, Verdicts
-from broker.checks.evaluator cimport Evaluator
-from broker.checks.program cimport Op
-from broker.xtrie.cells cimport Queue
-from broker.xtrie.rows cimport Filter, Row
+from broker.matching.filter_ids cimport Audience, Verdicts
+from broker.xpath.evaluator.evaluator cimport Evaluator
+from broker.xpath.evaluator.program cimport Op
+from broker.matching.xtrie.cells cimport Queue
+from broker.matching.xtrie.rows cimport Filter, Row
 
 
 # One filter on one message.

@@ -7,8 +7,8 @@ enough for the evaluator to read the clock is charged by it.
 
 cimport cython
 
-from broker.checks.audience cimport TIMEOUTS_A_BATCH
-from broker.xtrie.rows cimport PROBED, count_rows, rows_of
+from broker.matching.filter_ids cimport TIMEOUTS_A_BATCH
+from broker.matching.xtrie.rows cimport PROBED, count_rows, rows_of
 
 cdef enum:
     # With these few steps for each node a filter is linear, and no message is too large for it.

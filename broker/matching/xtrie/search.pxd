@@ -2,13 +2,13 @@ cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.context cimport Context
-from broker.checks.names cimport Fit
-from broker.xtrie.agenda cimport Agenda
-from broker.xtrie.cells cimport Cells
-from broker.xtrie.rows cimport Filter
-from broker.xtrie.runs cimport Runs
-from broker.xtrie.trie cimport Trie
+from broker.xpath.evaluator.context cimport Context
+from broker.xpath.evaluator.names cimport Fit
+from broker.matching.xtrie.agenda cimport Agenda
+from broker.matching.xtrie.cells cimport Cells
+from broker.matching.xtrie.rows cimport Filter
+from broker.matching.xtrie.runs cimport Runs
+from broker.matching.xtrie.trie cimport Trie
 
 
 # The open element at one level.

@@ -17,14 +17,16 @@ serves are at the front of the queue. Nothing searches the levels, and depth cos
 
 cimport cython
 
-from broker.checks.names cimport passes
-from broker.checks.table cimport prefetch
-from broker.document.tape cimport ELEMENT, Node
-from broker.xtrie.agenda cimport Entry, Listing
-from broker.xtrie.cells cimport Cell, dequeue, enqueue, find
-from broker.xtrie.rows cimport ANY_LEVEL, DESCENDS, LEAF, PROBED, TESTED, Row, condition_of, test_of
-from broker.xtrie.runs cimport Progress, Run, take_step
-from broker.xtrie.trie cimport Substring
+from broker.xpath.evaluator.names cimport passes
+from broker.native.table cimport prefetch
+from broker.xml.tape cimport ELEMENT, Node
+from broker.matching.xtrie.agenda cimport Entry, Listing
+from broker.matching.xtrie.cells cimport Cell, dequeue, enqueue, find
+from broker.matching.xtrie.rows cimport (
+    ANY_LEVEL, DESCENDS, LEAF, PROBED, TESTED, Row, condition_of, test_of,
+)
+from broker.matching.xtrie.runs cimport Progress, Run, take_step
+from broker.matching.xtrie.trie cimport Substring
 
 cdef enum:
     AHEAD = 6  # A filter's record is fetched while so many others start.

@@ -2,9 +2,9 @@ cimport cython
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.context cimport Context
-from broker.checks.names cimport Names
-from broker.checks.table cimport Key, Table
+from broker.xpath.evaluator.context cimport Context
+from broker.xpath.evaluator.names cimport Names
+from broker.native.table cimport Key, Table
 
 
 cdef enum:

@@ -8,9 +8,9 @@ each is worked out when a message first reaches its node, and holds until the tr
 cimport cython
 from libc.stdlib cimport free
 
-from broker.checks.names cimport OPEN_URI
-from broker.checks.table cimport key_bytes
-from broker.document.tape cimport ELEMENT, Node
+from broker.xpath.evaluator.names cimport OPEN_URI
+from broker.native.table cimport key_bytes
+from broker.xml.tape cimport ELEMENT, Node
 
 cdef enum:
     KEPT = 1 << 16

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from broker.checks import lowering
-from broker.checks.steps import normal_steps
-from broker.checks.terms import Term
-from broker.xpath.syntax import (
+from broker.matching.xtrie import reach, refusals
+from broker.matching.xtrie.reach import ANY_DEPTH, SELF
+from broker.matching.xtrie.refusals import Place
+from broker.xpath.compiler import lowering
+from broker.xpath.compiler.steps import normal_steps
+from broker.xpath.compiler.terms import Term
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     And,
     Call,
@@ -19,9 +22,6 @@ from broker.xpath.syntax import (
     Step,
     is_positional,
 )
-from broker.xtrie import reach, refusals
-from broker.xtrie.reach import ANY_DEPTH, SELF
-from broker.xtrie.refusals import Place
 
 # Each step to a first node is tested against the rest of the path, which squares its size.
 _MOST_STEPS_TO_A_FIRST = 32

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from broker.engines import PartialMatch
+from broker.diagnostics.explanation import explain
+from broker.diagnostics.hints import hints
 from broker.errors import FilterError
-from broker.explanation import explain
-from broker.hints import hints
+from broker.matching.engines import PartialMatch
 from broker.routing.options import Options
 from broker.routing.router import Router, too_slow
 from broker.routing.subscription import Subscription
 from broker.service.access import Access
-from broker.service.catalog import Catalog
 from broker.service.errors import blaming
 from broker.service.live import Live
-from broker.service.store import Store
+from broker.service.state.catalog import Catalog
+from broker.service.state.store import Store
 
 # Up to this many of one owner's filters are compiled for the call, in about a tenth of a second,
 # so that live routing does not wait while they run.

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
-from broker.explanation import explain
+from broker.diagnostics.explanation import explain
 from broker.index.errors import IndexFormatError, IndexInUseError
 from broker.routing.options import Options
 from broker.routing.records import Record
@@ -21,7 +21,7 @@ from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
 from broker.service.errors import blaming
 from broker.service.inputs import input_extents, milliseconds
-from broker.service.windows import Place, Window, open_index, record_at
+from broker.service.preview.windows import Place, Window, open_index, record_at
 from broker.transport.log import Extent, Log, Partition, newest
 
 # For the index to catch up, and again for the filter: a reply comes before a proxy gives up.

@@ -14,12 +14,12 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple, Self, TypeVar
 
-from broker.archive import Index
 from broker.index.errors import IndexFormatError, IndexInUseError
+from broker.index.index import Index
 from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.routing.subscription import Subscription
-from broker.service.coalesced import Coalesced
+from broker.service.state.coalesced import Coalesced
 from broker.transport.log import Extent, Log, Partition, Unavailable
 
 T = TypeVar("T")

@@ -22,8 +22,8 @@ from broker.routing.headers import (
     source_headers,
 )
 from broker.routing.records import PlainRecord, Record, Routed, dead_letter
-from broker.service.catalog import Catalog
-from broker.service.jobs import Jobs, Order
+from broker.service.state.catalog import Catalog
+from broker.service.state.jobs import Jobs, Order
 from broker.transport.log import Log, Partition
 
 Route = Callable[[Sequence[Record], Callable[[str], bool]], Awaitable[Routed]]

@@ -5,12 +5,12 @@ import time
 
 from broker.routing.subscription import new_id
 from broker.service.access import ADMIN, Access
-from broker.service.boundaries import Boundaries
-from broker.service.catalog import Catalog
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound
 from broker.service.inputs import input_extents, milliseconds
-from broker.service.jobs import Job, Jobs, Order, Progress, State
-from broker.service.store import Store
+from broker.service.state.boundaries import Boundaries
+from broker.service.state.catalog import Catalog
+from broker.service.state.jobs import Job, Jobs, Order, Progress, State
+from broker.service.state.store import Store
 from broker.service.subscriptions import Subscriptions
 from broker.transport.log import Extent, Log, Partition
 

@@ -17,12 +17,12 @@ from broker.routing.headers import REPLAY
 from broker.routing.options import Options
 from broker.routing.records import Record, Routed
 from broker.routing.router import Router
-from broker.service.boundaries import Boundaries, Boundary
-from broker.service.catalog import Catalog
-from broker.service.jobs import Ending, Jobs, Order, Progress, State
-from broker.service.letters import Letters, Route
 from broker.service.live import Live, refuse_loops
-from broker.service.store import Store
+from broker.service.replay.dead_letters import Letters, Route
+from broker.service.state.boundaries import Boundaries, Boundary
+from broker.service.state.catalog import Catalog
+from broker.service.state.jobs import Ending, Jobs, Order, Progress, State
+from broker.service.state.store import Store
 from broker.transport.log import Cursor, Extent, Log, LogError, Partition, Position, TopicRefused
 
 _AT_ONCE = 4

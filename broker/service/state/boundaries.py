@@ -14,8 +14,8 @@ from itertools import groupby, zip_longest
 from operator import attrgetter
 from typing import NamedTuple
 
-from broker.service.catalog import Catalog
-from broker.service.store import Store
+from broker.service.state.catalog import Catalog
+from broker.service.state.store import Store
 from broker.transport.log import Batch, Extent, Log, Partition
 
 

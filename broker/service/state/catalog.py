@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from broker.routing.subscription import Subscription
-from broker.service.store import Store
+from broker.service.state.store import Store
 
 by_id = attrgetter("id")
 

@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 
 from broker.routing.headers import ERROR, header
 from broker.routing.records import Routed
-from broker.service.catalog import Catalog
-from broker.service.coalesced import Coalesced
-from broker.service.counting import count_all, count_and_moment
+from broker.service.state.catalog import Catalog
+from broker.service.state.coalesced import Coalesced
+from broker.service.state.counting import count_all, count_and_moment
 from broker.transport.log import Journal
 
 FORMAT = 1

@@ -2,7 +2,7 @@
 
 from cpython.list cimport PyList_GET_ITEM
 
-from broker.checks.table cimport prefetch
+from broker.native.table cimport prefetch
 
 cdef Py_ssize_t AHEAD = 8
 cdef int MOMENT_BITS = 20

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Self
 
-from broker.routing.ledger import Fields
-from broker.service.store import Store
+from broker.routing.replicated_state import Fields
+from broker.service.state.store import Store
 from broker.transport.log import Extent, Partition, Position
 
 State = Literal["running", "done", "cancelled", "failed"]

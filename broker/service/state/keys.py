@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from broker.service.store import Store
+from broker.service.state.store import Store
 
 
 class Keys:

@@ -7,9 +7,9 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-from broker.routing.ledger import Fields, Ledger, NewerFormat, Table, encode
-from broker.service.coalesced import Coalesced
+from broker.routing.replicated_state import Fields, Ledger, NewerFormat, Table, encode
 from broker.service.errors import Invalid
+from broker.service.state.coalesced import Coalesced
 from broker.transport.log import Journal, Unavailable
 
 # Kafka's default limit on a record is a megabyte.

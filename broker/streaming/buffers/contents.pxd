@@ -1,8 +1,8 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from broker.streaming.cursor cimport Budget, Cursor, Follower, Share
-from broker.streaming.fragments cimport Fragment
-from broker.xpath.values cimport Text
+from broker.streaming.runtime.cursor cimport Budget, Cursor, Follower, Share
+from broker.streaming.buffers.fragments cimport Fragment
+from broker.xpath.functions.values cimport Text
 
 
 cdef enum Need:

@@ -6,9 +6,9 @@ ends, and only if it is still wanted then.
 
 cimport cython
 
-from broker.document.tape cimport ATTRIBUTE, TEXT
-from broker.streaming.fragments cimport name_of
-from broker.xpath.values cimport text_at
+from broker.xml.tape cimport ATTRIBUTE, TEXT
+from broker.streaming.buffers.fragments cimport name_of
+from broker.xpath.functions.values cimport text_at
 
 cdef enum:
     OVERHEAD = 200  # The two objects, and the allocator's share.

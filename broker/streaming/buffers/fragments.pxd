@@ -1,7 +1,7 @@
 from libc.stdint cimport uint32_t
 from libcpp.string cimport string
 
-from broker.document.tape cimport Tape
+from broker.xml.tape cimport Tape
 
 
 cdef class Fragment:

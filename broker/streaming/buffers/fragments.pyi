@@ -1,3 +1,3 @@
-from broker.document.tape import Tape
+from broker.xml.tape import Tape
 
 def text_of(tape: Tape, node: int) -> str: ...

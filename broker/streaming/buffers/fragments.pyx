@@ -10,7 +10,7 @@ from libc.string cimport memcmp
 from libcpp.unordered_set cimport unordered_set
 from libcpp.vector cimport vector
 
-from broker.document.tape cimport ATTRIBUTE, COMMENT, ELEMENT, TEXT, Name, Node, Span
+from broker.xml.tape cimport ATTRIBUTE, COMMENT, ELEMENT, TEXT, Name, Node, Span
 
 cdef enum:
     IN_TEXT = 1

@@ -1,7 +1,7 @@
 from libc.stdint cimport uint64_t
 
-from broker.streaming.contents cimport Content, Need
-from broker.streaming.cursor cimport Cursor
+from broker.streaming.buffers.contents cimport Content, Need
+from broker.streaming.runtime.cursor cimport Cursor
 
 
 cdef class Output:

@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, NAN, isnan
 
-from broker.streaming.contents cimport MARKUP, NAME, NOTHING, VALUE
-from broker.xpath.values cimport to_number
+from broker.streaming.buffers.contents cimport MARKUP, NAME, NOTHING, VALUE
+from broker.xpath.functions.values cimport to_number
 
 NEEDS = {"nothing": NOTHING, "value": VALUE, "markup": MARKUP, "name": NAME}
 

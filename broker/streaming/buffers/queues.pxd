@@ -1,4 +1,4 @@
-from broker.streaming.cursor cimport Cursor
+from broker.streaming.runtime.cursor cimport Cursor
 
 
 cdef int hear_reports(Cursor cursor) except -1

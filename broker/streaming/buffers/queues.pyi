@@ -1,6 +1,6 @@
-from broker.streaming.cursor import Register
-from broker.streaming.outputs import Output
-from broker.streaming.stacks import Stack
+from broker.streaming.buffers.outputs import Output
+from broker.streaming.runtime.cursor import Register
+from broker.streaming.yfilter.stacks import Stack
 
 class Queue(Register):
     def __init__(self, need: int, stack: Stack | None = None) -> None: ...

@@ -9,12 +9,12 @@ and candidates that wait for the same gate become one.
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from broker.checks.table cimport lowest_bit
-from broker.streaming.circuit cimport FALSE, TRUE, Circuit, GateId, Lanes
-from broker.streaming.contents cimport NOTHING, Content, Need
-from broker.streaming.cursor cimport Register
-from broker.streaming.outputs cimport Output
-from broker.streaming.stacks cimport Stack
+from broker.native.table cimport lowest_bit
+from broker.streaming.runtime.circuit cimport FALSE, TRUE, Circuit, GateId, Lanes
+from broker.streaming.buffers.contents cimport NOTHING, Content, Need
+from broker.streaming.runtime.cursor cimport Register
+from broker.streaming.buffers.outputs cimport Output
+from broker.streaming.yfilter.stacks cimport Stack
 
 cdef enum:
     CANDIDATE_BYTES = 96

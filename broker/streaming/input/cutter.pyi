@@ -1,6 +1,6 @@
 from typing import NamedTuple
 
-from broker.document.tape import Tape
+from broker.xml.tape import Tape
 
 class Cut(NamedTuple):
     end: int

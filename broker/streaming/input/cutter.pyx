@@ -9,8 +9,8 @@ from libc.string cimport memchr, memcmp, strlen
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
-from broker.document.tape cimport ELEMENT, Tape
-from broker.xpath.values cimport find, is_space, text_at
+from broker.xml.tape cimport ELEMENT, Tape
+from broker.xpath.functions.values cimport find, is_space, text_at
 
 from collections import namedtuple
 

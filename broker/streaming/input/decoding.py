@@ -10,8 +10,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from broker.document import charsets, encoding, formats
 from broker.errors import MessageError
+from broker.xml import charsets, encoding, formats
 
 # A piece and its tape stay in the processor's cache, and the Python around it costs a few per cent.
 CHUNK_BYTES = 64 << 10

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
-from broker.document import faults
-from broker.document.reader import Reader
-from broker.document.tape import Tape
 from broker.errors import MessageError
 from broker.limits import Limits
-from broker.streaming.cursor import Budget
-from broker.streaming.cutter import Cut, content_size, cut
+from broker.streaming.input.cutter import Cut, content_size, cut
+from broker.streaming.runtime.cursor import Budget
+from broker.xml import error_messages
+from broker.xml.reader import Reader
+from broker.xml.tape import Tape
 
 # The most that a tape can hold. What a stream may hold is the budget's business.
 LARGEST_TAPE = 1 << 30
@@ -131,7 +131,7 @@ class Pieces:
         self._content += content
         allowed = max(_FREE_EXPANSION, self._limits.entity_expansion * self._bytes_read)
         if self._content - self._bytes_read > allowed:
-            raise faults.too_expanded(self._limits)
+            raise error_messages.too_expanded(self._limits)
 
     def _last_good_cut(self, text: bytes) -> Cut:
         good, bad = 0, len(text)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import Protocol
 
-from broker.streaming.decoding import CHUNK_BYTES
+from broker.streaming.input.decoding import CHUNK_BYTES
 
 
 class Readable(Protocol):

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from broker.streaming.formulas import Label
-from broker.streaming.reach import NAME_FUNCTIONS, SELF
-from broker.xpath.syntax import Arithmetic, Call, Compare, Expr, Number, String
-from broker.xpath.values import RELATIONS, VIEWS, number_of
+from broker.streaming.plan.formulas import Label
+from broker.streaming.plan.reach import NAME_FUNCTIONS, SELF
+from broker.xpath.functions.values import RELATIONS, VIEWS, number_of
+from broker.xpath.syntax.tree import Arithmetic, Call, Compare, Expr, Number, String
 
 _MIRRORS = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 

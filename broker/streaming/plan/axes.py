@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from broker.streaming.formulas import (
+from broker.streaming.plan.formulas import (
     ANY_KIND,
     ATTRIBUTE,
     CHILDREN,
@@ -13,7 +13,7 @@ from broker.streaming.formulas import (
     Relation,
     Unstreamable,
 )
-from broker.xpath.syntax import ANY_NODE, NodeTest, Step
+from broker.xpath.syntax.tree import ANY_NODE, NodeTest, Step
 
 
 class Axis(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from broker.xpath.syntax import (
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     And,
     Arithmetic,

@@ -9,10 +9,11 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 
-from broker.streaming.atoms import comparison_of, counting_of, label_of, mirrored
-from broker.streaming.axes import AXES, COUNTED, Site, arrival, departure, fuse, unfuse
 from broker.streaming.evaluation import constant_value
-from broker.streaming.formulas import (
+from broker.streaming.plan.atoms import comparison_of, counting_of, label_of, mirrored
+from broker.streaming.plan.axes import AXES, COUNTED, Site, arrival, departure, fuse, unfuse
+from broker.streaming.plan.constant_groups import Lanes
+from broker.streaming.plan.formulas import (
     ANY_KIND,
     ATTRIBUTE,
     COMMENT,
@@ -26,8 +27,7 @@ from broker.streaming.formulas import (
     Relation,
     Unstreamable,
 )
-from broker.streaming.lanes import Lanes
-from broker.streaming.reach import (
+from broker.streaming.plan.reach import (
     NAME_FUNCTIONS,
     SELF,
     is_constant,
@@ -36,8 +36,8 @@ from broker.streaming.reach import (
     rewrite,
     stays_inside,
 )
-from broker.xpath import syntax
-from broker.xpath.syntax import (
+from broker.xpath.syntax import tree
+from broker.xpath.syntax.tree import (
     And,
     Call,
     Compare,
@@ -202,7 +202,7 @@ class Translation:
         if isinstance(expr, Compare):
             compare = mirrored(expr) if is_constant(expr.left) else expr
             nodes, other = compare.left, compare.right
-            if isinstance(other, syntax.Sequence):
+            if isinstance(other, tree.Sequence):
                 each = (Compare(compare.op, nodes, part) for part in other.parts)
                 return formulas.any_of([self._condition(one, site) for one in each])
             plain = is_constant(other) and other.type != "boolean"

@@ -15,12 +15,8 @@ from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
-from broker.streaming import links
-from broker.streaming.circuit import MAX_LANES
-from broker.streaming.comparison import Comparison, SomeLanes
-from broker.streaming.cursor import Register
 from broker.streaming.evaluation import SubtreeQuery
-from broker.streaming.formulas import (
+from broker.streaming.plan.formulas import (
     ATTRIBUTE,
     CONNECTIVES,
     DOCUMENT,
@@ -30,12 +26,16 @@ from broker.streaming.formulas import (
     Relation,
     step_before,
 )
-from broker.streaming.reach import reads_tag_only
-from broker.streaming.subtrees import Check, Within
-from broker.streaming.terms import Term
-from broker.streaming.translation import Translation
-from broker.streaming.walk import Move, State
-from broker.xpath.syntax import Expr
+from broker.streaming.plan.reach import reads_tag_only
+from broker.streaming.plan.translation import Translation
+from broker.streaming.runtime import registers
+from broker.streaming.runtime.circuit import MAX_LANES
+from broker.streaming.runtime.comparison import Comparison, SomeLanes
+from broker.streaming.runtime.cursor import Register
+from broker.streaming.runtime.subtrees import Check, Within
+from broker.streaming.runtime.terms import Term
+from broker.streaming.runtime.walk import Move, State
+from broker.xpath.syntax.tree import Expr
 
 # The table is a cache, dropped whole at about 20 MB. A unit is some 100 bytes.
 MAX_TABLE_UNITS = 200_000
@@ -194,22 +194,26 @@ class Automaton:
                 constants = {0: constant} if place is None else self._constants[place]
                 return Comparison(form.relation, form.view, form.numeric, constants)
             case "position", _:
-                return links.Position(*detail)
+                return registers.Position(*detail)
             case "check", _:
                 return Check(self._query_of(detail.expr), reads_tag_only(detail.expr))
             case "within", _:
                 return Within(self._query_of(detail.expr))
             case "behind", Relation.PARENT:
-                return links.Parent()
+                return registers.Parent()
             case "behind", Relation.ANCESTOR:
-                return links.Ancestor()
+                return registers.Ancestor()
             case "behind", _:
-                return links.Earlier(detail is Relation.SIBLING)
+                return registers.Earlier(detail is Relation.SIBLING)
             case "ahead", Relation.PARENT:
-                return links.Attribute() if formula.parts[0].kinds == ATTRIBUTE else links.Child()
+                return (
+                    registers.Attribute()
+                    if formula.parts[0].kinds == ATTRIBUTE
+                    else registers.Child()
+                )
             case "ahead", Relation.ANCESTOR:
-                return links.Descendant()
-        return links.Later(detail is Relation.SIBLING)
+                return registers.Descendant()
+        return registers.Later(detail is Relation.SIBLING)
 
 
 class _Choice:

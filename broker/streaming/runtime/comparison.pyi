@@ -1,6 +1,6 @@
 from collections.abc import Mapping
 
-from broker.streaming.cursor import Register
+from broker.streaming.runtime.cursor import Register
 
 class SomeLanes(Register):
     def __init__(self, bits: int) -> None: ...

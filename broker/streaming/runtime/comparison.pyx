@@ -11,9 +11,9 @@ from libc.string cimport memcmp, memset
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from broker.streaming.circuit cimport FALSE, LANE_WORDS, LANES, NO_GATE, TRUE, GateId, Lanes
-from broker.streaming.cursor cimport Budget, Cursor, Follower, Register, Share
-from broker.xpath.values cimport (
+from broker.streaming.runtime.circuit cimport FALSE, LANE_WORDS, LANES, NO_GATE, TRUE, GateId, Lanes
+from broker.streaming.runtime.cursor cimport Budget, Cursor, Follower, Register, Share
+from broker.xpath.functions.values cimport (
     AT_LEAST,
     AT_MOST,
     CONTAINS,

@@ -1,9 +1,9 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.document.tape cimport TEXT, Node, Tape
-from broker.streaming.circuit cimport NO_GATE, Circuit, GateId
-from broker.xpath.values cimport Text, text_at
+from broker.xml.tape cimport TEXT, Node, Tape
+from broker.streaming.runtime.circuit cimport NO_GATE, Circuit, GateId
+from broker.xpath.functions.values cimport Text, text_at
 
 
 # Something that a register must do when a node ends.

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from broker.streaming.circuit cimport FALSE
+from broker.streaming.runtime.circuit cimport FALSE
 
 from broker.errors import MessageError
 

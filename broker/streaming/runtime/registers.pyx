@@ -9,9 +9,9 @@ theirs from it, so a node costs the same however many candidates wait for it.
 from libc.math cimport fmod
 from libc.stdint cimport uint32_t, uint64_t
 
-from broker.streaming.circuit cimport FALSE, NO_GATE, TRUE, GateId
-from broker.streaming.cursor cimport Cursor, Mark, Register
-from broker.xpath.values cimport numbers_relate
+from broker.streaming.runtime.circuit cimport FALSE, NO_GATE, TRUE, GateId
+from broker.streaming.runtime.cursor cimport Cursor, Mark, Register
+from broker.xpath.functions.values cimport numbers_relate
 
 
 cdef class Link(Register):

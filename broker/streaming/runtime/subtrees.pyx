@@ -9,9 +9,9 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libcpp.algorithm cimport lower_bound
 from libcpp.vector cimport vector
 
-from broker.streaming.circuit cimport FALSE, NO_GATE, TRUE, GateId
-from broker.streaming.contents cimport MARKUP, Content
-from broker.streaming.cursor cimport Cursor, Mark, Register, Share
+from broker.streaming.runtime.circuit cimport FALSE, NO_GATE, TRUE, GateId
+from broker.streaming.buffers.contents cimport MARKUP, Content
+from broker.streaming.runtime.cursor cimport Cursor, Mark, Register, Share
 
 cdef enum:
     # To be evaluated, XML is copied, and then read into a tape of about twice its size.

@@ -1,7 +1,7 @@
 from libc.stdint cimport uint8_t, uint64_t
 
-from broker.streaming.circuit cimport NO_GATE, GateId
-from broker.streaming.cursor cimport Cursor, Register
+from broker.streaming.runtime.circuit cimport NO_GATE, GateId
+from broker.streaming.runtime.cursor cimport Cursor, Register
 
 
 cdef class Term:

@@ -1,4 +1,4 @@
-from broker.streaming.cursor import Register
+from broker.streaming.runtime.cursor import Register
 
 class Term:
     def __init__(

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from broker.streaming.circuit cimport FALSE, TRUE
+from broker.streaming.runtime.circuit cimport FALSE, TRUE
 
 
 @cython.final

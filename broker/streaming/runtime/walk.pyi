@@ -1,10 +1,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from broker.document.tape import Tape
-from broker.streaming.automaton import Automaton
-from broker.streaming.cursor import Budget, Register
-from broker.streaming.terms import Term
+from broker.streaming.runtime.automaton import Automaton
+from broker.streaming.runtime.cursor import Budget, Register
+from broker.streaming.runtime.terms import Term
+from broker.xml.tape import Tape
 
 class State:
     key: Any

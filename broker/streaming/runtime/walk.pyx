@@ -4,14 +4,14 @@ cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.document.tape cimport ATTRIBUTE, ELEMENT, TEXT, Node, Tape
-from broker.streaming.circuit cimport NO_GATE, GateId
-from broker.streaming.contents cimport Content
-from broker.streaming.cursor cimport Budget, Cursor, Follower, Mark, Register, Share
-from broker.streaming.fragments cimport name_of
-from broker.streaming.queues cimport hear_reports, resume_stalled
-from broker.streaming.terms cimport Term
-from broker.xpath.values cimport text_at
+from broker.xml.tape cimport ATTRIBUTE, ELEMENT, TEXT, Node, Tape
+from broker.streaming.runtime.circuit cimport NO_GATE, GateId
+from broker.streaming.buffers.contents cimport Content
+from broker.streaming.runtime.cursor cimport Budget, Cursor, Follower, Mark, Register, Share
+from broker.streaming.buffers.fragments cimport name_of
+from broker.streaming.buffers.queues cimport hear_reports, resume_stalled
+from broker.streaming.runtime.terms cimport Term
+from broker.xpath.functions.values cimport text_at
 
 cdef uint32_t UNKNOWN = NO_GATE
 

@@ -1,4 +1,4 @@
-from broker.streaming.cursor cimport Register
+from broker.streaming.runtime.cursor cimport Register
 
 
 cdef class Stack(Register):

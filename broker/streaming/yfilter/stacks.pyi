@@ -1,4 +1,4 @@
-from broker.streaming.cursor import Register
+from broker.streaming.runtime.cursor import Register
 
 # The node's name, number and attributes; its depth; the entry below; the previous step's top.
 Entry = tuple[str, int, dict[str, str], int, "Entry | None", "Entry | None"]

@@ -8,11 +8,11 @@ keep one after it has been popped.
 cimport cython
 from libc.stdint cimport uint32_t
 
-from broker.document.tape cimport ATTRIBUTE, ELEMENT
-from broker.streaming.circuit cimport FALSE, GateId
-from broker.streaming.cursor cimport Cursor, Mark
-from broker.streaming.fragments cimport name_of
-from broker.xpath.values cimport Text
+from broker.xml.tape cimport ATTRIBUTE, ELEMENT
+from broker.streaming.runtime.circuit cimport FALSE, GateId
+from broker.streaming.runtime.cursor cimport Cursor, Mark
+from broker.streaming.buffers.fragments cimport name_of
+from broker.xpath.functions.values cimport Text
 
 
 @cython.final

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from broker.errors import FilterError
-from broker.streaming.axes import ANY_DEPTH
-from broker.streaming.outputs import Matches
+from broker.streaming.buffers.outputs import Matches
+from broker.streaming.plan.axes import ANY_DEPTH
 from broker.streaming.plans import Planner
 from broker.streaming.run import Run
-from broker.streaming.stacks import Stack
-from broker.xpath.syntax import Expr, Path, Step
+from broker.streaming.yfilter.stacks import Stack
+from broker.xpath.syntax.tree import Expr, Path, Step
 
 if TYPE_CHECKING:
-    from broker.streaming.stacks import Entry
+    from broker.streaming.yfilter.stacks import Entry
 
 
 class Node(NamedTuple):

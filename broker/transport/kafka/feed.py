@@ -6,11 +6,11 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Mapping
 
-from broker.transport.kafka.batches import Run
-from broker.transport.kafka.cluster import Cluster, cancel
-from broker.transport.kafka.codes import PASSING, Code, Rejected
-from broker.transport.kafka.fetching import fetch
-from broker.transport.kafka.offsets import EARLIEST, offsets_at
+from broker.transport.kafka.client.batches import Run
+from broker.transport.kafka.client.cluster import Cluster, cancel
+from broker.transport.kafka.client.codes import PASSING, Code, Rejected
+from broker.transport.kafka.client.fetching import fetch
+from broker.transport.kafka.client.offsets import EARLIEST, offsets_at
 from broker.transport.log import Partition, Unavailable
 
 logger = logging.getLogger(__package__)

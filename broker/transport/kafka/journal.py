@@ -2,9 +2,9 @@
 
 from collections.abc import AsyncIterator, Sequence
 
-from broker.transport.kafka.cluster import Cluster
-from broker.transport.kafka.fetching import Pages
-from broker.transport.kafka.offsets import LATEST, offsets_at
+from broker.transport.kafka.client.cluster import Cluster
+from broker.transport.kafka.client.fetching import Pages
+from broker.transport.kafka.client.offsets import LATEST, offsets_at
 from broker.transport.kafka.writer import Appender
 from broker.transport.log import Message, Partition, Unavailable
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from aiokafka.protocol.admin import DeleteGroupsRequest
 
 from broker.routing.records import Routed
-from broker.transport.kafka import offsets
-from broker.transport.kafka.admin import Admin
-from broker.transport.kafka.cluster import Cluster, Role, together
-from broker.transport.kafka.codes import Code, Rejected
+from broker.transport.kafka.client import offsets
+from broker.transport.kafka.client.admin import Admin
+from broker.transport.kafka.client.cluster import Cluster, Role, together
+from broker.transport.kafka.client.codes import Code, Rejected
+from broker.transport.kafka.client.connections import Misconfigured, Unreachable
+from broker.transport.kafka.client.fetching import Pages
+from broker.transport.kafka.client.membership import Membership
+from broker.transport.kafka.client.offsets import EARLIEST, LATEST, Committer, offsets_at
 from broker.transport.kafka.config import KafkaConfig
-from broker.transport.kafka.connections import Misconfigured, Unreachable
-from broker.transport.kafka.fetching import Pages
 from broker.transport.kafka.journal import KafkaJournal
 from broker.transport.kafka.loop import RoutingLoop
-from broker.transport.kafka.membership import Membership
-from broker.transport.kafka.offsets import EARLIEST, LATEST, Committer, offsets_at
 from broker.transport.kafka.writer import Appender, Writer
 from broker.transport.log import Extent, Message, Page, Partition, Position, Processor, TopicRefused
 from broker.transport.topics import Topics

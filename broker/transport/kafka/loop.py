@@ -24,13 +24,13 @@ from functools import partial
 from typing import TypeVar
 
 from broker.routing.records import Routed
-from broker.transport.kafka import offsets
-from broker.transport.kafka.admin import Admin
-from broker.transport.kafka.batches import Run
-from broker.transport.kafka.cluster import Cluster, cancel, together
+from broker.transport.kafka.client import offsets
+from broker.transport.kafka.client.admin import Admin
+from broker.transport.kafka.client.batches import Run
+from broker.transport.kafka.client.cluster import Cluster, cancel, together
+from broker.transport.kafka.client.membership import Membership, Term
+from broker.transport.kafka.client.producer import Producer
 from broker.transport.kafka.feed import Feed
-from broker.transport.kafka.membership import Membership, Term
-from broker.transport.kafka.producer import Producer
 from broker.transport.kafka.writer import Writer
 from broker.transport.log import Batch, LogError, Partition, Position, Processor
 

@@ -11,12 +11,12 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from broker.routing.delivery import Delivery
-from broker.transport.kafka.admin import Admin
-from broker.transport.kafka.batches import pack
-from broker.transport.kafka.cluster import Cluster, Row
-from broker.transport.kafka.codes import PASSING, Code, Rejected, meaning
-from broker.transport.kafka.producer import Producer
-from broker.transport.kafka.records import partition_of, write_records
+from broker.transport.kafka.client.admin import Admin
+from broker.transport.kafka.client.batches import pack
+from broker.transport.kafka.client.cluster import Cluster, Row
+from broker.transport.kafka.client.codes import PASSING, Code, Rejected, meaning
+from broker.transport.kafka.client.producer import Producer
+from broker.transport.kafka.client.records import partition_of, write_records
 from broker.transport.log import LogError, Message, Partition, TooLarge, TopicRefused
 
 Outgoing = Message | Delivery

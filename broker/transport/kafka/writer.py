@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from broker.routing.records import Routed
-from broker.transport.kafka import offsets
-from broker.transport.kafka.admin import Admin
-from broker.transport.kafka.cluster import Cluster, together
-from broker.transport.kafka.offsets import Committer
+from broker.transport.kafka.client import offsets
+from broker.transport.kafka.client.admin import Admin
+from broker.transport.kafka.client.cluster import Cluster, together
+from broker.transport.kafka.client.offsets import Committer
+from broker.transport.kafka.client.producer import Producer
 from broker.transport.kafka.outbox import Outbox
-from broker.transport.kafka.producer import Producer
 from broker.transport.log import LogError, Message, Partition, Position, Unavailable
 
 # Appends in progress at once. Each has a producer to itself, so that they fail apart.

@@ -1,10 +1,10 @@
 """The way from an expression to its term."""
 
-from broker.checks import lowering
-from broker.checks.implied import with_hints
-from broker.checks.terms import Term
 from broker.errors import FilterError
-from broker.xpath.syntax import Expr
+from broker.xpath.compiler import lowering
+from broker.xpath.compiler.implied import with_hints
+from broker.xpath.compiler.terms import Term
+from broker.xpath.syntax.tree import Expr
 
 _TOO_DEEP = "the filter's nesting is too deep to compile"
 

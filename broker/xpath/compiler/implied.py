@@ -4,10 +4,10 @@
 Each such consequence is placed beside its cause as a hint, which evaluation skips.
 """
 
-from broker.checks import terms
-from broker.checks.terms import FALSE, TRUE, Term, all_of, any_of
-from broker.xpath.syntax import ANY_NODE, NodeTest
-from broker.xpath.values import RELATIONS
+from broker.xpath.compiler import terms
+from broker.xpath.compiler.terms import FALSE, TRUE, Term, all_of, any_of
+from broker.xpath.functions.values import RELATIONS
+from broker.xpath.syntax.tree import ANY_NODE, NodeTest
 
 _EQUAL, _UNEQUAL, _GREATER, _AT_LEAST = (RELATIONS[op] for op in ("=", "!=", ">", ">="))
 _CONTAINS = RELATIONS["contains"]

@@ -9,11 +9,12 @@ spelt out. `kind` is what is known of the context node: "document", a node test'
 import math
 from typing import NamedTuple
 
-from broker.checks import terms
-from broker.checks.steps import counts_positions, normal_steps, nth_of
-from broker.checks.terms import FALSE, HERE, ROOT, TRUE, Term, all_of, any_of, negated
-from broker.xpath.patterns import compile_pattern
-from broker.xpath.syntax import (
+from broker.xpath.compiler import terms
+from broker.xpath.compiler.steps import counts_positions, normal_steps, nth_of
+from broker.xpath.compiler.terms import FALSE, HERE, ROOT, TRUE, Term, all_of, any_of, negated
+from broker.xpath.functions.patterns import compile_pattern
+from broker.xpath.functions.values import READINGS, RELATIONS, VIEWS, number_of
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     And,
     Arithmetic,
@@ -30,7 +31,6 @@ from broker.xpath.syntax import (
     String,
     Union,
 )
-from broker.xpath.values import READINGS, RELATIONS, VIEWS, number_of
 
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _CONSTANTS = (String, Number)

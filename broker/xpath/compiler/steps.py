@@ -1,6 +1,6 @@
 """A path's steps in the form that costs least, with name tests written as predicates folded in."""
 
-from broker.xpath.syntax import (
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     And,
     Call,

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from broker.xpath.parser import AXES
-from broker.xpath.values import READINGS, RELATIONS
+from broker.xpath.functions.values import READINGS, RELATIONS
+from broker.xpath.syntax.parser import AXES
 
 Term = tuple[Any, ...]
 

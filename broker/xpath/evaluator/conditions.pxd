@@ -2,8 +2,8 @@ from libc.stdint cimport uint32_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from broker.checks.context cimport Context
-from broker.checks.program cimport Op
+from broker.xpath.evaluator.context cimport Context
+from broker.xpath.evaluator.program cimport Op
 
 
 cdef class Conditions(Context):

@@ -8,14 +8,16 @@ An anchored check starts from the node that fired a trigger. On the way down to 
 it tries only the node's ancestors, and so finds one entry among thousands without a search.
 """
 
-from broker.checks.context cimport Memo, fits, memo_of, named_slot, number_of, spend, value_of
-from broker.checks.names cimport ANY_NODE, OPENNESS, is_child
-from broker.checks.program cimport (
+from broker.xpath.evaluator.context cimport (
+    Memo, fits, memo_of, named_slot, number_of, spend, value_of,
+)
+from broker.xpath.evaluator.names cimport ANY_NODE, OPENNESS, is_child
+from broker.xpath.evaluator.program cimport (
     AND, CHILD, DEEP, EARLIER, FALSE, FOLLOWING, HINT, LATER, NOT, ONCE, OR, RANGE, RELATION, SELF,
     TEXT_TEST, TRUE, after, argument_of, code_of, number_in, text_in,
 )
-from broker.document.tape cimport Node
-from broker.xpath.values cimport (
+from broker.xml.tape cimport Node
+from broker.xpath.functions.values cimport (
     AS_NUMBER, EQUAL, Text, read_as, text_at, texts_relate, write_view,
 )
 

@@ -1,10 +1,10 @@
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libcpp.vector cimport vector
 
-from broker.checks.names cimport Fit, Names, passes
-from broker.checks.program cimport Op
-from broker.document.tape cimport Node, Tape
-from broker.xpath.values cimport Text, text_at, to_number
+from broker.xpath.evaluator.names cimport Fit, Names, passes
+from broker.xpath.evaluator.program cimport Op
+from broker.xml.tape cimport Node, Tape
+from broker.xpath.functions.values cimport Text, text_at, to_number
 
 
 # What one operation has learnt during the run `run`. Each kind gives the fields its own meaning.

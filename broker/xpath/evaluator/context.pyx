@@ -9,8 +9,8 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 from posix.time cimport CLOCK_THREAD_CPUTIME_ID, clock_gettime, timespec
 
-from broker.checks.program cimport size_of
-from broker.document.tape cimport ELEMENT, NAMESPACE, Binding
+from broker.xpath.evaluator.program cimport size_of
+from broker.xml.tape cimport ELEMENT, NAMESPACE, Binding
 
 cdef enum:
     TANK = 20000  # Some 50 microseconds of work, against 0.3 to read the clock.

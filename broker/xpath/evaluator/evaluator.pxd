@@ -3,7 +3,7 @@ from libc.stdint cimport uint32_t, uint64_t
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from broker.checks.scalars cimport Scalars
+from broker.xpath.evaluator.scalars cimport Scalars
 
 # A node under the hash of its value, or under the bits of its number.
 ctypedef pair[uint64_t, uint32_t] Keyed

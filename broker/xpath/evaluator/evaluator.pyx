@@ -11,16 +11,16 @@ cimport cython
 from libc.math cimport isnan
 from libcpp.algorithm cimport lower_bound, sort
 
-from broker.checks.context cimport Bits, Memo, memo_of, number_of, spend, value_of
-from broker.checks.names cimport is_child
-from broker.checks.program cimport (
+from broker.xpath.evaluator.context cimport Bits, Memo, memo_of, number_of, spend, value_of
+from broker.xpath.evaluator.names cimport is_child
+from broker.xpath.evaluator.program cimport (
     ANY, JOIN, LANG, MATCHES, NUMBERS, OF_NUMBER, OF_TEXT, ONCE, RELATION, STRICT, TEXTS, Assembler,
     Op, after, argument_of, code_of, text_in,
 )
-from broker.checks.strings cimport is_in_language, take_word
-from broker.checks.table cimport digest
-from broker.document.tape cimport ATTRIBUTE, Name, Tape
-from broker.xpath.values cimport EQUAL, Text, numbers_relate, text_at, texts_relate
+from broker.xpath.evaluator.strings cimport is_in_language, take_word
+from broker.native.table cimport digest
+from broker.xml.tape cimport ATTRIBUTE, Name, Tape
+from broker.xpath.functions.values cimport EQUAL, Text, numbers_relate, text_at, texts_relate
 
 
 # A sorted run of Evaluator.keyed.

@@ -3,8 +3,8 @@ from libc.stdint cimport uint32_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from broker.checks.table cimport Key, Table
-from broker.document.tape cimport ATTRIBUTE, NAMESPACE, Tape
+from broker.native.table cimport Key, Table
+from broker.xml.tape cimport ATTRIBUTE, NAMESPACE, Tape
 
 
 # The low two bits of a test's id say what it leaves open.

@@ -7,10 +7,10 @@ cimport cython
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.string cimport memcmp, strlen
 
-from broker.checks.table cimport key_bytes
-from broker.document.tape cimport COMMENT, ELEMENT, INSTRUCTION, TEXT, Name, Span
+from broker.native.table cimport key_bytes
+from broker.xml.tape cimport COMMENT, ELEMENT, INSTRUCTION, TEXT, Name, Span
 
-from broker.xpath.syntax import NodeTest
+from broker.xpath.syntax.tree import NodeTest
 
 cdef enum:
     MOST_UNFITTED = 16  # Fitting this many tests to a name costs as much as looking the name up.

@@ -3,8 +3,8 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
-from broker.checks.names cimport Names
-from broker.xpath.values cimport Text, text_at
+from broker.xpath.evaluator.names cimport Names
+from broker.xpath.functions.values cimport Text, text_at
 
 
 # An operation is a header word, its immediate words, and then its operands, which are operations.

@@ -3,7 +3,7 @@
 cimport cython
 
 from broker.errors import FilterError
-from broker.xpath.syntax import NodeTest
+from broker.xpath.syntax.tree import NodeTest
 
 cdef enum:
     MOST_WORDS = (1 << 19) - 1

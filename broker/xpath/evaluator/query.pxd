@@ -1,8 +1,8 @@
 from libc.stdint cimport uint32_t
 
-from broker.checks.evaluator cimport Evaluator
-from broker.checks.program cimport Assembler
-from broker.document.tape cimport Tape
+from broker.xpath.evaluator.evaluator cimport Evaluator
+from broker.xpath.evaluator.program cimport Assembler
+from broker.xml.tape cimport Tape
 
 
 cdef class Query:

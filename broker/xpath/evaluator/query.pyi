@@ -1,6 +1,6 @@
-from broker.document.tape import Tape
 from broker.limits import Limits
-from broker.xpath.syntax import Expr
+from broker.xml.tape import Tape
+from broker.xpath.syntax.tree import Expr
 
 class OverBudget(ValueError): ...
 

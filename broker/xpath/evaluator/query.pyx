@@ -2,13 +2,13 @@
 
 from libc.stdint cimport uint32_t
 
-from broker.checks.context cimport value_of
-from broker.checks.evaluator cimport Evaluator
-from broker.checks.program cimport READS_NAMESPACES, Assembler, Op, traits_of
-from broker.document.tape cimport NAMESPACE, Tape
-from broker.xpath.values cimport Text
+from broker.xpath.evaluator.context cimport value_of
+from broker.xpath.evaluator.evaluator cimport Evaluator
+from broker.xpath.evaluator.program cimport READS_NAMESPACES, Assembler, Op, traits_of
+from broker.xml.tape cimport NAMESPACE, Tape
+from broker.xpath.functions.values cimport Text
 
-from broker.checks.compiler import value_term
+from broker.xpath.compiler.compiler import value_term
 from broker.limits import DEFAULT_LIMITS
 
 

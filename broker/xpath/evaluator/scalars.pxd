@@ -2,9 +2,9 @@ from libc.stdint cimport uint32_t
 from libcpp.deque cimport deque
 from libcpp.string cimport string
 
-from broker.checks.program cimport Op
-from broker.checks.selections cimport Selections
-from broker.xpath.values cimport Text
+from broker.xpath.evaluator.program cimport Op
+from broker.xpath.evaluator.selections cimport Selections
+from broker.xpath.functions.values cimport Text
 
 
 cdef class Scalars(Selections):

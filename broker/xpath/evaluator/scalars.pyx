@@ -2,15 +2,15 @@
 
 from libc.math cimport INFINITY, NAN, ceil, copysign, floor, fmax, fmin, fmod, isnan
 
-from broker.checks.context cimport Memo, memo_of, number_of, spend, value_of
-from broker.checks.program cimport (
+from broker.xpath.evaluator.context cimport Memo, memo_of, number_of, spend, value_of
+from broker.xpath.evaluator.program cimport (
     AFTER, BEFORE, BIT, CEILING, CONCAT, COUNT, DIGITS, FLOOR, FOLD, GREATEST, LAST, LEAST, LENGTH,
     LITERAL, LOCAL_NAME, MEAN, NAME, NAMESPACE_URI, NUMBER, ONCE, POSITION, READ, STRICT, SUBSTRING,
     SUM, TRUTH, VALUE, VIEW, after, argument_of, code_of, number_in, text_in,
 )
-from broker.checks.strings cimport length_of, substring, translate
-from broker.document.tape cimport Name, Span
-from broker.xpath.values cimport find, read_as, text_at, write_number, write_view
+from broker.xpath.evaluator.strings cimport length_of, substring, translate
+from broker.xml.tape cimport Name, Span
+from broker.xpath.functions.values cimport find, read_as, text_at, write_number, write_view
 
 
 cdef class Scalars(Selections):

@@ -1,8 +1,8 @@
 from libc.stdint cimport uint32_t
 from libcpp.vector cimport vector
 
-from broker.checks.conditions cimport Conditions
-from broker.checks.program cimport Op
+from broker.xpath.evaluator.conditions cimport Conditions
+from broker.xpath.evaluator.program cimport Op
 
 
 cdef class Selections(Conditions):

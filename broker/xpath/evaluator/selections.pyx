@@ -8,14 +8,14 @@ need.
 
 from libcpp.algorithm cimport is_sorted, reverse, sort, unique
 
-from broker.checks.context cimport Memo, fits, memo_of, spend
-from broker.checks.names cimport is_child
-from broker.checks.program cimport (
+from broker.xpath.evaluator.context cimport Memo, fits, memo_of, spend
+from broker.xpath.evaluator.names cimport is_child
+from broker.xpath.evaluator.program cimport (
     ANCESTOR, ANCESTOR_OR_SELF, ATTRIBUTE_AXIS, CHILD_AXIS, DESCENDANT, DESCENDANT_OR_SELF,
     FOLLOWING_AXIS, FOLLOWING_SIBLING, HERE, NAMESPACE_AXIS, ONCE, PARENT, PATH, PRECEDING,
     PRECEDING_SIBLING, ROOT, SELF_AXIS, UNION, WHOLE, after, argument_of, code_of,
 )
-from broker.document.tape cimport ATTRIBUTE, NAMESPACE, Node
+from broker.xml.tape cimport ATTRIBUTE, NAMESPACE, Node
 
 cdef uint32_t NONE = 0xFFFFFFFFU
 

@@ -1,6 +1,6 @@
 from libcpp.string cimport string
 
-from broker.xpath.values cimport Text
+from broker.xpath.functions.values cimport Text
 
 
 cdef size_t length_of(Text text) noexcept nogil

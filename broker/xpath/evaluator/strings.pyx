@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libcpp.unordered_map cimport unordered_map
 
-from broker.xpath.values cimport is_space, text_at
+from broker.xpath.functions.values cimport is_space, text_at
 
 
 cdef inline bint continues(char byte) noexcept nogil:

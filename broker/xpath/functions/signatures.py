@@ -4,8 +4,8 @@ import difflib
 import sys
 from typing import NamedTuple
 
-from broker.xpath.patterns import compile_pattern
-from broker.xpath.syntax import ANY_NODE, Call, Expr, Path, Step, String, Type
+from broker.xpath.functions.patterns import compile_pattern
+from broker.xpath.syntax.tree import ANY_NODE, Call, Expr, Path, Step, String, Type
 
 
 class Signature(NamedTuple):

@@ -7,8 +7,8 @@ from itertools import combinations
 from math import isnan
 from typing import Any
 
-from broker.xpath.syntax import Call, Compare, Expr, Number, Path, Step, String
-from broker.xpath.values import READINGS, number_of
+from broker.xpath.functions.values import READINGS, number_of
+from broker.xpath.syntax.tree import Call, Compare, Expr, Number, Path, Step, String
 
 # The index of a token, and what to say of it.
 Finding = tuple[int, str]

@@ -7,7 +7,8 @@ from functools import cached_property
 from itertools import islice
 from math import isnan
 
-from broker.xpath.contradictions import (
+from broker.xpath.functions.values import string_of
+from broker.xpath.lint.contradictions import (
     MIRRORED,
     Constant,
     Finding,
@@ -21,7 +22,8 @@ from broker.xpath.contradictions import (
     quoted,
     single_value_test,
 )
-from broker.xpath.syntax import (
+from broker.xpath.syntax.tokens import position, tokenize
+from broker.xpath.syntax.tree import (
     And,
     Arithmetic,
     Call,
@@ -36,8 +38,6 @@ from broker.xpath.syntax import (
     is_positional,
     operands,
 )
-from broker.xpath.tokens import position, tokenize
-from broker.xpath.values import string_of
 
 MOST_WARNINGS = 8
 # From here on, neighbouring whole numbers share a double.

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from broker.xpath.tokens import END
+from broker.xpath.syntax.tokens import END
 
 _MISSPELLINGS = {
     "=": "== eq",

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from broker.errors import FilterError
-from broker.xpath.syntax import XML_NAMESPACE, Kind, NodeTest, Step
-from broker.xpath.tokens import is_prefix
+from broker.xpath.syntax.tokens import is_prefix
+from broker.xpath.syntax.tree import XML_NAMESPACE, Kind, NodeTest, Step
 
 _REMEMBERED_STEPS = 1024
 _REMEMBERED_NAME_LENGTH = 100

@@ -10,10 +10,12 @@ from typing import NoReturn, cast
 
 from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.xpath.complaints import complaint
-from broker.xpath.functions import FUNCTIONS, Signature, checked_call, unknown_function
-from broker.xpath.scope import scope_of
-from broker.xpath.syntax import (
+from broker.xpath.functions.signatures import FUNCTIONS, Signature, checked_call, unknown_function
+from broker.xpath.functions.values import number_of
+from broker.xpath.syntax.errors import complaint
+from broker.xpath.syntax.namespaces import scope_of
+from broker.xpath.syntax.tokens import END, is_name_test, position, tokenize
+from broker.xpath.syntax.tree import (
     ANY_NODE,
     And,
     Arithmetic,
@@ -30,8 +32,6 @@ from broker.xpath.syntax import (
     String,
     Union,
 )
-from broker.xpath.tokens import END, is_name_test, position, tokenize
-from broker.xpath.values import number_of
 
 AXES = (
     *("child", "attribute", "self", "descendant", "descendant-or-self", "parent", "ancestor"),

@@ -1,7 +1,7 @@
 """The syntax tree of a checked expression: prefixes resolved, abbreviations written out.
 
 Trees share nodes and are never changed. A node's `at` is the index of its token, which
-`broker.xpath.tokens.position` turns into a character offset.
+`broker.xpath.syntax.tokens.position` turns into a character offset.
 """
 
 from __future__ import annotations

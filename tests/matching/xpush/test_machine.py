@@ -3,7 +3,7 @@
 import pytest
 
 from broker import Matcher
-from broker.xpush.dtd import Dtd
+from broker.matching.xpush.dtd import Dtd
 
 PERSON = "<!ELEMENT people (person*)> <!ELEMENT person (name, age?, phone*)>"
 

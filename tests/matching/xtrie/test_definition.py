@@ -6,10 +6,10 @@ import pytest
 from lxml import etree
 
 from broker import FilterError, Matcher
-from broker.xpath.parser import parse
-from broker.xtrie.decomposition import decompose
+from broker.matching.xtrie.decomposition import decompose
+from broker.xpath.syntax.parser import parse
 from tests import generators, oracle
-from tests.xtrie.definition import NAMESPACES, Definition, Source
+from tests.matching.xtrie.definition import NAMESPACES, Definition, Source
 
 SETUPS = {
     "lazy": {},

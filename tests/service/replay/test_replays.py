@@ -7,7 +7,7 @@ import pytest
 
 from broker import Limits
 from broker.service import Invalid, Message, Unavailable
-from broker.service.boundaries import Mark, _unused
+from broker.service.state.boundaries import Mark, _unused
 from broker.transport.log import Partition, Position
 from tests.kafka.clients import Clients
 from tests.routing.test_router import SLOW, WIDE
@@ -48,8 +48,8 @@ def intercept_commits(log, around):
 
 @pytest.fixture
 def small_pages(monkeypatch):
-    monkeypatch.setattr("broker.service.runner._PAGE_RECORDS", 10)
-    monkeypatch.setattr("broker.service.runner._CLOSE_SECONDS", 0.1)
+    monkeypatch.setattr("broker.service.replay.runner._PAGE_RECORDS", 10)
+    monkeypatch.setattr("broker.service.replay.runner._CLOSE_SECONDS", 0.1)
 
 
 async def test_replay_and_live_deliveries_meet_exactly_under_traffic(site):
@@ -256,7 +256,7 @@ async def test_what_a_topic_refused_is_sent_again_whole(embedded, max_bytes):
 
 
 async def test_old_jobs_and_marks_that_no_one_needs_are_dropped(embedded, monkeypatch):
-    monkeypatch.setattr("broker.service.replays._KEPT_SECONDS", 0)
+    monkeypatch.setattr("broker.service.replay.replays._KEPT_SECONDS", 0)
     service = await embedded.start(log := embedded.log())
     for number in range(6):
         await service.subscriptions.put(embedded.subscription("edited", f"/x{number}", "x"))

@@ -5,7 +5,8 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from broker.service import Message, Service, Subscription, runner
+from broker.service import Message, Service, Subscription
+from broker.service.replay import runner
 from broker.transport.embedded import EmbeddedLog
 
 DIVISORS = (1, 2, 7)

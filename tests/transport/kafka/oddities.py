@@ -7,11 +7,11 @@ from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record import MemoryRecords
 
 from broker.transport.kafka import KafkaConfig
-from broker.transport.kafka.batches import pack
-from broker.transport.kafka.cluster import Cluster
-from broker.transport.kafka.codes import Rejected
-from broker.transport.kafka.producer import Producer
-from broker.transport.kafka.records import write_records
+from broker.transport.kafka.client.batches import pack
+from broker.transport.kafka.client.cluster import Cluster
+from broker.transport.kafka.client.codes import Rejected
+from broker.transport.kafka.client.producer import Producer
+from broker.transport.kafka.client.records import write_records
 from broker.transport.log import Message, Partition
 from tests.kafka.clients import until
 from tests.kafka.fixtures import unique

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from broker.transport.kafka import KafkaConfig
-from broker.transport.kafka.membership import deal
+from broker.transport.kafka.client.membership import deal
 from broker.transport.log import LogError, Partition
 from tests.kafka.cluster import free_ports
 from tests.kafka.fixtures import make_log

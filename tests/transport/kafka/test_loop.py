@@ -10,8 +10,8 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from broker.transport.kafka import feed
-from broker.transport.kafka.connections import Connections, Unreachable
-from broker.transport.kafka.producer import Producer
+from broker.transport.kafka.client.connections import Connections, Unreachable
+from broker.transport.kafka.client.producer import Producer
 from broker.transport.log import Message, Partition, Position, Unavailable
 from tests.kafka.clients import until, wait
 from tests.kafka.fixtures import unique, unique_topics

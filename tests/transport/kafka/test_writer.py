@@ -6,11 +6,11 @@ import pytest
 
 from broker.routing.delivery import Delivery
 from broker.routing.records import Routed
-from broker.transport.kafka import offsets
-from broker.transport.kafka.admin import Admin
-from broker.transport.kafka.membership import Membership
-from broker.transport.kafka.offsets import Committer
-from broker.transport.kafka.producer import Producer
+from broker.transport.kafka.client import offsets
+from broker.transport.kafka.client.admin import Admin
+from broker.transport.kafka.client.membership import Membership
+from broker.transport.kafka.client.offsets import Committer
+from broker.transport.kafka.client.producer import Producer
 from broker.transport.kafka.writer import Writer
 from broker.transport.log import Partition, Position, Unavailable
 from tests.kafka.fixtures import unique

@@ -5,10 +5,10 @@ import math
 import pytest
 
 from broker import Limits, Matcher
-from broker.checks.query import OverBudget, Query
-from broker.document.reader import Reader
-from broker.xpath.functions import SELECT_FUNCTIONS
-from broker.xpath.parser import parse
+from broker.xml.reader import Reader
+from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.functions.signatures import SELECT_FUNCTIONS
+from broker.xpath.syntax.parser import parse
 
 ORDER = '<order xmlns="urn:shop" xmlns:v="urn:vat" id="7"><line v:rate="19">2</line></order>'
 TIMES = '<a day="2031-05-02" at="2031-05-02T23:30:00.5-01:00" bad="soon"><d>2031-01-01</d></a>'

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from broker.xpath.patterns import compile_pattern
+from broker.xpath.functions.patterns import compile_pattern
 
 PIECES = [
     *"aaabb-.^$*+?()[]{}|",

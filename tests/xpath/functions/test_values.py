@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import pytest
 from lxml import etree
 
-from broker.xpath.values import READINGS, number_of, string_of
+from broker.xpath.functions.values import READINGS, number_of, string_of
 
 
 def test_numbers_are_read_to_the_same_bit_as_by_lxml():

@@ -3,8 +3,8 @@ import random
 import pytest
 from lxml import etree
 
-from broker.xpath.parser import parse
-from broker.xpath.warnings import MOST_WARNINGS, warnings
+from broker.xpath.lint.warnings import MOST_WARNINGS, warnings
+from broker.xpath.syntax.parser import parse
 
 
 def warned(xpath):

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 
 from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
-from broker.transport.kafka.cluster import Cluster, Patience, Row
-from broker.transport.kafka.codes import PASSING, Code, Rejected, meaning
+from broker.transport.kafka.client.cluster import Cluster, Patience, Row
+from broker.transport.kafka.client.codes import PASSING, Code, Rejected, meaning
 from broker.transport.log import TopicRefused
 from broker.transport.topics import Topics
 

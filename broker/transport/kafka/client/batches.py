@@ -9,8 +9,8 @@ from typing import NamedTuple
 from aiokafka import codec
 from crc32c import crc32c
 
+from broker.transport.kafka.client.records import KafkaRecord, read_records
 from broker.transport.kafka.config import Compression
-from broker.transport.kafka.records import KafkaRecord, read_records
 from broker.transport.log import Partition, Unavailable
 
 # Base offset, length of what follows the length, leader's epoch, format, checksum of the rest.

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
-from broker.transport.kafka.codes import PASSING, Code, Rejected
+from broker.transport.kafka.client.codes import PASSING, Code, Rejected
+from broker.transport.kafka.client.connections import Address, Connections, Unreachable
 from broker.transport.kafka.config import KafkaConfig
-from broker.transport.kafka.connections import Address, Connections, Unreachable
 from broker.transport.log import Partition, Unavailable
 
 T = TypeVar("T")

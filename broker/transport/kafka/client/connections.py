@@ -14,8 +14,8 @@ from typing import Any
 
 from aiokafka import errors
 
+from broker.transport.kafka.client.workarounds import Connection
 from broker.transport.kafka.config import KafkaConfig
-from broker.transport.kafka.workarounds import Connection
 from broker.transport.log import Unavailable
 
 Address = tuple[str, int]

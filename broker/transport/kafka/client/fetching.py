@@ -11,10 +11,10 @@ from operator import attrgetter
 
 from aiokafka.protocol.fetch import FetchRequest
 
-from broker.transport.kafka.batches import Run, unpack
-from broker.transport.kafka.cluster import Cluster
-from broker.transport.kafka.codes import Code
-from broker.transport.kafka.offsets import EARLIEST, READ_COMMITTED, offsets_at, read_failure
+from broker.transport.kafka.client.batches import Run, unpack
+from broker.transport.kafka.client.cluster import Cluster
+from broker.transport.kafka.client.codes import Code
+from broker.transport.kafka.client.offsets import EARLIEST, READ_COMMITTED, offsets_at, read_failure
 from broker.transport.log import Page, Partition, Unavailable
 
 # Compressed input may take this many times its fetched size before the rest is left for later.

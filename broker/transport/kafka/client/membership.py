@@ -24,9 +24,9 @@ from aiokafka.protocol.group import (
     SyncGroupRequest,
 )
 
-from broker.transport.kafka.cluster import Cluster, Role, numbers_by_topic, together
-from broker.transport.kafka.codes import Code
-from broker.transport.kafka.offsets import Committer
+from broker.transport.kafka.client.cluster import Cluster, Role, numbers_by_topic, together
+from broker.transport.kafka.client.codes import Code
+from broker.transport.kafka.client.offsets import Committer
 from broker.transport.log import LogError, Partition
 
 # Kafka keeps any consumer that does not speak this out of the group. The number is its version.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from aiokafka.protocol.commit import OffsetCommitRequest
 from aiokafka.protocol.offset import OffsetRequest
 
-from broker.transport.kafka.cluster import (
+from broker.transport.kafka.client.cluster import (
     Cluster,
     Patience,
     Role,
@@ -16,8 +16,8 @@ from broker.transport.kafka.cluster import (
     first_error,
     numbers_by_topic,
 )
-from broker.transport.kafka.codes import PASSING, Code, Rejected, meaning
-from broker.transport.kafka.workarounds import FetchOffsets
+from broker.transport.kafka.client.codes import PASSING, Code, Rejected, meaning
+from broker.transport.kafka.client.workarounds import FetchOffsets
 from broker.transport.log import Partition, Position, TopicRefused
 
 EARLIEST = -2

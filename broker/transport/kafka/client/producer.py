@@ -18,9 +18,9 @@ from aiokafka.protocol.transaction import (
     InitProducerIdRequest,
 )
 
-from broker.transport.kafka import offsets
-from broker.transport.kafka.batches import Stamp
-from broker.transport.kafka.cluster import (
+from broker.transport.kafka.client import offsets
+from broker.transport.kafka.client.batches import Stamp
+from broker.transport.kafka.client.cluster import (
     Cluster,
     Role,
     Row,
@@ -29,9 +29,9 @@ from broker.transport.kafka.cluster import (
     first_error,
     numbers_by_topic,
 )
-from broker.transport.kafka.codes import PASSING, Code, Rejected
-from broker.transport.kafka.offsets import Committer
-from broker.transport.kafka.workarounds import CommitInTransaction
+from broker.transport.kafka.client.codes import PASSING, Code, Rejected
+from broker.transport.kafka.client.offsets import Committer
+from broker.transport.kafka.client.workarounds import CommitInTransaction
 from broker.transport.log import LogError, Partition, Position
 
 _ALL_REPLICAS = -1

@@ -14,7 +14,7 @@ from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from broker.checks.table cimport prefetch
+from broker.native.table cimport prefetch
 from broker.routing.delivery cimport Delivery, expect_id, expect_parts
 
 cdef Py_ssize_t AHEAD = 2, PREFETCHED_BYTES = 2048

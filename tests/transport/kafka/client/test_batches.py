@@ -7,8 +7,8 @@ from aiokafka.partitioner import murmur2
 from aiokafka.record import MemoryRecords
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from broker.transport.kafka.batches import Stamp, pack, unpack
-from broker.transport.kafka.records import partition_of, read_records, write_records
+from broker.transport.kafka.client.batches import Stamp, pack, unpack
+from broker.transport.kafka.client.records import partition_of, read_records, write_records
 from broker.transport.log import Message, Partition, Unavailable
 
 PARTITION = Partition("t", 3)

@@ -1,0 +1,1 @@
+"""How a filter will run, and why it missed a message."""

@@ -1,0 +1,1 @@
+"""Matching one message against many filters at once."""

@@ -1,0 +1,1 @@
+"""Indexes that find all the tests which a value passes."""

@@ -1,0 +1,1 @@
+"""Hash tables, arenas and bit sets. Nothing here knows of XML."""

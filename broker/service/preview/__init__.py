@@ -1,0 +1,1 @@
+"""Trying a filter on one message, or on past ones, without subscribing."""

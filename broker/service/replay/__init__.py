@@ -1,0 +1,1 @@
+"""Jobs that deliver past messages or send dead letters again."""

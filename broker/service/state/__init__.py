@@ -1,0 +1,1 @@
+"""What replicas share: subscriptions, keys, jobs and counters."""

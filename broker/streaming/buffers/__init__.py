@@ -1,0 +1,1 @@
+"""Holds possible results until they are decided, as XSQ does."""

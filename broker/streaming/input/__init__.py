@@ -1,0 +1,1 @@
+"""Reads a stream of bytes as a series of small documents."""

@@ -1,0 +1,1 @@
+"""Turns an expression into formulas that can be evaluated while a stream passes."""

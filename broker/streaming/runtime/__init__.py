@@ -1,0 +1,1 @@
+"""Evaluates the formulas on each node of a stream."""

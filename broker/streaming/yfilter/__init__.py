@@ -1,0 +1,1 @@
+"""Y-Filter's stacks, which give every match of a plain path."""

@@ -1,0 +1,1 @@
+"""Kafka's wire protocol: connections, requests and record batches."""

@@ -1,0 +1,1 @@
+"""XPath's functions and its rules for values."""

@@ -1,0 +1,1 @@
+"""Warnings about filters that are valid but seldom meant."""
