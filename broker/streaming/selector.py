@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.streaming.evaluation import as_text, parse_selection, results_of
+from broker.xml.content_types import Headers, content_type_of
 from broker.xml.reader import Reader
 from broker.xml.tape import Tape
 from broker.xpath.evaluator.query import OverBudget, Query
@@ -55,14 +56,21 @@ class Selector:
         limits: Limits = DEFAULT_LIMITS,
         fallback_encoding: str | None = None,
         skip_framing: bool = False,
+        *,
+        html_entities: bool = False,
     ) -> None:
-        self._reader = Reader(limits, fallback_encoding, skip_framing)
+        self._reader = Reader(limits, fallback_encoding, skip_framing, html_entities=html_entities)
         self._max_bytes = _RESULTS_PER_MESSAGE_BYTE * limits.message_bytes
 
     def apply(
-        self, message: bytes, selections: Iterable[Selection], max_bytes: int | None = None
+        self,
+        message: bytes,
+        selections: Iterable[Selection],
+        max_bytes: int | None = None,
+        *,
+        headers: Headers | None = None,
     ) -> list[list[str] | MessageError]:
         """Each selection's results, or why it has none. Raises if the message cannot be read."""
-        tape = self._reader.read(message)
+        tape = self._reader.read(message, content_type_of(headers))
         most = self._max_bytes if max_bytes is None else max_bytes
         return [selection.texts(tape, most) for selection in selections]

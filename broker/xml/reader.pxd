@@ -10,9 +10,10 @@ cdef class Reader:
     cdef object fallback_encoding
     cdef Scanner scanner
     cdef size_t message_bytes
-    cdef bint skip_framing, scans
+    cdef bint skip_framing, html_entities, scans
 
-    # 1 if the tape now holds the message, or 0 if it takes a call of `load`.
+    # 1 if the tape now holds the message, or 0 if it takes a call of `load`. A message that
+    # this reads is read the same way under every content type.
     cdef int scan(self, const char* data, size_t size) except -1 nogil
-    # Reads any message, or raises MessageError.
-    cdef int load(self, bytes data) except -1
+    # Reads any message, or raises MessageError. `content_type` is the header's value, or None.
+    cdef int load(self, bytes data, object content_type=*) except -1

@@ -12,7 +12,8 @@ from broker.xml.tape cimport ATTRIBUTE, Name, Node
 
 from broker.xml import error_messages
 from broker.xml import lxml_trees
-from broker.xml.charsets import fallback_codec
+from broker.xml.charsets import codec_named, fallback_codec
+from broker.xml.content_types import parse_content_type
 from broker.xml.encoding import prepare
 from broker.xml.scanner import INSTRUCTION_SETS
 from broker.errors import MessageError
@@ -28,6 +29,7 @@ cdef class Reader:
         fallback_encoding=None,
         skip_framing=False,
         *,
+        html_entities=False,
         scanner=True,
         instruction_set=INSTRUCTION_SETS[0],
     ):
@@ -38,17 +40,18 @@ cdef class Reader:
         self.message_bytes = limits.message_bytes
         self.fallback_encoding = fallback_encoding
         self.skip_framing = skip_framing
+        self.html_entities = html_entities
         self.scans = scanner
 
-    def read(self, data):
+    def read(self, data, content_type=None):
         """The tape, which holds this message until the next is read. Raises MessageError."""
         cdef bytes message = data if type(data) is bytes else bytes(memoryview(data))
         if not self.scan(message, len(message)):
-            self.load(message)
+            self.load(message, content_type)
         return self.tape
 
-    def check(self, data):
-        self.read(data)
+    def check(self, data, content_type=None):
+        self.read(data, content_type)
 
     cdef int scan(self, const char* data, size_t size) except -1 nogil:
         if size > self.message_bytes or not self.scans:
@@ -61,8 +64,10 @@ cdef class Reader:
         self.recoded += outcome == RECODED
         return outcome == READ or outcome == RECODED
 
-    cdef int load(self, bytes data) except -1:
-        source = prepare(data, self.limits, self.fallback_encoding, self.skip_framing)
+    cdef int load(self, bytes data, object content_type=None) except -1:
+        charset = parse_content_type(content_type).charset
+        fallback = charset if charset and codec_named(charset) else self.fallback_encoding
+        source = prepare(data, self.limits, fallback, self.skip_framing)
         cdef bytes text = source.text
         cdef Outcome outcome = DECLINED
         if self.scans and source.encoding == "utf-8":

@@ -127,3 +127,9 @@ def test_a_fallback_must_be_an_encoding(name):
 def test_refusals(message, words):
     with pytest.raises(MessageError, match=words):
         Reader().check(message)
+
+
+def test_the_charset_of_the_content_type_comes_before_the_fallback():
+    reader = Reader(fallback_encoding="windows-1252")
+    tape = reader.read("<to>Łódź</to>".encode("iso-8859-2"), b"text/xml; Charset=ISO-8859-2")
+    assert tape.node(0).value == "Łódź"
