@@ -10,6 +10,7 @@ import signal
 import time
 
 import pytest
+from confluent_kafka import IsolationLevel
 
 from tests.kafka.clients import until
 from tests.kafka.cluster import Cluster
@@ -61,13 +62,16 @@ def test_killed_in_mid_batch(trial):
 
 
 def test_killed_without_transactions_loses_nothing(servers):
-    with Trial(servers, XPUSH_KAFKA_EXACTLY_ONCE="false") as trial:
+    with Trial(servers, XPUSH_DELIVERY="at-least-once") as trial:
         replica = trial.begin()
         for _ in rounds():
             replica.stop(signal.SIGKILL)
             replica = trial.replica()
             trial.catch_up()
         trial.audit(repeats=True)
+        # No offset is taken by a transaction's marker.
+        records = trial.read(trial.targets[0])
+        assert sum(trial.ends(IsolationLevel.READ_UNCOMMITTED)) == len(records)
 
 
 def test_frozen_past_its_timeout_and_resumed(trial):

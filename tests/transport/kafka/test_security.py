@@ -111,7 +111,7 @@ def test_denied_transactions_name_the_setting_that_does_without_them(secured, to
     target = f"{secured.admit(topics, transactions=False)}.out"
     secured.clients.create(target)
     with Relay(secured.servers, topics, target, **secured.login) as relay:
-        until(lambda: "XPUSH_KAFKA_EXACTLY_ONCE=false" in (relay.log.trouble() or ""))
+        until(lambda: "XPUSH_DELIVERY=at-least-once" in (relay.log.trouble() or ""))
     with Relay(secured.servers, topics, target, exactly_once=False, **secured.login):
         secured.clients.send(topics.inputs[0], numbered(3))
         assert values(secured.clients.received(target, 3)) == numbered(3)

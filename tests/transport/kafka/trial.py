@@ -74,9 +74,9 @@ class Trial(contextlib.ExitStack):
 
         def caught():
             replica.process.send_signal(signal.SIGSTOP)
-            written = self._ends(IsolationLevel.READ_UNCOMMITTED)
+            written = self.ends(IsolationLevel.READ_UNCOMMITTED)
             for _ in range(25):
-                committed = self._ends(IsolationLevel.READ_COMMITTED)
+                committed = self.ends(IsolationLevel.READ_COMMITTED)
                 if all(a >= b for a, b in zip(committed, written, strict=True)):
                     replica.process.send_signal(signal.SIGCONT)
                     return False
@@ -93,8 +93,8 @@ class Trial(contextlib.ExitStack):
 
     def read(self, topic):
         """Once the topic has no transaction open."""
-        written = self._ends(IsolationLevel.READ_UNCOMMITTED, topic)
-        until(lambda: sum(self._ends(IsolationLevel.READ_COMMITTED, topic)) >= sum(written))
+        written = self.ends(IsolationLevel.READ_UNCOMMITTED, topic)
+        until(lambda: sum(self.ends(IsolationLevel.READ_COMMITTED, topic)) >= sum(written))
         return self.clients.read(topic)
 
     def audit(self, **allowances):
@@ -111,7 +111,7 @@ class Trial(contextlib.ExitStack):
 
         until(lambda: _despite_kafka(reached), 2 * PATIENCE)
 
-    def _ends(self, isolation, topic=None):
+    def ends(self, isolation, topic=None):
         topic = topic or self.targets[0]
 
         def ends():

@@ -90,7 +90,7 @@ _MEANINGS: dict[int, str] = {
     Code.PRODUCER_FENCED: _TAKEN_OVER,
     Code.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: (
         "transactions are denied; allow the transactional ids that begin with the group's name, "
-        "or set XPUSH_KAFKA_EXACTLY_ONCE=false"
+        "or set XPUSH_DELIVERY=at-least-once"
     ),
 }
 _NAMES = {code.value: code.name for code in Code}
