@@ -11,6 +11,7 @@ import uuid
 from pathlib import Path
 
 from tests.kafka.jars import java
+from tests.kafka.reaper import Reaper
 
 # Generous, because tests share their machine.
 START_SECONDS = 180
@@ -41,7 +42,8 @@ class Cluster:
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
-            self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="kafka-")))
+            self.folder = Path(tempfile.mkdtemp(prefix="kafka-"))
+            self._reaper = stack.enter_context(contextlib.closing(Reaper(self.folder)))
             stack.callback(lambda: self.stop(*self.processes))
             self._format()
             self.start(*self.nodes)
@@ -63,6 +65,7 @@ class Cluster:
             with open(self.folder / f"{node}.log", "ab") as log:
                 command = java("kafka.Kafka", self.folder / f"{node}.properties", **self._jvm)
                 self.processes[node] = subprocess.Popen(command, stdout=log, stderr=log)
+            self._reaper.watch(self.processes.values())
         deadline = time.monotonic() + START_SECONDS
         for node in nodes:
             while not _answers(self._ports[node]["PLAINTEXT"]):
@@ -75,6 +78,7 @@ class Cluster:
         for process in [self.processes.pop(node) for node in nodes]:
             process.terminate() if gently else process.kill()
             process.wait()
+        self._reaper.watch(self.processes.values())
 
     def _format(self):
         identity = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
@@ -115,6 +119,10 @@ class Cluster:
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "log.cleaner.backoff.ms": 500,
+            "log.index.size.max.bytes": 256 << 10,
+            # A broker that was killed may start again once the controller has given it up.
+            "broker.heartbeat.interval.ms": 500,
+            "broker.session.timeout.ms": 9000 if copies > 1 else 3000,
             "log.cleaner.dedupe.buffer.size": 16 << 20,
             **self._settings,
         }

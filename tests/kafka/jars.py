@@ -10,6 +10,14 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 POM = HERE / "pom.xml"
+QUICK_START = [
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-XX:-UsePerfData",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+    "-Xms128m",
+]
 
 
 def folder(pom=POM):
@@ -46,7 +54,7 @@ def java(*arguments, heap="384m", quick_start=True):
     return [
         "java",
         f"-Xmx{heap}",
-        *(["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"] if quick_start else []),
+        *(QUICK_START if quick_start else []),
         f"-Dlog4j2.configurationFile={HERE / 'log4j2.properties'}",
         "-cp",
         f"{fetch()}/*",
