@@ -13,7 +13,7 @@ from api.gate import Gate, needs_key
 from api.keys import Keys
 from api.metrics import Metrics
 from api.problems import MEDIA_TYPE, ProblemDocument, answer_with_problems
-from api.routes import dry_runs, keys, operation, publishing, replays, subscriptions, topics
+from api.routes import routers
 from api.routes.context import Context
 from api.settings import Settings
 from broker.service import Service
@@ -56,8 +56,8 @@ def create_app(settings: Settings, service: Service, metrics: Metrics) -> ASGIAp
     admin_key = settings.admin_key.get_secret_value() if settings.admin_key else None
     context = app.state.context = Context(settings, service, Keys(service, admin_key), metrics)
     answer_with_problems(app)
-    for routes in (subscriptions, publishing, topics, dry_runs, replays, keys, operation):
-        app.include_router(routes.router)
+    for router in routers():
+        app.include_router(router)
 
     @app.get("/", include_in_schema=False)
     async def console() -> FileResponse:

@@ -133,7 +133,7 @@ class Keys:
         for name in names or ():
             if not self._service.topics.is_input(name):
                 raise Problem(422, f"{name!r} is not an input topic", field="inputs")
-        return names or [self._service.messages.input_topic(None, ADMIN)]
+        return names or [self._service.publishing.input_topic(None, ADMIN)]
 
     async def _check_prefix(self, name: str, prefix: str) -> None:
         """Two subscribers with overlapping prefixes could read and write each other's topics."""

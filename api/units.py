@@ -48,6 +48,6 @@ def spell_size(size: int) -> str:
     return f"{size // _BYTES[unit.lower()]}{unit}"
 
 
-def spell_duration(seconds: int) -> str:
-    unit = next(unit for unit in "dhms" if seconds % _SECONDS[unit] == 0)
-    return f"{seconds // _SECONDS[unit]}{unit}"
+def spell_duration(seconds: float) -> str:
+    unit = next((unit for unit in "dhm" if seconds % _SECONDS[unit] == 0), "s")
+    return f"{seconds / _SECONDS[unit]:g}{unit}"

@@ -1,55 +1,30 @@
 """`xpush serve`, whose flags are made from the settings."""
 
-from collections.abc import Iterator
-from typing import Any, get_args
+from typing import Any
 
 import click
-from pydantic import SecretStr
-from pydantic.fields import FieldInfo
 
 from api import workers
-from api.settings import Settings, flag_of, load_settings
-from api.units import spell_duration, spell_size
+from api.settings import AREAS, flag_of, load_settings
+from api.settings.base import Setting
 from broker.transport.log import LogError
 
-_METAVARS = {"data": "DIR", "kafka": "HOST:PORT,...", "input": "TOPIC", "host": "ADDRESS"}
-_DURATIONS = ("retention", "timeout")
 
-
-def _kinds(annotation: object) -> Iterator[object]:
-    """The types and the literal values that an annotation allows."""
-    yield annotation
-    for part in get_args(annotation):
-        yield from _kinds(part)
-
-
-def _option(name: str, field: FieldInfo) -> click.Option:
-    kinds = list(_kinds(field.annotation))
-    if bool in kinds:
-        return click.Option([flag_of(name)], is_flag=True, default=None, help=field.description)
-    default, metavar = field.default, "N" if int in kinds or float in kinds else "NAME"
-    if words := [kind for kind in kinds if isinstance(kind, str)]:
-        metavar = "|".join(words)
-    elif name.endswith("_bytes"):
-        default, metavar = spell_size(default), "SIZE"
-    elif name.endswith(_DURATIONS):
-        default, metavar = spell_duration(default), "TIME"
-    elif name.startswith("kafka_tls_"):
-        metavar = "FILE"
+def _option(setting: Setting) -> click.Option:
+    flag, text = flag_of(setting.name), setting.description
+    if setting.is_switch:
+        flags = f"{flag}/--no-{flag[2:]}" if setting.field.default else flag
+        return click.Option([flags], is_flag=True, default=None, help=text)
     return click.Option(
-        [flag_of(name)],
-        multiple=field.default == (),
-        metavar=_METAVARS.get(name, metavar),
-        help=f"{field.description}  [default: {default}]" if default else field.description,
+        [flag],
+        multiple=isinstance(setting.field.default, tuple),
+        metavar=setting.notation.metavar,
+        help=f"{text}  [default: {setting.default}]" if setting.default else text,
     )
 
 
 @click.command(
-    params=[
-        _option(name, field)
-        for name, field in Settings.model_fields.items()
-        if SecretStr not in _kinds(field.annotation)
-    ]
+    params=[_option(each) for area in AREAS for each in area.declared() if not each.is_secret]
 )
 def serve(**flags: Any) -> None:
     """Serve the API and the console, and route until SIGTERM or Ctrl-C.

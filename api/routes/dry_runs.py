@@ -6,16 +6,9 @@ import re
 
 from fastapi import APIRouter
 
-from api.models import (
-    ExplainReply,
-    Filter,
-    MatchReply,
-    MatchRequest,
-    PreviewReply,
-    PreviewRequest,
-    item_of,
-    moment,
-)
+from api.models.base import Filter, moment
+from api.models.dry_runs import ExplainReply, MatchReply, MatchRequest, PreviewReply, PreviewRequest
+from api.models.topics import item_of
 from api.problems import Problem
 from api.routes.context import Broker, Subscriber
 from broker import explain
@@ -46,7 +39,7 @@ def _without_encoding(text: str) -> str:
 @router.post("/match")
 async def match(access: Subscriber, broker: Broker, fields: MatchRequest) -> MatchReply:
     """Matches one filter, or else all the caller's subscriptions. Nothing is delivered."""
-    dry_run = await broker.service.messages.match(
+    dry_run = await broker.service.trials.match(
         _message(fields),
         access,
         xpath=fields.xpath,

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request
 
 from api.keys import Caller, Grant, IssuedKey
-from api.models import Identity, KeyList
+from api.models.keys import Identity, KeyList
 from api.routes.context import Admin, Broker
 
 router = APIRouter(prefix="/v1", tags=["keys"])

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 
-from api.models import Health, StatisticsReply
+from api.models.operation import Health, StatisticsReply
 from api.problems import Problem
 from api.routes.context import Broker, Monitor
 

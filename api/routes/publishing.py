@@ -11,7 +11,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import TypeAdapter, ValidationError
 
-from api.models import Namespaces, Published
+from api.models.base import Namespaces
+from api.models.publishing import Published
 from api.problems import REFUSALS, Problem, problem_of
 from api.routes.context import Broker, Publisher
 from api.settings import Settings
@@ -56,7 +57,7 @@ async def publish(
     With `split` the body may have any size, and be gzip. If it turns out ill-formed midway, the
     problem's `published` says how many messages were stored before that place.
     """
-    messages = broker.service.messages
+    messages = broker.service.publishing
     topic = messages.input_topic(topic or None, access)
     headers = [_header(text) for text in header or ()]
     key_bytes = key.encode() if key else None

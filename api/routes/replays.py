@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from api.models import JobList, JobReply, ReplayRequest, ReplayWindow
+from api.models.replays import JobList, JobReply, ReplayRequest, ReplayWindow
 from api.routes.context import Admin, Broker, Subscriber
 from broker.service import Job
 

@@ -8,7 +8,13 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
-from api.models import BulkReply, NewSubscription, Status, SubscriptionList, SubscriptionReply
+from api.models.subscriptions import (
+    BulkReply,
+    NewSubscription,
+    Status,
+    SubscriptionList,
+    SubscriptionReply,
+)
 from api.problems import Problem, invalid, not_json
 from api.routes.context import Broker, Subscriber
 from broker.routing.subscription import Subscription

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import StreamingResponse
 
-from api.models import Items, Topic, TopicList, item_of
+from api.models.topics import Items, Topic, TopicList, item_of
 from api.problems import REFUSALS
 from api.routes.context import Broker, Context, Subscriber
 from broker.service.access import Access
@@ -30,13 +30,13 @@ async def _start(
 ) -> str | None:
     if after or last is None:
         return after or None
-    return await broker.service.messages.end(topic, access, back=last)
+    return await broker.service.reading.end(topic, access, back=last)
 
 
 @router.get("")
 async def list_topics(access: Subscriber, broker: Broker) -> TopicList:
     """Those that the caller may read."""
-    topics = await broker.service.messages.topics(access)
+    topics = await broker.service.reading.topics(access)
     return TopicList(items=[Topic.model_validate(each, from_attributes=True) for each in topics])
 
 
@@ -52,7 +52,7 @@ async def read_messages(
 ) -> Items:
     """From the start, or after a cursor. A page ends at `limit` records or a few megabytes."""
     after = await _start(broker, access, topic, after, last)
-    page = await broker.service.messages.read(topic, access, after=after, limit=limit, wait=wait)
+    page = await broker.service.reading.read(topic, access, after=after, limit=limit, wait=wait)
     return Items(items=[item_of(record) for _, record in page.items], next=page.next)
 
 
@@ -68,7 +68,7 @@ async def stream_messages(
 ) -> EventStream:
     """Each record as an event whose id is its cursor. `Last-Event-ID` resumes after one."""
     after = await _start(broker, access, topic, last_event_id or after, last)
-    readings = await broker.service.messages.follow(topic, access, after=after)
+    readings = await broker.service.reading.follow(topic, access, after=after)
 
     async def events() -> AsyncIterator[str]:
         # "The end" moves, so a reader that started there is told where it was.

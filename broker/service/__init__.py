@@ -6,9 +6,10 @@ from broker.routing.subscription import Subscription, new_id
 from broker.service.access import ADMIN, Access
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError
 from broker.service.live import Observation
-from broker.service.messages import Reading, Receipt, TopicInfo
 from broker.service.preview.dry_runs import DryRun
 from broker.service.preview.previews import Preview
+from broker.service.publishing import Receipt
+from broker.service.reading import Reading, TopicInfo
 from broker.service.service import Service, Statistics
 from broker.service.state.jobs import Job
 from broker.service.subscriptions import Bulk, Listing, Standing

@@ -14,6 +14,9 @@ from broker.service.inputs import input_extents
 from broker.service.live import Live, Observation
 from broker.service.messages import Messages
 from broker.service.preview.previews import Preview, Previews
+from broker.service.preview.trials import Trials
+from broker.service.publishing import Publishing
+from broker.service.reading import TopicReader
 from broker.service.replay.replays import Replays
 from broker.service.replay.runner import Runner
 from broker.service.state.boundaries import Boundaries
@@ -68,7 +71,10 @@ class Service:
         self._runner = Runner(log, options, store, catalog, boundaries, jobs, live)
         self._previews = Previews(log, options)
         self.keys = Keys(store)
-        self.messages = Messages(log, options, store, catalog, live)
+        self.publishing = Publishing(log, options)
+        self.reading = TopicReader(log, store, catalog)
+        self.trials = Trials(log, options, store, catalog, live)
+        self.messages = Messages(self.publishing, self.reading, self.trials)
         self.subscriptions = Subscriptions(log, options.limits, store, catalog, tallies, live)
         self.replays = Replays(log, store, catalog, self.subscriptions, boundaries, jobs)
         self._routing: asyncio.Task[None] | None = None
@@ -107,7 +113,7 @@ class Service:
 
     def end_waits(self) -> None:
         """Make long polls return and streams end, so that their connections can close."""
-        self.messages.end_waits()
+        self.reading.end_waits()
 
     async def stop(self) -> None:
         """Commit the batches in hand, and release everything. Jobs go on at the next start."""

@@ -1,6 +1,6 @@
 import pytest
 
-from api.settings import Settings, load_settings, variable_of
+from api.settings import AREAS, Settings, load_settings, variable_of
 from tests.api.processes import ROOT
 
 
@@ -74,3 +74,9 @@ def test_a_misspelt_variable_is_pointed_out(monkeypatch):
 def test_the_manual_has_every_setting():
     page = (ROOT / "docs/settings.md").read_text()
     assert [name for name in Settings.model_fields if f"`{variable_of(name)}`" not in page] == []
+
+
+def test_every_setting_is_in_a_listed_area_and_has_a_description():
+    declared = [each for area in AREAS for each in area.declared()]
+    assert sorted(each.name for each in declared) == sorted(Settings.model_fields)
+    assert [each.name for each in declared if not each.description] == []

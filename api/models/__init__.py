@@ -1,0 +1,35 @@
+"""The JSON that the routes take and give, a file for each area. /docs shows the descriptions."""
+
+from api.models.base import Filter as Filter
+from api.models.base import Input as Input
+from api.models.base import Namespaces as Namespaces
+from api.models.base import Ordered as Ordered
+from api.models.base import Plan as Plan
+from api.models.base import Since as Since
+from api.models.base import Sources as Sources
+from api.models.base import XPath as XPath
+from api.models.base import moment as moment
+from api.models.dry_runs import ExplainReply as ExplainReply
+from api.models.dry_runs import MatchReply as MatchReply
+from api.models.dry_runs import MatchRequest as MatchRequest
+from api.models.dry_runs import PreviewReply as PreviewReply
+from api.models.dry_runs import PreviewRequest as PreviewRequest
+from api.models.keys import Identity as Identity
+from api.models.keys import KeyList as KeyList
+from api.models.operation import Health as Health
+from api.models.operation import StatisticsReply as StatisticsReply
+from api.models.publishing import Published as Published
+from api.models.replays import JobList as JobList
+from api.models.replays import JobReply as JobReply
+from api.models.replays import ReplayRequest as ReplayRequest
+from api.models.replays import ReplayWindow as ReplayWindow
+from api.models.subscriptions import BulkReply as BulkReply
+from api.models.subscriptions import NewSubscription as NewSubscription
+from api.models.subscriptions import Status as Status
+from api.models.subscriptions import SubscriptionList as SubscriptionList
+from api.models.subscriptions import SubscriptionReply as SubscriptionReply
+from api.models.topics import Item as Item
+from api.models.topics import Items as Items
+from api.models.topics import Topic as Topic
+from api.models.topics import TopicList as TopicList
+from api.models.topics import item_of as item_of

@@ -1,0 +1,37 @@
+"""The bodies of the replay and job routes."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field, StrictBool
+
+from api.models.base import Input, Since
+
+
+class ReplayWindow(Input):
+    since: Since = None
+
+
+class ReplayRequest(ReplayWindow):
+    dead_letters: StrictBool = Field(
+        default=False, description="Go through dead letters, not the input."
+    )
+    overlap: StrictBool = Field(default=False, description="Repeat what was delivered already.")
+
+
+class JobReply(BaseModel):
+    id: str
+    subscription: str | None
+    state: Literal["running", "done", "cancelled", "failed"]
+    dead_letters: bool
+    since: datetime | None
+    created: datetime
+    total: int
+    scanned: int
+    delivered: int
+    failed: int
+    error: str | None
+
+
+class JobList(BaseModel):
+    items: list[JobReply]

@@ -1,0 +1,78 @@
+"""The bodies of the subscription routes."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, model_validator
+
+from api.models.base import Filter, Plan, Sources
+from broker.routing.subscription import Subscription
+
+Status = Literal["active", "failing", "suspended"]
+
+
+class NewSubscription(Filter):
+    topic: str = Field(description="Where matches are delivered.", examples=["orders.big"])
+    id: str | None = Field(None, description="Made up if absent.", examples=["big-orders"])
+    select: str | None = Field(
+        None, description="Deliver each result of this in place of the message.", examples=[None]
+    )
+    sources: Sources = None
+    owner: str | None = Field(
+        None, description="A subscriber's name. Only the admin can set it.", examples=[None]
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_what_replies_add(cls, fields: Any) -> Any:
+        """So that what was read can be changed and sent back."""
+        if isinstance(fields, dict) and not _ADDED_IN_REPLIES.isdisjoint(fields):
+            return {name: fields[name] for name in fields if name not in _ADDED_IN_REPLIES}
+        return fields
+
+    def named(self, subscription_id: str) -> Subscription:
+        return Subscription(
+            id=subscription_id,
+            xpath=self.xpath,
+            topic=self.topic,
+            namespaces=self.namespaces,
+            ordered=self.ordered,
+            select=self.select,
+            sources=None if self.sources is None else tuple(self.sources),
+            owner=self.owner,
+        )
+
+
+class SubscriptionReply(BaseModel):
+    id: str
+    xpath: str
+    topic: str
+    namespaces: dict[str, str] | None
+    ordered: bool
+    select: str | None
+    sources: list[str] | None
+    owner: str | None
+    created: datetime
+    status: Status
+    reason: str | None = Field(description="Why it is failing or suspended.")
+    warnings: list[str] = Field(description="What is valid, but seldom meant.")
+    plan: Plan | None = Field(description="How the filter runs.")
+    every_message: bool | None = Field(description="Whether it is evaluated on every message.")
+    matches: int
+    last_match: datetime | None
+
+
+_ADDED_IN_REPLIES = SubscriptionReply.model_fields.keys() - NewSubscription.model_fields.keys()
+
+
+class SubscriptionList(BaseModel):
+    items: list[SubscriptionReply]
+    next: str | None = Field(description="Pass as `after` for the next page; null on the last.")
+    total: int
+
+
+class BulkReply(BaseModel):
+    created: int
+    replaced: int
+    ids: list[str] = Field(description="Each item's id, in order.")
+    warnings: dict[int, list[str]] = Field(description="By the item's index.")
