@@ -15,6 +15,8 @@ from broker.transport.topics import Topics
 
 K = TypeVar("K")
 
+PAGE_BYTES = 4 << 20
+
 
 class LogError(Exception):
     """The text is one line for the user, and holds no secret."""
@@ -30,6 +32,10 @@ class TopicRefused(LogError):
 
 class TooLarge(LogError):
     """A message is larger than its topic takes."""
+
+
+class JournalGap(LogError):
+    """A journal's reader may have missed tombstones, and must start again from offset 0."""
 
 
 class Partition(NamedTuple):
@@ -69,11 +75,47 @@ class Message(NamedTuple):
     headers: Sequence[Header] = ()
 
 
+class Damage(NamedTuple):
+    """The offsets from `start` up to `end`, whose records are damaged and cannot be read."""
+
+    topic: str
+    partition: int
+    start: int
+    end: int
+
+
 class Page(NamedTuple):
-    """`offsets` says where to go on in each partition asked for, past any that hold no record."""
+    """`offsets` says where to go on in each partition asked for, past any that hold no record.
+
+    `gap` is true if retention had dropped an offset that was asked for. `damaged` lists the
+    records that this page passes over because they cannot be read.
+    """
 
     records: Sequence[Record]
     offsets: dict[int, int]
+    gap: bool = False
+    damaged: Sequence[Damage] = ()
+
+
+class Claim(NamedTuple):
+    """Asks to store `note` under `key`, provided that the key's note is still `previous`.
+
+    `previous` is None for a key that is unused or has expired. `expires` is in milliseconds since
+    the epoch. A key and a note are each at most a few hundred bytes.
+    """
+
+    key: bytes
+    previous: bytes | None
+    note: bytes
+    expires: int
+
+
+class KeyState(NamedTuple):
+    """A key's note, and the place of the last message that was stored with a claim on that key."""
+
+    note: bytes
+    partition: int | None
+    offset: int | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +159,8 @@ class Journal(Protocol):
         """Yield (offset, key, value) in chunks, from `start` to an end taken after this call.
 
         It runs before every batch, so with nothing new it should cost one round trip. There is
-        one reader at a time, and `start` follows the last offset that it was given.
+        one reader at a time, and `start` follows the last offset that it was given, or is 0.
+        Raises JournalGap, but never for a `start` of 0.
         """
 
 
@@ -149,6 +192,10 @@ class Log(Protocol):
     @property
     def tallies(self) -> Journal: ...
 
+    @property
+    def consumers(self) -> Journal:
+        """The cursors of named consumers and webhooks. It reads as empty until it is written."""
+
     async def open(self) -> None:
         """Connect, and create the named inputs and the internal topics that are missing."""
 
@@ -166,13 +213,19 @@ class Log(Protocol):
         """Release everything. Safe after a failed `open`."""
 
     def trouble(self) -> str | None:
-        """Why `run` cannot route just now, or None if it can."""
+        """Why the log cannot route or store messages just now, or None if it can."""
+
+    def damage(self) -> Sequence[Damage]:
+        """The damaged records met since `open`, each listed once."""
 
     def leads(self) -> bool:
         """Whether this replica runs the jobs and tidies the journals. One does; two may briefly."""
 
     async def create_topics(self, names: Collection[str]) -> None:
         """Create those that are missing. Raises TopicRefused."""
+
+    async def delete_topic(self, name: str) -> None:
+        """Remove a topic and its records, if it exists. Raises TopicRefused."""
 
     async def topic_names(self) -> list[str]: ...
 
@@ -182,6 +235,20 @@ class Log(Protocol):
         Raises TooLarge or TopicRefused.
         """
 
+    async def append_once(self, topic: str, messages: Sequence[Message], claim: Claim) -> KeyState:
+        """Store the messages and the claim's note as one, or neither if the claim does not hold.
+
+        Returns the key's state after the call, so the caller compares its note with the claim's.
+        Of claims that race, on any replicas, one holds. There may be no messages. Raises as
+        `append` does, and Unavailable if `previous` is given and the key has expired.
+        """
+
+    async def count(self, topic: str, offsets: Mapping[int, int]) -> int:
+        """How many records lie at or after the offsets. A partition not given counts whole.
+
+        It is 0 if there is no such topic. Past a few megabytes it may be an upper bound.
+        """
+
     async def extents(self, topic: str, since: int | None = None) -> dict[int, Extent]:
         """By partition; empty if there is no such topic.
 
@@ -189,12 +256,18 @@ class Log(Protocol):
         """
 
     async def read(
-        self, topic: str, offsets: Mapping[int, int], limit: int, wait: float = 0
+        self,
+        topic: str,
+        offsets: Mapping[int, int],
+        limit: int,
+        wait: float = 0,
+        max_bytes: int = PAGE_BYTES,
     ) -> Page:
         """Read the given partitions from the given offsets, or from their start if that is later.
 
-        Returns up to `limit` records and a few megabytes, and makes progress if any partition is
-        short of its end. Otherwise it waits up to `wait` seconds for a record.
+        Returns up to `limit` records and about `max_bytes`, and makes progress if any partition is
+        short of its end. Otherwise it waits up to `wait` seconds for a record. Thousands of calls
+        may be waiting at once.
         """
 
     async def positions(self, job: str | None = None) -> dict[Partition, Position]:
