@@ -2,6 +2,7 @@ FROM python:3.11-slim AS build
 RUN apt-get update && apt-get install --yes --no-install-recommends g++
 WORKDIR /source
 COPY pyproject.toml setup.py MANIFEST.in README.md LICENSE ./
+COPY buildsystem buildsystem
 COPY broker broker
 COPY api api
 COPY examples examples

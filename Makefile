@@ -5,12 +5,12 @@ BIN := .venv/bin
 
 # Makes .venv, installs the project into it, and recompiles what has changed in the kernel.
 install: .venv/installed
-	@$(BIN)/python setup.py --quiet build_ext --inplace
+	@$(BIN)/python -m buildsystem
 
 .venv/installed: pyproject.toml
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet "setuptools>=77" "Cython>=3.1,<4"
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	$(BIN)/python -m buildsystem
 	$(BIN)/pip install --quiet --no-build-isolation --editable ".[dev]"
 	touch $@
 
