@@ -96,7 +96,7 @@ class Table(Generic[T]):
             self._settle(name, [each for each in versions if each is not found])
         return found
 
-    def is_tidy(self, name: str) -> bool:
+    def has_one_record(self, name: str) -> bool:
         return name not in self._history
 
     def garbage(self, horizon: float) -> Iterator[str]:
@@ -135,13 +135,13 @@ class Table(Generic[T]):
             listener(name, before.value if before else None, winner.value if winner else None)
 
 
-class Ledger:
+class ReplicatedState:
     def __init__(self) -> None:
         self.next_offset = 0
         # A writer puts its token here, and learns whether its `new` record counted.
-        self.verdicts: dict[str, bool] = {}
+        self.created: dict[str, bool] = {}
         self._tables: dict[str, Table[Any]] = {}
-        self._undecided: defaultdict[str, dict[tuple[str, str], Version[Any]]] = defaultdict(dict)
+        self._pending: defaultdict[str, dict[tuple[str, str], Version[Any]]] = defaultdict(dict)
         self._members: Counter[str] = Counter()
         self.bulks = self.table("bulk", lambda _, fields: bool(fields["committed"]))
 
@@ -154,13 +154,13 @@ class Ledger:
         commit = self.bulks.current.get(version.token) if version.bulk else None
         return version.offset if commit is None else commit.offset
 
-    def undecided(self) -> list[str]:
+    def pending_bulks(self) -> list[str]:
         """The tokens of bulk calls that are neither committed nor aborted."""
-        return [token for token in self._undecided if token not in self.bulks.current]
+        return [token for token in self._pending if token not in self.bulks.current]
 
     def expected(self, table: Table[T]) -> list[T]:
         """The values that those calls would set."""
-        members = (self._undecided[token].items() for token in self.undecided())
+        members = (self._pending[token].items() for token in self.pending_bulks())
         return [
             version.value
             for (name, _), version in chain.from_iterable(members)
@@ -183,16 +183,18 @@ class Ledger:
 
     def garbage(self) -> Iterator[str]:
         """The keys to write tombstones for, in order."""
-        starts = (next(iter(self._undecided[token].values())).offset for token in self.undecided())
+        starts = (
+            next(iter(self._pending[token].values())).offset for token in self.pending_bulks()
+        )
         horizon = min(starts, default=float("inf"))
         for table in self._tables.values():
             yield from table.garbage(horizon)
-        for token, members in self._undecided.items():
+        for token, members in self._pending.items():
             if self.bulks.get(token) is False:
                 yield from (self._tables[table].key(name, token) for table, name in members)
         # An abort stays for ever, since the writer that it overruled may only be stalled.
         for token, version in self.bulks.current.items():
-            if version.value and not self._members[token] and self.bulks.is_tidy(token):
+            if version.value and not self._members[token] and self.bulks.has_one_record(token):
                 yield self.bulks.key(token, version.token)
 
     def _add(self, offset: int, table_name: str, name: str, token: str, record: Fields) -> None:
@@ -203,22 +205,22 @@ class Ledger:
         value = None if fields is None else table.decode(name, fields)
         version = Version(offset, token, value, "new" in record, "bulk" in record)
         if version.bulk:
-            self._undecided[token][table.name, name] = version
+            self._pending[token][table.name, name] = version
             return
         table.add(name, version)
-        if token in self.verdicts:
-            self.verdicts[token] = table.current.get(name) is version
-        if table is self.bulks and table.get(name) and name in self._undecided:
-            members = self._undecided.pop(name)
+        if token in self.created:
+            self.created[token] = table.current.get(name) is version
+        if table is self.bulks and table.get(name) and name in self._pending:
+            members = self._pending.pop(name)
             self._members[name] += len(members)
             for (member_table, member_name), member in members.items():
                 self._tables[member_table].add(member_name, member)
 
     def _retract(self, table: str, name: str, token: str) -> None:
-        if token in self._undecided:
-            self._undecided[token].pop((table, name), None)
-            if not self._undecided[token]:
-                del self._undecided[token]
+        if token in self._pending:
+            self._pending[token].pop((table, name), None)
+            if not self._pending[token]:
+                del self._pending[token]
         elif (version := self._tables[table].retract(name, token)) and version.bulk:
             self._members[token] -= 1
             if not self._members[token]:

@@ -24,8 +24,8 @@ from broker.routing.subscription import Subscription
 from broker.streaming import SelectionTimeout
 
 # One slow message may be the sender's doing. Three in ten minutes are the subscription's.
-STRIKES = 3
-_STRIKE_SECONDS = 600
+MAX_TIMEOUTS = 3
+_TIMEOUT_WINDOW_SECONDS = 600
 # An offender is suspended between slices. Each slice must win the GIL back, which can take 5 ms.
 _SLICE = 512
 
@@ -37,7 +37,7 @@ def too_slow(limits: Limits) -> str:
 
 
 class Router:
-    """For one thread at a time. `offenders` gathers those that it has suspended, and why.
+    """For one thread at a time. `suspended` gathers those that it has suspended, and why.
 
     The matcher holds the filters of `subscriptions`, and those in `prepared`: of subscriptions
     that are expected, whose matches are dropped until `update` confirms them. One that could not be
@@ -48,17 +48,17 @@ class Router:
         self.matcher = options.matcher()
         self.subscriptions: dict[str, Subscription] = {}
         self.prepared: dict[str, Subscription | None] = {}
-        self.offenders: list[tuple[Subscription, str]] = []
+        self.suspended: list[tuple[Subscription, str]] = []
         self._limits = options.limits
         self._dead_letter_topic = dead_letter_topic
         self._selections = Selections(
             options.limits, options.select_results, options.fallback_encoding, options.skip_framing
         )
-        self._strikes: dict[str, list[float]] = {}
+        self._timeouts: dict[str, list[float]] = {}
 
     def update(self, changes: Mapping[str, Subscription | None]) -> None:
         for id, subscription in changes.items():
-            self._strikes.pop(id, None)
+            self._timeouts.pop(id, None)
             prepared = self.prepared.pop(id, None)
             if subscription is not None and (subscription is prepared or self._add(subscription)):
                 self.subscriptions[id] = subscription
@@ -92,7 +92,7 @@ class Router:
             if only is not None:
                 _narrow(results, only)
             fan_out.add_all(some, results, unusual)
-            self._suspend_offenders()
+            self._suspend_slow()
         routed.deliveries = {topic: each for topic, each in routed.deliveries.items() if each}
         return routed
 
@@ -136,7 +136,7 @@ class Router:
                 letter = dead_letter(record, f"the select failed: {results}", failed)
                 routed.deliveries[self._dead_letter_topic].append(letter)
                 if isinstance(results, SelectionTimeout):
-                    self._strike(failed)
+                    self._count_timeout(failed)
                 continue
             for topic, sharing in by_topic.items():
                 headers = common + match_headers(sharing)
@@ -145,26 +145,28 @@ class Router:
                 )
 
     def _time_out(self, record: Record, ids: Sequence[str], routed: Routed) -> None:
-        self._strike(ids)
+        self._count_timeout(ids)
         if concerned := sorted(id for id in ids if self.subscriptions[id].takes_from(record.topic)):
             routed.deliveries[self._dead_letter_topic].append(
                 dead_letter(record, too_slow(self._limits), concerned)
             )
 
-    def _strike(self, ids: Sequence[str]) -> None:
+    def _count_timeout(self, ids: Sequence[str]) -> None:
         now = time.monotonic()
         for id in ids:
-            recent = [each for each in self._strikes.get(id, ()) if now - each < _STRIKE_SECONDS]
-            self._strikes[id] = [*recent[: STRIKES - 1], now]
+            recent = [
+                each for each in self._timeouts.get(id, ()) if now - each < _TIMEOUT_WINDOW_SECONDS
+            ]
+            self._timeouts[id] = [*recent[: MAX_TIMEOUTS - 1], now]
 
-    def _suspend_offenders(self) -> None:
-        for id in [id for id, strikes in self._strikes.items() if len(strikes) >= STRIKES]:
-            del self._strikes[id]
+    def _suspend_slow(self) -> None:
+        for id in [id for id, times in self._timeouts.items() if len(times) >= MAX_TIMEOUTS]:
+            del self._timeouts[id]
             reason = (
-                f"it ran past the limit of {self._limits.filter_ms:g} ms (filter_ms) on {STRIKES} "
-                "messages; replace it to resume"
+                f"it ran past the limit of {self._limits.filter_ms:g} ms (filter_ms) on "
+                f"{MAX_TIMEOUTS} messages; replace it to resume"
             )
-            self.offenders.append((self.subscriptions[id], reason))
+            self.suspended.append((self.subscriptions[id], reason))
             self._remove(id)
 
     def _remove(self, id: str) -> None:

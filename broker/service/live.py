@@ -17,7 +17,7 @@ from broker.routing.subscription import Subscription
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog, Suspension
 from broker.service.state.coalesced import Coalesced
-from broker.service.state.counters import Tallies
+from broker.service.state.counters import Counters
 from broker.service.state.store import Store
 from broker.transport.log import Batch, Unavailable
 from broker.transport.topics import Topics
@@ -45,7 +45,7 @@ class Observation:
     latencies: list[float]
 
 
-class Live:
+class LiveRouting:
     """The log's Processor. Changes reach the router between batches, never within one."""
 
     def __init__(
@@ -55,7 +55,7 @@ class Live:
         store: Store,
         catalog: Catalog,
         boundaries: Boundaries,
-        tallies: Tallies,
+        counters: Counters,
         observer: Callable[[Observation], None] | None,
     ) -> None:
         self.loaded = False
@@ -65,7 +65,7 @@ class Live:
         self._store = store
         self._catalog = catalog
         self._boundaries = boundaries
-        self._tallies = tallies
+        self._counters = counters
         self._observer = observer
         self._router = Router(options, topics.dead_letters)
         self.stats: dict[str, Any] = self._router.matcher.stats()
@@ -95,7 +95,7 @@ class Live:
             "dead_letters": dead_letters,
             "tombstones": routed.tombstones,
         }
-        self._tallies.count(routed, **counts)
+        self._counters.count(routed, **counts)
         if self._observer is not None:
             now, sample = time.time(), records[:: -(-len(records) // _LATENCY_SAMPLES)]
             latencies = [max(0.0, now - each.timestamp / 1000) for each in sample]
@@ -113,7 +113,7 @@ class Live:
         From the commit on, no message may be routed without them, and routing would stand still.
         """
         await self._store.catch_up()
-        expected = self._store.ledger.expected(self._catalog.table)
+        expected = self._store.state.expected(self._catalog.table)
         if not expected and self._router.prepared:
             await self._with_router(self._router.drop_prepared)
         remaining = filter(self._router.can_prepare, expected)
@@ -137,7 +137,7 @@ class Live:
             self._unapplied |= changes
             self._revision = max(self._revision, revision)
             if self._unapplied:
-                self._tallies.seal()
+                self._counters.seal()
             # Kept until all are applied, since this call may be cancelled. Applying twice is safe.
             remaining = iter(self._unapplied.items())
             while some := dict(islice(remaining, _CHANGES_AT_ONCE)):
@@ -147,12 +147,12 @@ class Live:
             self._unapplied = {}
             self.loaded = True
             result = await run(self._thread, work)
-            self._note_offenders()
+            self._note_suspended()
             return result
 
-    def _note_offenders(self) -> None:
-        while self._router.offenders:
-            subscription, reason = self._router.offenders.pop()
+    def _note_suspended(self) -> None:
+        while self._router.suspended:
+            subscription, reason = self._router.suspended.pop()
             # One that was replaced meanwhile has its change on the way, and a fresh start.
             if self._catalog.get(subscription.id) is subscription:
                 _log.warning("suspended subscription %r: %s", subscription.id, reason)
@@ -171,3 +171,6 @@ def refuse_loops(routed: Routed, topics: Topics) -> None:
     for topic in list(routed.deliveries):
         if topic != topics.dead_letters and (topics.is_input(topic) or topics.is_internal(topic)):
             routed.refuse(topic, f"{topic} has become an input or an internal topic")
+
+
+Live = LiveRouting

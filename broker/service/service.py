@@ -11,7 +11,7 @@ from broker.routing.options import Options
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
 from broker.service.inputs import input_extents
-from broker.service.live import Live, Observation
+from broker.service.live import LiveRouting, Observation
 from broker.service.messages import Messages
 from broker.service.preview.previews import Preview, Previews
 from broker.service.preview.trials import Trials
@@ -21,7 +21,7 @@ from broker.service.replay.replays import Replays
 from broker.service.replay.runner import Runner
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog
-from broker.service.state.counters import Tallies
+from broker.service.state.counters import Counters
 from broker.service.state.jobs import Jobs
 from broker.service.state.keys import Keys
 from broker.service.state.store import Store
@@ -65,8 +65,10 @@ class Service:
         self._store = store = Store(log.subscriptions)
         self._catalog = catalog = Catalog(store)
         self._boundaries = boundaries = Boundaries(log, store, catalog)
-        self._tallies = tallies = Tallies(log.tallies, catalog)
-        self._live = live = Live(log.topics, options, store, catalog, boundaries, tallies, observer)
+        self._counters = counters = Counters(log.tallies, catalog)
+        self._live = live = LiveRouting(
+            log.topics, options, store, catalog, boundaries, counters, observer
+        )
         jobs = Jobs(store)
         self._runner = Runner(log, options, store, catalog, boundaries, jobs, live)
         self._previews = Previews(log, options)
@@ -75,7 +77,7 @@ class Service:
         self.reading = TopicReader(log, store, catalog)
         self.trials = Trials(log, options, store, catalog, live)
         self.messages = Messages(self.publishing, self.reading, self.trials)
-        self.subscriptions = Subscriptions(log, options.limits, store, catalog, tallies, live)
+        self.subscriptions = Subscriptions(log, options.limits, store, catalog, counters, live)
         self.replays = Replays(log, store, catalog, self.subscriptions, boundaries, jobs)
         self._routing: asyncio.Task[None] | None = None
         self._chores: list[asyncio.Task[None]] = []
@@ -101,9 +103,9 @@ class Service:
         chores: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {
             "reading subscriptions": (_TICK_SECONDS, self._refresh),
             "preparing subscriptions": (_TICK_SECONDS, self._live.prepare),
-            "writing counts": (_TICK_SECONDS, self._tallies.flush),
+            "writing counts": (_TICK_SECONDS, self._counters.flush),
             "sweeping": (_TICK_SECONDS, self._as_leader(self._store.sweep)),
-            "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._tallies.compact)),
+            "adding up counts": (_COMPACT_SECONDS, self._as_leader(self._counters.compact)),
             "trimming the index": (_TRIM_SECONDS, self._previews.follow_retention),
             "expiring": (_EXPIRE_SECONDS, self._as_leader(self._expire)),
         }
@@ -130,10 +132,10 @@ class Service:
         if self._routing is not None:
             await self._routing
             with suppress(LogError, TimeoutError):
-                await asyncio.wait_for(self._tallies.flush(all_of_it=True), _PATIENCE_SECONDS)
+                await asyncio.wait_for(self._counters.flush(all_of_it=True), _PATIENCE_SECONDS)
         await self._live.close()
         await self._store.catch_up.close()
-        await self._tallies.close()
+        await self._counters.close()
         await self._log.close()
 
     def trouble(self) -> str | None:
@@ -152,7 +154,7 @@ class Service:
         try:
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 await self._store.catch_up()
-                await self._tallies.catch_up(matches=False)
+                await self._counters.catch_up(matches=False)
                 extents = await input_extents(self._log)
                 positions = await self._log.positions()
         except TimeoutError:
@@ -161,7 +163,7 @@ class Service:
         for partition, (start, end) in extents.items():
             routed = max(start, positions.get(partition, Position(start)).offset)
             lag[partition.topic] = lag.get(partition.topic, 0) + max(0, end - routed)
-        totals = self._tallies.totals
+        totals = self._counters.totals
         return Statistics(
             totals["messages"],
             totals["deliveries"],

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from broker.routing.replicated_state import Ledger, NewerFormat, encode
+from broker.routing.replicated_state import NewerFormat, ReplicatedState, encode
 from broker.routing.subscription import Subscription
 
 
@@ -25,7 +25,7 @@ class Topic:
         self.append(f"bulk/{bulk}/{self.end}", encode({"committed": committed}, new=True))
 
     def sweep(self):
-        for key in list(Replica().read(self).ledger.garbage()):
+        for key in list(Replica().read(self).state.garbage()):
             self.append(key, None)
 
     def compact(self):
@@ -35,12 +35,12 @@ class Topic:
 
 class Replica:
     def __init__(self):
-        self.ledger = Ledger()
-        self.table = self.ledger.table("t", lambda _, fields: fields["n"])
+        self.state = ReplicatedState()
+        self.table = self.state.table("t", lambda _, fields: fields["n"])
 
     def read(self, topic, count=None):
-        unread = [each for each in topic.entries if each[0] >= self.ledger.next_offset]
-        self.ledger.apply(unread[:count])
+        unread = [each for each in topic.entries if each[0] >= self.state.next_offset]
+        self.state.apply(unread[:count])
         return self
 
     @property
@@ -50,11 +50,11 @@ class Replica:
 
 def test_the_first_to_create_a_name_wins_also_after_compaction():
     topic, first, second = Topic(), Replica(), Replica()
-    first.ledger.verdicts["a"] = second.ledger.verdicts["b"] = False
+    first.state.created["a"] = second.state.created["b"] = False
     topic.write("x", "a", 1, new=True)
     topic.write("x", "b", 2, new=True)
-    assert first.read(topic).ledger.verdicts == {"a": True}
-    assert second.read(topic).ledger.verdicts == {"b": False}
+    assert first.read(topic).state.created == {"a": True}
+    assert second.read(topic).state.created == {"b": False}
     for step in (topic.compact, topic.sweep, topic.compact):
         step()
         assert Replica().read(topic).values == {"x": 1}
@@ -65,7 +65,7 @@ def test_a_bulk_call_that_dies_changes_nothing_and_cannot_commit_once_aborted():
     topic.write("x", "a", 1)
     topic.write("x", "b", 2, bulk=True)
     topic.write("y", "b", 3, bulk=True)
-    assert Replica().read(topic).ledger.undecided() == ["b"]
+    assert Replica().read(topic).state.pending_bulks() == ["b"]
     late = (lambda: topic.write("z", "b", 4, bulk=True), lambda: topic.decide("b", True))
     for step in (
         topic.compact,
@@ -84,7 +84,7 @@ def test_a_bulk_call_takes_effect_at_its_commit():
     topic.write("other", "a", 1)
     topic.decide("b", True)
     replica = Replica().read(topic)
-    assert replica.ledger.revision(replica.table.current["x"]) == 2
+    assert replica.state.revision(replica.table.current["x"]) == 2
 
 
 def test_nothing_is_left_of_what_was_deleted():
@@ -125,7 +125,7 @@ def test_late_tombstones_and_compaction_never_change_a_value(seed):
             for each in (topic, oracle):
                 each.decide(token, committed)
         elif choice < 0.75:
-            stalled_sweeps.append(list(rng.choice(replicas).read(topic).ledger.garbage()))
+            stalled_sweeps.append(list(rng.choice(replicas).read(topic).state.garbage()))
         elif choice < 0.92 and stalled_sweeps:
             keys = rng.choice(stalled_sweeps)
             for _ in range(rng.randint(0, len(keys))):
@@ -142,14 +142,14 @@ def test_late_tombstones_and_compaction_never_change_a_value(seed):
 def test_a_newer_format_is_refused_and_not_passed(key):
     replica = Replica()
     with pytest.raises(NewerFormat, match=r"record 7 .* has format 2.*upgrade"):
-        replica.ledger.apply([(7, key, b'{"format": 2}')])
-    assert replica.ledger.next_offset == 0
+        replica.state.apply([(7, key, b'{"format": 2}')])
+    assert replica.state.next_offset == 0
 
 
 @pytest.mark.parametrize("value", [b"", b"\xff", b"[]", b"{}", b'{"format":1,"value":{}}', None])
 def test_a_strangers_record_is_skipped(value):
     replica = Replica()
-    replica.ledger.apply([(0, "t/x/a", value), (1, "", value), (2, "t/y/b", encode({"n": 1}))])
+    replica.state.apply([(0, "t/x/a", value), (1, "", value), (2, "t/y/b", encode({"n": 1}))])
     assert replica.values == {"y": 1}
 
 

@@ -4,7 +4,7 @@ from broker import Limits
 from broker.routing.headers import header
 from broker.routing.options import Options
 from broker.routing.records import PlainRecord
-from broker.routing.router import STRIKES, Router
+from broker.routing.router import MAX_TIMEOUTS, Router
 from broker.routing.subscription import Subscription
 from broker.streaming import Selector
 
@@ -72,14 +72,14 @@ def test_sources_limit_a_subscription():
 def test_a_slow_filter_fails_alone_and_is_suspended_when_it_keeps_on():
     slow = Subscription("slow", SLOW, "out")
     made = router(slow, Subscription("quick", "/m", "out"), limits=Limits(filter_ms=5))
-    for _ in range(STRIKES):
-        assert made.offenders == []
+    for _ in range(MAX_TIMEOUTS):
+        assert made.suspended == []
         routed = made.route(batch(WIDE))
         assert [each.subscriptions for each in routed.deliveries["out"]] == [("quick",)]
         (letter,) = routed.dead_letters
         assert header(letter.headers, "xpush-subscriptions") == "slow"
         assert "filter_ms" in header(letter.headers, "xpush-error")
-    assert [each for each, _ in made.offenders] == [slow]
+    assert [each for each, _ in made.suspended] == [slow]
     assert written(made.route(batch(WIDE))) == {"out": [WIDE]}
 
 

@@ -169,7 +169,7 @@ async def test_counts_outlive_a_replacement_and_a_snapshot_but_not_a_deletion(si
     for total in (3, 6):
         await route(service, numbered(range(3)))
         await counted(service, total)
-        await service._tallies.compact(after_bytes=0)
+        await service._counters.compact(after_bytes=0)
     await service.subscriptions.put(site.subscription("s0", "//m"))
     await service.subscriptions.delete("s1")
     await service.subscriptions.create(site.subscription("s1"))

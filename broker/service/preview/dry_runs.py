@@ -14,7 +14,7 @@ from broker.routing.router import Router, too_slow
 from broker.routing.subscription import Subscription
 from broker.service.access import Access
 from broker.service.errors import blaming
-from broker.service.live import Live
+from broker.service.live import LiveRouting
 from broker.service.state.catalog import Catalog
 from broker.service.state.store import Store
 
@@ -33,7 +33,7 @@ class DryRun:
 
 
 class DryRuns:
-    def __init__(self, options: Options, store: Store, catalog: Catalog, live: Live) -> None:
+    def __init__(self, options: Options, store: Store, catalog: Catalog, live: LiveRouting) -> None:
         self._options = options
         self._store = store
         self._catalog = catalog

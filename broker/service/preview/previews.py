@@ -25,7 +25,7 @@ from broker.service.preview.windows import Place, Window, open_index, record_at
 from broker.transport.log import Extent, Log, Partition, newest
 
 # For the index to catch up, and again for the filter: a reply comes before a proxy gives up.
-_PATIENCE_SECONDS = 10.0
+_WAIT_SECONDS = 10.0
 _SAMPLE_BYTES = 16 << 20
 _FOLDER_NAME = re.compile(r"([0-9a-f]{24})-\d+")
 
@@ -77,9 +77,9 @@ class Previews:
                 extents[partition] = Extent(min(max(start, later), end), end)
         with suppress(TimeoutError):
             # Only the waiting ends: the indexes go on being built.
-            async with asyncio.timeout(_PATIENCE_SECONDS):
+            async with asyncio.timeout(_WAIT_SECONDS):
                 await asyncio.gather(*(window.extend() for window in windows.values()))
-        until = time.monotonic() + _PATIENCE_SECONDS
+        until = time.monotonic() + _WAIT_SECONDS
         answers = await asyncio.gather(
             *(
                 windows[each].query(trial, extent, samples, until)

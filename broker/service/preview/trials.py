@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from broker.routing.options import Options
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
-from broker.service.live import Live
+from broker.service.live import LiveRouting
 from broker.service.preview.dry_runs import DryRun, DryRuns
 from broker.service.publishing import check_size
 from broker.service.state.catalog import Catalog
@@ -15,7 +15,7 @@ from broker.transport.log import Log
 
 class Trials:
     def __init__(
-        self, log: Log, options: Options, store: Store, catalog: Catalog, live: Live
+        self, log: Log, options: Options, store: Store, catalog: Catalog, live: LiveRouting
     ) -> None:
         self._log = log
         self._options = options

@@ -117,7 +117,7 @@ class Window:
             await self._add(offset, page.records, page.offsets[number])
 
     async def _is_of_another_topic(self, last: str | None) -> bool:
-        """Whether the topic was deleted and made again. Compaction leaves gaps, not strangers."""
+        """Whether the topic was deleted and made again. An offset then holds another record."""
         topic, number = self._partition
         # Not `extent`, which may be older than the last page read.
         if self._next_offset > (await self._log.extents(topic)).get(number, Extent(0, 0)).end:

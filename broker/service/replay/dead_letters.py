@@ -23,13 +23,13 @@ from broker.routing.headers import (
 )
 from broker.routing.records import PlainRecord, Record, Routed, dead_letter
 from broker.service.state.catalog import Catalog
-from broker.service.state.jobs import Jobs, Order
+from broker.service.state.jobs import Jobs, JobSpec
 from broker.transport.log import Log, Partition
 
 Route = Callable[[Sequence[Record], Callable[[str], bool]], Awaitable[Routed]]
 
 
-class _Audience(NamedTuple):
+class _Recipients(NamedTuple):
     """Those in `ids`, or all if that is None, less those in `excepted`."""
 
     ids: frozenset[str] | None
@@ -43,36 +43,36 @@ class _Letter(NamedTuple):
     """`message` is the letter as it was on the input. `target` is the topic that refused it."""
 
     message: PlainRecord
-    audience: _Audience
+    recipients: _Recipients
     target: str | None
     whole_size: int | None
 
 
-class Letters:
-    def __init__(self, log: Log, catalog: Catalog, jobs: Jobs, order: Order, route: Route) -> None:
+class Resender:
+    def __init__(self, log: Log, catalog: Catalog, jobs: Jobs, spec: JobSpec, route: Route) -> None:
         self._log = log
         self._catalog = catalog
-        self._scope = order.subscription
+        self._scope = spec.subscription
         self._route = route
         self._covered = [
-            (earlier.subscription, ending.covered)
-            for id, ending in jobs.endings.items()
-            if not order.overlap and (earlier := jobs.orders.get(id)) and earlier.dead_letters
+            (earlier.subscription, result.covered)
+            for id, result in jobs.results.items()
+            if not spec.overlap and (earlier := jobs.specs.get(id)) and earlier.dead_letters
         ]
 
     async def send_again(self, records: Sequence[Record]) -> Routed:
         routed = Routed(self._log.topics.dead_letters)
-        letters = filter(None, map(self._opened, records))
-        for (audience, plain), group in groupby(letters, _kind):
+        letters = filter(None, map(self._parse, records))
+        for (recipients, plain), group in groupby(letters, _kind):
             if plain:
                 messages = [letter.message for letter in group]
-                _extend(routed, await self._routed(messages, audience))
+                _extend(routed, await self._routed(messages, recipients))
             else:
                 for letter in group:
-                    _extend(routed, await self._mended(letter))
+                    _extend(routed, await self._restored(letter))
         return routed
 
-    def _opened(self, record: Record) -> _Letter | None:
+    def _parse(self, record: Record) -> _Letter | None:
         """None if it is not for this job, or no dead letter of ours."""
         headers, partition = record.headers, Partition(record.topic, record.partition)
         try:
@@ -94,46 +94,48 @@ class Letters:
         if target is not None and ids & excepted:
             # The subscriptions shared one record, and it has been sent again for one of them.
             return None
-        audience = _Audience(ids if 0 < matches <= len(ids) else None, excepted)
+        recipients = _Recipients(ids if 0 < matches <= len(ids) else None, excepted)
         if self._scope is not None:
             subscription = self._catalog.get(self._scope)
-            if not (subscription and subscription.takes_from(topic) and audience.has(self._scope)):
+            if not (
+                subscription and subscription.takes_from(topic) and recipients.has(self._scope)
+            ):
                 return None
-            audience = _Audience(frozenset([self._scope]), frozenset())
+            recipients = _Recipients(frozenset([self._scope]), frozenset())
         message = PlainRecord(*place, record.timestamp, record.key, record.value, headers)
-        return _Letter(message, audience, target, whole_size)
+        return _Letter(message, recipients, target, whole_size)
 
-    async def _routed(self, messages: Sequence[Record], audience: _Audience) -> Routed:
-        routed = await self._route(messages, audience.has)
+    async def _routed(self, messages: Sequence[Record], recipients: _Recipients) -> Routed:
+        routed = await self._route(messages, recipients.has)
         for letter in routed.dead_letters:
             if letter.subscriptions:
                 continue
-            # It still cannot be read. The new letter is for the same audience as the old.
-            if audience.ids is not None:
-                ids = sorted(audience.ids - audience.excepted)
+            # It still cannot be read. The new letter is for the same recipients as the old.
+            if recipients.ids is not None:
+                ids = sorted(recipients.ids - recipients.excepted)
                 letter.headers = (*letter.headers, *match_headers(ids))
-            elif audience.excepted:
-                listed = ",".join(sorted(audience.excepted)).encode()
+            elif recipients.excepted:
+                listed = ",".join(sorted(recipients.excepted)).encode()
                 letter.headers = (*letter.headers, (EXCEPT, listed))
         return routed
 
-    async def _mended(self, letter: _Letter) -> Routed:
+    async def _restored(self, letter: _Letter) -> Routed:
         if letter.whole_size is None:
-            return self._as_it_is(letter, letter.message)
+            return self._unchanged(letter, letter.message)
         topic, number, offset = letter.message[:3]
         page = await self._log.read(topic, {number: offset}, 1)
         if not page.records or page.records[0].offset != offset:
             reason = "this dead letter was shortened, and the input no longer holds its message"
-            lost = dead_letter(letter.message, reason, sorted(letter.audience.ids or ()))
+            lost = dead_letter(letter.message, reason, sorted(letter.recipients.ids or ()))
             lost.headers = (*lost.headers, (SHORTENED, b"%d" % letter.whole_size))
             return Routed(self._log.topics.dead_letters, {self._log.topics.dead_letters: [lost]})
         whole = page.records[0]
         if letter.target is None:
-            return await self._routed([whole], letter.audience)
+            return await self._routed([whole], letter.recipients)
         if len(whole.value or b"") == letter.whole_size:
-            return self._as_it_is(letter, whole)
+            return self._unchanged(letter, whole)
         # It was one result of a select, and the others have been delivered.
-        routed = await self._routed([whole], letter.audience)
+        routed = await self._routed([whole], letter.recipients)
         head, size = letter.message.value or b"", letter.whole_size
         for name, found in routed.deliveries.items():
             if name != routed.dead_letter_topic:
@@ -145,9 +147,9 @@ class Letters:
                 found[:] = same[:1]
         return routed
 
-    def _as_it_is(self, letter: _Letter, record: Record) -> Routed:
+    def _unchanged(self, letter: _Letter, record: Record) -> Routed:
         """What a topic refused has matched already, and goes to its subscriptions' topics."""
-        ids = letter.audience.ids or _ids(header(letter.message.headers, SUBSCRIPTIONS))
+        ids = letter.recipients.ids or _ids(header(letter.message.headers, SUBSCRIPTIONS))
         by_topic = defaultdict(list)
         for id in sorted(ids):
             if (subscription := self._catalog.get(id)) and subscription.takes_from(record.topic):
@@ -160,8 +162,8 @@ class Letters:
         return routed
 
 
-def _kind(letter: _Letter) -> tuple[_Audience, bool]:
-    return letter.audience, letter.target is None and letter.whole_size is None
+def _kind(letter: _Letter) -> tuple[_Recipients, bool]:
+    return letter.recipients, letter.target is None and letter.whole_size is None
 
 
 def _ids(listed: str | None) -> frozenset[str]:

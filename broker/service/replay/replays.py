@@ -9,7 +9,7 @@ from broker.service.errors import Conflict, Forbidden, Invalid, NotFound
 from broker.service.inputs import input_extents, milliseconds
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog
-from broker.service.state.jobs import Job, Jobs, Order, Progress, State
+from broker.service.state.jobs import Job, Jobs, JobSpec, Progress, State
 from broker.service.state.store import Store
 from broker.service.subscriptions import Subscriptions
 from broker.transport.log import Extent, Log, Partition
@@ -72,7 +72,7 @@ class Replays:
             extents = {Partition(topic, number): each for number, each in found.items()}
         else:
             extents = await input_extents(self._log, access, sources, stamp)
-        order = Order(
+        spec = JobSpec(
             new_id(),
             subscription_id,
             revision,
@@ -83,9 +83,9 @@ class Replays:
             time.time(),
             extents,
         )
-        order = await self._bounded(order)
-        await self._store.write(self._jobs.orders, {order.id: order.to_fields()})
-        return _job(order, "running", Progress())
+        spec = await self._bounded(spec)
+        await self._store.write(self._jobs.specs, {spec.id: spec.to_fields()})
+        return _job(spec, "running", Progress())
 
     async def get(self, job_id: str, access: Access = ADMIN) -> Job:
         return await self._describe(await self._find(job_id, access))
@@ -93,86 +93,86 @@ class Replays:
     async def all(self, access: Access = ADMIN, subscription_id: str | None = None) -> list[Job]:
         """Newest first."""
         await self._store.catch_up()
-        orders = [
-            order
-            for _, order in self._jobs.orders.items()
-            if access.owns(order.owner) and subscription_id in (None, order.subscription)
+        specs = [
+            spec
+            for _, spec in self._jobs.specs.items()
+            if access.owns(spec.owner) and subscription_id in (None, spec.subscription)
         ]
-        orders.sort(key=lambda order: -order.created)
-        return [await self._describe(order) for order in orders]
+        specs.sort(key=lambda spec: -spec.created)
+        return [await self._describe(spec) for spec in specs]
 
     async def cancel(self, job_id: str, access: Access = ADMIN) -> Job:
-        order = await self._find(job_id, access)
-        if self._jobs.endings.get(job_id) is None:
+        spec = await self._find(job_id, access)
+        if self._jobs.results.get(job_id) is None:
             await self._store.write(self._jobs.cancellations, {job_id: {}})
         deadline = time.monotonic() + _CANCEL_SECONDS
-        while self._jobs.endings.get(job_id) is None and time.monotonic() < deadline:
+        while self._jobs.results.get(job_id) is None and time.monotonic() < deadline:
             await asyncio.sleep(0.05)
             await self._store.catch_up()
-        return await self._describe(order)
+        return await self._describe(spec)
 
     async def drop_old(self) -> None:
         """A job over dead letters is remembered for as long as any of them is retained."""
         jobs, now = self._jobs, time.time()
-        # A crash just after an ending leaves the job's positions, which hold back retention.
-        ended = set(jobs.endings.current)
+        # A crash just after a result leaves the job's positions, which hold back retention.
+        ended = set(jobs.results.current)
         for id in ended - self._forgotten:
             await self._log.forget(id)
         self._forgotten = ended
-        old = [(id, each) for id, each in jobs.endings.items() if now - each.at > _KEPT_SECONDS]
+        old = [(id, each) for id, each in jobs.results.items() if now - each.at > _KEPT_SECONDS]
         topic = self._log.topics.dead_letters
         retained = await self._log.extents(topic) if old else {}
         dropped = [
             id
-            for id, ending in old
+            for id, result in old
             if not any(
                 name == topic and number in retained and covered.end > retained[number].start
-                for (name, number), covered in ending.covered.items()
+                for (name, number), covered in result.covered.items()
             )
         ]
-        # The order goes first: without its ending it would be run again.
-        await self._store.retract(jobs.orders, filter(jobs.orders.get, dropped))
-        for table in (jobs.cancellations, jobs.endings):
-            await self._store.retract(table, table.current.keys() - jobs.orders.current.keys())
+        # The spec goes first: without its result it would be run again.
+        await self._store.retract(jobs.specs, filter(jobs.specs.get, dropped))
+        for table in (jobs.cancellations, jobs.results):
+            await self._store.retract(table, table.current.keys() - jobs.specs.current.keys())
 
-    async def _find(self, job_id: str, access: Access) -> Order:
+    async def _find(self, job_id: str, access: Access) -> JobSpec:
         await self._store.catch_up()
-        order = self._jobs.orders.get(job_id)
-        if order is None or not access.owns(order.owner):
+        spec = self._jobs.specs.get(job_id)
+        if spec is None or not access.owns(spec.owner):
             raise NotFound(f"there is no job {job_id[:200]!r}")
-        return order
+        return spec
 
-    async def _bounded(self, order: Order) -> Order:
+    async def _bounded(self, spec: JobSpec) -> JobSpec:
         """With its extents cut at the boundaries that are known by now."""
-        extents = dict(order.extents)
-        if order.revision is not None and not order.dead_letters and not order.overlap:
-            boundaries = await self._boundaries.find(order.revision)
+        extents = dict(spec.extents)
+        if spec.revision is not None and not spec.dead_letters and not spec.overlap:
+            boundaries = await self._boundaries.find(spec.revision)
             for partition, (start, end) in extents.items():
                 if boundaries[partition].final:
                     extents[partition] = Extent(start, min(end, boundaries[partition].offset))
-        return order._replace(extents={key: at for key, at in extents.items() if at.start < at.end})
+        return spec._replace(extents={key: at for key, at in extents.items() if at.start < at.end})
 
-    async def _describe(self, order: Order) -> Job:
-        if self._jobs.endings.get(order.id) is None:
-            order = await self._bounded(order)
-            # In this order: the positions are dropped once the ending is written.
-            progress = Progress.of(*(await self._log.positions(order.id)).values())
+    async def _describe(self, spec: JobSpec) -> Job:
+        if self._jobs.results.get(spec.id) is None:
+            spec = await self._bounded(spec)
+            # In this order: the positions are dropped once the result is written.
+            progress = Progress.of(*(await self._log.positions(spec.id)).values())
             await self._store.catch_up()
-        if (ending := self._jobs.endings.get(order.id)) is not None:
-            return _job(order, ending.state, ending.progress, ending.error)
-        cancelled = self._jobs.cancellations.get(order.id)
-        return _job(order, "cancelled" if cancelled else "running", progress)
+        if (result := self._jobs.results.get(spec.id)) is not None:
+            return _job(spec, result.state, result.progress, result.error)
+        cancelled = self._jobs.cancellations.get(spec.id)
+        return _job(spec, "cancelled" if cancelled else "running", progress)
 
 
-def _job(order: Order, state: State, progress: Progress, error: str | None = None) -> Job:
-    total = sum(end - start for start, end in order.extents.values())
+def _job(spec: JobSpec, state: State, progress: Progress, error: str | None = None) -> Job:
+    total = sum(end - start for start, end in spec.extents.values())
     return Job(
-        order.id,
-        order.subscription,
+        spec.id,
+        spec.subscription,
         state,
-        order.dead_letters,
-        order.since,
-        order.created,
+        spec.dead_letters,
+        spec.since,
+        spec.created,
         progress.scanned if state == "done" else total,
         *progress,
         error,

@@ -17,11 +17,11 @@ from broker.routing.headers import REPLAY
 from broker.routing.options import Options
 from broker.routing.records import Record, Routed
 from broker.routing.router import Router
-from broker.service.live import Live, refuse_loops
-from broker.service.replay.dead_letters import Letters, Route
+from broker.service.live import LiveRouting, refuse_loops
+from broker.service.replay.dead_letters import Resender, Route
 from broker.service.state.boundaries import Boundaries, Boundary
 from broker.service.state.catalog import Catalog
-from broker.service.state.jobs import Ending, Jobs, Order, Progress, State
+from broker.service.state.jobs import JobResult, Jobs, JobSpec, Progress, State
 from broker.service.state.store import Store
 from broker.transport.log import Cursor, Extent, Log, LogError, Partition, Position, TopicRefused
 
@@ -39,13 +39,13 @@ class _Ended(Exception):
         self.error = error
 
 
-class _Yielded(Exception):
+class _HandedOver(Exception):
     """This replica is stopping or no longer leads, or another has ended the job."""
 
 
 @dataclass(slots=True)
 class _Counted(Routed):
-    """Keeps its note true while the log turns deliveries into dead letters."""
+    """Keeps the counts in its note correct when the log turns deliveries into dead letters."""
 
     before: Progress = field(default_factory=Progress)
 
@@ -62,7 +62,7 @@ class _Counted(Routed):
 
 @dataclass(slots=True)
 class _Run:
-    order: Order
+    spec: JobSpec
     cursor: Cursor
     positions: dict[Partition, Position]
     route: Callable[[Sequence[Record]], Awaitable[Routed]]
@@ -77,7 +77,7 @@ class Runner:
         catalog: Catalog,
         boundaries: Boundaries,
         jobs: Jobs,
-        live: Live,
+        live: LiveRouting,
     ) -> None:
         self._log = log
         self._options = options
@@ -88,21 +88,19 @@ class Runner:
         self._live = live
         self._running: dict[str, asyncio.Task[None]] = {}
         self._closed = False
-        jobs.orders.listeners.append(self._soon)
+        jobs.specs.listeners.append(self._soon)
         jobs.cancellations.listeners.append(self._soon)
 
     def start_due(self) -> None:
         if self._closed or not self._live.loaded or not self._log.leads():
             return
-        orders = self._jobs.unfinished()
+        specs = self._jobs.unfinished()
         # Each job over dead letters skips what those before it covered, so they take turns.
-        waiting = [order.id for order in orders if order.dead_letters][1:]
-        for order in orders:
-            has_room = len(self._running) < _AT_ONCE and order.id not in waiting
-            if order.id not in self._running and (
-                has_room or self._jobs.cancellations.get(order.id)
-            ):
-                self._running[order.id] = asyncio.create_task(self._attempt(order))
+        waiting = [spec.id for spec in specs if spec.dead_letters][1:]
+        for spec in specs:
+            has_room = len(self._running) < _AT_ONCE and spec.id not in waiting
+            if spec.id not in self._running and (has_room or self._jobs.cancellations.get(spec.id)):
+                self._running[spec.id] = asyncio.create_task(self._attempt(spec))
 
     async def close(self) -> None:
         """A transaction that is left open holds up its topic's readers, so a commit may finish."""
@@ -117,49 +115,49 @@ class Runner:
         if self._live.loaded:
             asyncio.get_running_loop().call_soon(self.start_due)
 
-    async def _attempt(self, order: Order) -> None:
+    async def _attempt(self, spec: JobSpec) -> None:
         try:
-            async with self._log.cursor(order.id) as cursor:
-                await self._run(order, cursor)
-            await self._log.forget(order.id)
+            async with self._log.cursor(spec.id) as cursor:
+                await self._run(spec, cursor)
+            await self._log.forget(spec.id)
             self._soon()
-        except _Yielded:
+        except _HandedOver:
             pass
         except LogError as error:
-            _log.warning("replay %s is held up, and will go on: %s", order.id, error)
+            _log.warning("replay %s is held up, and will go on: %s", spec.id, error)
         finally:
-            del self._running[order.id]
+            del self._running[spec.id]
 
-    async def _run(self, order: Order, cursor: Cursor) -> None:
+    async def _run(self, spec: JobSpec, cursor: Cursor) -> None:
         positions = dict(cursor.positions)
         try:
-            await self._check(order)
-            run = _Run(order, cursor, positions, await self._routing(order))
-            for partition in order.extents:
+            await self._check(spec)
+            run = _Run(spec, cursor, positions, await self._routing(spec))
+            for partition in spec.extents:
                 await self._replay(run, partition)
             ended = _Ended("done")
         except _Ended as early:
             ended = early
         except TopicRefused as error:
             ended = _Ended("failed", str(error))
-        except (LogError, _Yielded):
+        except (LogError, _HandedOver):
             raise
         except Exception as error:
-            _log.exception("replay %s failed", order.id)
+            _log.exception("replay %s failed", spec.id)
             ended = _Ended("failed", f"{type(error).__name__}: {error}")
         covered = {
-            partition: Extent(order.extents[partition].start, position.offset)
+            partition: Extent(spec.extents[partition].start, position.offset)
             for partition, position in positions.items()
         }
         progress = Progress.of(*positions.values())
-        ending = Ending(ended.state, ended.error, time.time(), progress, covered)
-        await self._store.create(self._jobs.endings, order.id, ending.to_fields())
+        result = JobResult(ended.state, ended.error, time.time(), progress, covered)
+        await self._store.create(self._jobs.results, spec.id, result.to_fields())
 
-    async def _routing(self, order: Order) -> Callable[[Sequence[Record]], Awaitable[Routed]]:
+    async def _routing(self, spec: JobSpec) -> Callable[[Sequence[Record]], Awaitable[Routed]]:
         """One subscription gets a router of its own, and live routing never waits for it."""
-        if order.subscription is None:
-            return self._letters(order, self._live.route_again).send_again
-        changes = {order.subscription: self._catalog.get(order.subscription)}
+        if spec.subscription is None:
+            return self._letters(spec, self._live.route_again).send_again
+        changes = {spec.subscription: self._catalog.get(spec.subscription)}
         router = Router(self._options, self._log.topics.dead_letters)
         await asyncio.to_thread(router.update, changes)
 
@@ -167,24 +165,22 @@ class Runner:
             records: Sequence[Record], only: Callable[[str], bool] | None = None
         ) -> Routed:
             routed = await asyncio.to_thread(router.route, records, only)
-            if router.offenders:
-                raise _Ended("failed", router.offenders[0][1])
+            if router.suspended:
+                raise _Ended("failed", router.suspended[0][1])
             return routed
 
-        return self._letters(order, route).send_again if order.dead_letters else route
+        return self._letters(spec, route).send_again if spec.dead_letters else route
 
-    def _letters(self, order: Order, route: Route) -> Letters:
-        return Letters(self._log, self._catalog, self._jobs, order, route)
+    def _letters(self, spec: JobSpec, route: Route) -> Resender:
+        return Resender(self._log, self._catalog, self._jobs, spec, route)
 
     async def _replay(self, run: _Run, partition: Partition) -> None:
-        order, (topic, number) = run.order, partition
-        start, end = order.extents[partition]
+        spec, (topic, number) = run.spec, partition
+        start, end = spec.extents[partition]
         offset = run.positions.get(partition, Position(start)).offset
-        boundary = (
-            Boundary(end, True) if order.dead_letters or order.overlap else Boundary(0, False)
-        )
+        boundary = Boundary(end, True) if spec.dead_letters or spec.overlap else Boundary(0, False)
         while offset < end and not (boundary.final and offset >= boundary.offset):
-            await self._check(order)
+            await self._check(spec)
             page = await self._log.read(topic, {number: offset}, _PAGE_RECORDS)
             records = [each for each in page.records if each.offset < end]
             if not records:
@@ -193,7 +189,7 @@ class Runner:
                 offset = page.offsets[number]
                 continue
             if not boundary.final and records[-1].offset >= boundary.offset:
-                boundary = (await self._boundaries.find(order.revision or 0))[partition]
+                boundary = (await self._boundaries.find(spec.revision or 0))[partition]
             if due := [each for each in records if each.offset < boundary.offset]:
                 await self._deliver(run, partition, due)
                 offset = due[-1].offset + 1
@@ -204,11 +200,11 @@ class Runner:
 
     async def _deliver(self, run: _Run, partition: Partition, records: Sequence[Record]) -> None:
         routed = await run.route(records)
-        mark = (REPLAY, run.order.id.encode())
+        mark = (REPLAY, run.spec.id.encode())
         for deliveries in routed.deliveries.values():
             for delivery in deliveries:
                 delivery.headers = [*delivery.headers, mark]
-        if not run.order.dead_letters:
+        if not run.spec.dead_letters:
             # Live routing has already reported the messages that cannot be read.
             letters = routed.deliveries.pop(routed.dead_letter_topic, ())
             routed.add_dead_letters(each for each in letters if each.subscriptions)
@@ -217,19 +213,19 @@ class Runner:
         counted.before = before._replace(scanned=before.scanned + len(records))
         counted.count()
         refuse_loops(counted, self._log.topics)
-        await self._check(run.order)
+        await self._check(run.spec)
         await run.cursor.commit(partition, records[-1].offset + 1, counted)
         run.positions[partition] = Position(records[-1].offset + 1, counted.note)
 
-    async def _check(self, order: Order) -> None:
+    async def _check(self, spec: JobSpec) -> None:
         await self._store.catch_up()
-        jobs, id = self._jobs, order.subscription
+        jobs, id = self._jobs, spec.subscription
         if self._closed or not self._log.leads():
-            raise _Yielded
-        if jobs.endings.get(order.id) or not jobs.orders.get(order.id):
-            raise _Yielded
-        if jobs.cancellations.get(order.id):
+            raise _HandedOver
+        if jobs.results.get(spec.id) or not jobs.specs.get(spec.id):
+            raise _HandedOver
+        if jobs.cancellations.get(spec.id):
             raise _Ended("cancelled")
-        if id is not None and (revision := self._catalog.revision(id)) != order.revision:
+        if id is not None and (revision := self._catalog.revision(id)) != spec.revision:
             change = "deleted" if revision is None else "replaced"
             raise _Ended("cancelled", f"the subscription was {change}")

@@ -16,7 +16,7 @@ _PATCHES = 2000
 
 
 class Suspension(NamedTuple):
-    """Of the version of a subscription with that token: replacing it ends the suspension."""
+    """Applies to the version of a subscription with that token, so replacing it resumes it."""
 
     token: str
     reason: str
@@ -24,12 +24,12 @@ class Suspension(NamedTuple):
 
 class Catalog:
     def __init__(self, store: Store) -> None:
-        self.table = store.ledger.table("subscription", Subscription.from_fields)
+        self.table = store.state.table("subscription", Subscription.from_fields)
         self.get = self.table.get
         self.owned: Counter[str | None] = Counter()
         self.targets: Counter[str] = Counter()
         self._store = store
-        self._suspensions = store.ledger.table(
+        self._suspensions = store.state.table(
             "suspension", lambda _, fields: Suspension(fields["token"], fields["reason"])
         )
         self._unrouted: dict[str, None] = {}
@@ -41,7 +41,7 @@ class Catalog:
     def revision(self, id: str) -> int | None:
         """Rises each time that a subscription is created or replaced."""
         version = self.table.current.get(id)
-        return None if version is None else self._store.ledger.revision(version)
+        return None if version is None else self._store.state.revision(version)
 
     def suspension(self, id: str) -> str | None:
         suspension = self._suspensions.get(id)
@@ -60,7 +60,7 @@ class Catalog:
     def take_changes(self) -> tuple[dict[str, Subscription | None], int]:
         """What the router has yet to be told, and the highest revision in it."""
         ids, self._unrouted = self._unrouted, {}
-        current, revision = self.table.current, self._store.ledger.revision
+        current, revision = self.table.current, self._store.state.revision
         changes = {id: self.get(id) for id in ids}
         for id in changes.keys() & self._suspensions.current.keys():
             if self.suspension(id) is not None:

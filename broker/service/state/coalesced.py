@@ -1,4 +1,4 @@
-"""One run of a read for all who ask while the last is under way."""
+"""Concurrent callers share one read, started after all of them asked."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

@@ -45,7 +45,7 @@ class Failure(NamedTuple):
     reason: str
 
 
-class Tallies:
+class Counters:
     def __init__(self, journal: Journal, catalog: Catalog) -> None:
         self._read = Coalesced(self._flush_and_read)
         self._journal = journal
@@ -258,3 +258,6 @@ def _parts(
     if not parts:
         add("matches", [])
     return parts
+
+
+Tallies = Counters

@@ -1,4 +1,4 @@
-"""Replay jobs as the ledger holds them: what was asked, whether to stop, and how it ended."""
+"""Stored replay jobs: what was asked, whether to stop, and how it ended."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,8 +29,8 @@ class Job:
     error: str | None
 
 
-class Order(NamedTuple):
-    """A job's orders, which never change. It reads `extents`, or up to a boundary within them."""
+class JobSpec(NamedTuple):
+    """What a job was asked to do. It reads `extents`, or up to a boundary within them."""
 
     id: str
     subscription: str | None
@@ -66,7 +66,7 @@ class Progress(NamedTuple):
         return cls(*map(sum, zip(*counts, strict=True)))
 
 
-class Ending(NamedTuple):
+class JobResult(NamedTuple):
     """`covered` is the part of its extents that the job dealt with."""
 
     state: State
@@ -86,14 +86,14 @@ class Ending(NamedTuple):
 
 class Jobs:
     def __init__(self, store: Store) -> None:
-        self.orders = store.ledger.table("job", Order.from_fields)
-        self.cancellations = store.ledger.table("cancellation", lambda *_: True)
-        self.endings = store.ledger.table("ending", Ending.from_fields)
+        self.specs = store.state.table("job", JobSpec.from_fields)
+        self.cancellations = store.state.table("cancellation", lambda *_: True)
+        self.results = store.state.table("ending", JobResult.from_fields)
 
-    def unfinished(self) -> list[Order]:
+    def unfinished(self) -> list[JobSpec]:
         """Oldest first."""
-        orders = [order for id, order in self.orders.items() if self.endings.get(id) is None]
-        return sorted(orders, key=lambda order: self.orders.current[order.id].offset)
+        specs = [spec for id, spec in self.specs.items() if self.results.get(id) is None]
+        return sorted(specs, key=lambda spec: self.specs.current[spec.id].offset)
 
 
 def _listed(extents: Mapping[Partition, Extent]) -> list[list[Any]]:

@@ -1,4 +1,4 @@
-"""The ledger on its journal: the state that replicas share, read and written."""
+"""Reads the replicated state from its journal, and writes changes to it."""
 
 import asyncio
 import secrets
@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-from broker.routing.replicated_state import Fields, Ledger, NewerFormat, Table, encode
+from broker.routing.replicated_state import Fields, NewerFormat, ReplicatedState, Table, encode
 from broker.service.errors import Invalid
 from broker.service.state.coalesced import Coalesced
 from broker.transport.log import Journal, Unavailable
@@ -23,10 +23,10 @@ class Store:
     """A write returns once this replica has read it back."""
 
     def __init__(self, journal: Journal) -> None:
-        self.ledger = Ledger()
+        self.state = self.ledger = ReplicatedState()
         self.catch_up = Coalesced(self._read)
         self._journal = journal
-        self._undecided_since: dict[str, float] = {}
+        self._pending_since: dict[str, float] = {}
         self._swept_at: int | None = None
 
     async def write(self, table: Table[Any], changes: Mapping[str, Fields | None]) -> None:
@@ -37,13 +37,13 @@ class Store:
     async def create(self, table: Table[Any], name: str, fields: Fields) -> bool:
         """Set a name only if it has no value. Of replicas that race, one is told True."""
         token = _token()
-        self.ledger.verdicts[token] = False
+        self.state.created[token] = False
         try:
             await self._journal.append(_entries(table, [(name, fields)], token, new=True))
             await self.catch_up()
-            return self.ledger.verdicts[token]
+            return self.state.created[token]
         finally:
-            del self.ledger.verdicts[token]
+            del self.state.created[token]
 
     async def write_all(
         self,
@@ -57,13 +57,13 @@ class Store:
             await asyncio.to_thread(_entries, table, items, token, bulk=True)
         )
         await before_commit()
-        if not await self.create(self.ledger.bulks, token, {"committed": True}):
+        if not await self.create(self.state.bulks, token, {"committed": True}):
             raise Unavailable("the bulk call took too long, and nothing of it was stored")
 
     async def retract(self, table: Table[Any], names: Iterable[str]) -> None:
         """Drop the values seen here. Unlike a deletion, this cannot undo a write not yet read."""
-        tidy = filter(table.is_tidy, names)
-        keys = [table.key(name, table.current[name].token) for name in tidy]
+        settled = filter(table.has_one_record, names)
+        keys = [table.key(name, table.current[name].token) for name in settled]
         if keys:
             await self._journal.append([(key, None) for key in keys])
             await self.catch_up()
@@ -71,21 +71,21 @@ class Store:
     async def sweep(self, abandoned_after: float = _ABANDONED_SECONDS) -> None:
         """Abort the bulk calls whose writers seem dead, and retract what no longer matters."""
         await self.catch_up()
-        now, since = time.monotonic(), self._undecided_since
-        self._undecided_since = {each: since.get(each, now) for each in self.ledger.undecided()}
-        for token, start in self._undecided_since.items():
+        now, since = time.monotonic(), self._pending_since
+        self._pending_since = {each: since.get(each, now) for each in self.state.pending_bulks()}
+        for token, start in self._pending_since.items():
             if now - start >= abandoned_after:
-                await self.create(self.ledger.bulks, token, {"committed": False})
-        while self._swept_at != (offset := self.ledger.next_offset):
-            if keys := list(islice(self.ledger.garbage(), _SWEPT_AT_ONCE)):
+                await self.create(self.state.bulks, token, {"committed": False})
+        while self._swept_at != (offset := self.state.next_offset):
+            if keys := list(islice(self.state.garbage(), _SWEPT_AT_ONCE)):
                 await self._journal.append([(key, None) for key in keys])
                 await self.catch_up()
             self._swept_at = offset
 
     async def _read(self) -> None:
-        async for entries in self._journal.read(self.ledger.next_offset):
+        async for entries in self._journal.read(self.state.next_offset):
             try:
-                self.ledger.apply(entries)
+                self.state.apply(entries)
             except NewerFormat as error:
                 raise Unavailable(str(error)) from None
             await asyncio.sleep(0)

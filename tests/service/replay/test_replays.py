@@ -7,7 +7,7 @@ import pytest
 
 from broker import Limits
 from broker.service import Invalid, Message, Unavailable
-from broker.service.state.boundaries import Mark, _unused
+from broker.service.state.boundaries import Checkpoint, _unused
 from broker.transport.log import Partition, Position
 from tests.kafka.clients import Clients
 from tests.routing.test_router import SLOW, WIDE
@@ -161,7 +161,7 @@ async def test_a_job_goes_on_after_failures_and_a_restart_without_repeats(site, 
     assert await values(service, site.out, 75) == numbered(range(75))
 
 
-@pytest.mark.parametrize("how", ["cancel", "delete"])
+@pytest.checkpoint.parametrize("how", ["cancel", "delete"])
 async def test_a_job_stops_when_told_or_when_its_subscription_goes(site, small_pages, how):
     log, committed, go_on = site.log(), asyncio.Event(), asyncio.Event()
 
@@ -226,7 +226,7 @@ async def test_a_message_that_failed_for_one_subscription_goes_to_that_one_alone
     assert await values(service, embedded.out) == [WIDE]
 
 
-@pytest.mark.parametrize("max_bytes", [100_000, 1000], ids=["whole", "shortened"])
+@pytest.checkpoint.parametrize("max_bytes", [100_000, 1000], ids=["whole", "shortened"])
 async def test_what_a_topic_refused_is_sent_again_whole(embedded, max_bytes):
     service = await embedded.start()
     part = b"<b>%s</b>" % (b"x" * 5000)
@@ -255,7 +255,7 @@ async def test_what_a_topic_refused_is_sent_again_whole(embedded, max_bytes):
     assert await values(service, parts.topic) == [b"<b>small</b>", part]
 
 
-async def test_old_jobs_and_marks_that_no_one_needs_are_dropped(embedded, monkeypatch):
+async def test_old_jobs_and_checkpoints_that_no_one_needs_are_dropped(embedded, monkeypatch):
     monkeypatch.setattr("broker.service.replay.replays._KEPT_SECONDS", 0)
     service = await embedded.start(log := embedded.log())
     for number in range(6):
@@ -270,14 +270,16 @@ async def test_old_jobs_and_marks_that_no_one_needs_are_dropped(embedded, monkey
     await service._expire()
     assert await service.replays.all() == []
     assert await log.positions(job.id) == {}
-    assert len(service._boundaries._marks) == 1
+    assert len(service._boundaries._checkpoints) == 1
     await ended(service, await service.replays.start("s"))
     assert await values(service, embedded.out) == numbered([2, 3, 4, 5, 0, 1])
 
 
-def test_of_the_marks_that_retention_has_passed_the_last_stays_for_their_subscriptions():
-    marks = [Mark(Partition("in", 0), revision, revision * 10) for revision in range(1, 6)]
-    assert [each.revision for each in _unused(marks, [1, 5], start=35)] == [1, 2, 4]
+def test_of_the_checkpoints_that_retention_has_passed_the_last_stays_for_their_subscriptions():
+    checkpoints = [
+        Checkpoint(Partition("in", 0), revision, revision * 10) for revision in range(1, 6)
+    ]
+    assert [each.revision for each in _unused(checkpoints, [1, 5], start=35)] == [1, 2, 4]
 
 
 async def test_a_job_passes_from_replica_to_replica_over_several_partitions(
