@@ -10,6 +10,8 @@ REPLAY: str
 TARGET: str
 SHORTENED: str
 EXCEPT: str
+OWNER: str
+WEBHOOK: str
 ADDED_HEADERS: frozenset[str]
 
 def header(headers: Sequence[Header], name: str) -> str | None: ...

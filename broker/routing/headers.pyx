@@ -7,13 +7,14 @@ SUBSCRIPTIONS = "xpush-subscriptions"
 MATCHES = "xpush-matches"
 ERROR = "xpush-error"
 REPLAY = "xpush-replay"
-# On a dead letter: the topic that refused it; the size of its whole value, if it was cut; and the
-# subscriptions that have a letter of their own for the same message.
-TARGET = "xpush-target"
-SHORTENED = "xpush-shortened"
-EXCEPT = "xpush-except"
+# The rest are only on dead letters.
+TARGET = "xpush-target"  # The topic that refused the record.
+SHORTENED = "xpush-shortened"  # The size of the whole value, if it was cut.
+EXCEPT = "xpush-except"  # Subscriptions that have a letter of their own for the same message.
+OWNER = "xpush-owner"  # The owner whose subscriptions all missed the message.
+WEBHOOK = "xpush-webhook"  # The webhook whose receiver refused the record.
 ADDED_HEADERS = frozenset(
-    {SOURCE, SUBSCRIPTIONS, MATCHES, ERROR, REPLAY, TARGET, SHORTENED, EXCEPT}
+    {SOURCE, SUBSCRIPTIONS, MATCHES, ERROR, REPLAY, TARGET, SHORTENED, EXCEPT, OWNER, WEBHOOK}
 )
 
 cdef Py_ssize_t LISTED_BYTES = 16 << 10
@@ -29,7 +30,7 @@ def header(headers, str name):
 
 
 cpdef tuple source_headers(object record):
-    """The sender's headers, less the names that are the broker's, and where the record lay."""
+    """The sender's headers, without those that the broker sets, and then `xpush-source`."""
     cdef string place = (<str?>record.topic).encode()
     place.push_back(b":")
     place.append(to_string(<long long>record.partition))

@@ -60,6 +60,9 @@ class Routed:
     `deliveries` is by topic, each list in the input's order; the dead letters are among them,
     under `dead_letter_topic`. `note` is stored with the position and comes back with the next
     batch, on whichever replica routes it. `matched` has an id once for each message it matched.
+
+    `unrouted` counts the records at the batch's end that were left for a later call, because the
+    results reached their bound in memory or time. The position goes to the first of those.
     """
 
     dead_letter_topic: str
@@ -67,6 +70,7 @@ class Routed:
     note: str = ""
     tombstones: int = 0
     matched: list[str] = field(default_factory=list)
+    unrouted: int = 0
 
     @property
     def dead_letters(self) -> Sequence[Delivery]:

@@ -22,7 +22,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import Any, Generic, NamedTuple, TypeVar
 
-FORMAT = 1
+# Format 2 added fields and tables. A record of format 1 is read as one that has none of them.
+FORMAT = 2
 
 T = TypeVar("T")
 Fields = Mapping[str, Any]

@@ -4,13 +4,18 @@ import sys
 import uuid
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 MAX_ID_CHARACTERS = 200
 
+Format = Literal["xml", "json"]
+
 
 class Subscription(NamedTuple):
-    """The service sets `owner` and the times, which are seconds since the epoch."""
+    """The service sets `owner`, the times, and `language` if that is None.
+
+    The times are seconds since the epoch. `language` is that of both `xpath` and `select`.
+    """
 
     id: str
     xpath: str
@@ -22,6 +27,10 @@ class Subscription(NamedTuple):
     owner: str | None = None
     created: float = 0.0
     replaced: float = 0.0
+    language: str | None = None
+    format: Format = "xml"
+    envelope: bool = False
+    description: str | None = None
 
     def takes_from(self, topic: str) -> bool:
         return self.sources is None or topic in self.sources
@@ -50,6 +59,11 @@ class Subscription(NamedTuple):
             owner and sys.intern(owner),
             fields.get("created", 0.0),
             fields.get("replaced", 0.0),
+            # Format 1 of the stored records had no other language.
+            sys.intern(fields.get("language", "1.0")),
+            sys.intern(fields.get("format", "xml")),
+            fields.get("envelope", False),
+            fields.get("description"),
         )
 
 

@@ -213,6 +213,7 @@ class Subscriptions:
         sources = None if given.sources is None else tuple(given.sources)
         if sources is None and access.inputs is not None:
             sources = tuple(sorted(access.inputs))
+        given = given._replace(language=given.language or "1.0")
         owner = given.owner if access.owner is None else access.owner
         if old is None:
             return given._replace(sources=sources, owner=owner, created=now, replaced=0.0)

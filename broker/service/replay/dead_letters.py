@@ -17,6 +17,7 @@ from broker.routing.headers import (
     SOURCE,
     SUBSCRIPTIONS,
     TARGET,
+    WEBHOOK,
     header,
     match_headers,
     source_headers,
@@ -75,6 +76,8 @@ class Resender:
     def _parse(self, record: Record) -> _Letter | None:
         """None if it is not for this job, or no dead letter of ours."""
         headers, partition = record.headers, Partition(record.topic, record.partition)
+        if header(headers, WEBHOOK) is not None:
+            return None
         try:
             topic, number, offset = (header(headers, SOURCE) or "").split(":")
             place = topic, int(number), int(offset)

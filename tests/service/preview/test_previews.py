@@ -104,7 +104,7 @@ async def test_the_index_outlives_a_restart_and_is_rebuilt_if_damaged_or_stale(e
 
 async def test_while_the_index_is_behind_the_reply_says_how_far_it_reaches(embedded, monkeypatch):
     monkeypatch.setattr("broker.service.preview.windows._PAGE_RECORDS", 10)
-    monkeypatch.setattr("broker.service.preview.previews._PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr("broker.service.preview.previews._WAIT_SECONDS", 0.3)
     log, go_on, stalled = embedded.log(), asyncio.Event(), threading.Event()
     service, read = await embedded.start(log), log.read
 
@@ -131,7 +131,7 @@ async def test_a_slow_filter_gets_a_partial_answer_that_says_so(embedded, monkey
     service = await embedded.start(limits=Limits(filter_ms=5))
     await publish(service, [WIDE, WIDE, b"<m/>"])
     assert counts(await service.preview(SLOW)) == (1, 1, 2)
-    monkeypatch.setattr("broker.service.preview.previews._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("broker.service.preview.previews._WAIT_SECONDS", 0)
     hurried = await service.preview(SLOW)
     assert hurried.scanned + hurried.behind == 3
     assert not hurried.complete

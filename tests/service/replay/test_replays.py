@@ -161,7 +161,7 @@ async def test_a_job_goes_on_after_failures_and_a_restart_without_repeats(site, 
     assert await values(service, site.out, 75) == numbered(range(75))
 
 
-@pytest.checkpoint.parametrize("how", ["cancel", "delete"])
+@pytest.mark.parametrize("how", ["cancel", "delete"])
 async def test_a_job_stops_when_told_or_when_its_subscription_goes(site, small_pages, how):
     log, committed, go_on = site.log(), asyncio.Event(), asyncio.Event()
 
@@ -226,7 +226,7 @@ async def test_a_message_that_failed_for_one_subscription_goes_to_that_one_alone
     assert await values(service, embedded.out) == [WIDE]
 
 
-@pytest.checkpoint.parametrize("max_bytes", [100_000, 1000], ids=["whole", "shortened"])
+@pytest.mark.parametrize("max_bytes", [100_000, 1000], ids=["whole", "shortened"])
 async def test_what_a_topic_refused_is_sent_again_whole(embedded, max_bytes):
     service = await embedded.start()
     part = b"<b>%s</b>" % (b"x" * 5000)
