@@ -215,6 +215,9 @@ class Log(Protocol):
     def trouble(self) -> str | None:
         """Why the log cannot route or store messages just now, or None if it can."""
 
+    def conditions(self) -> Mapping[str, str]:
+        """What slows routing without stopping it: a line for each of "throttled" and "parked"."""
+
     def damage(self) -> Sequence[Damage]:
         """The damaged records met since `open`, each listed once."""
 
@@ -248,6 +251,9 @@ class Log(Protocol):
 
         It is 0 if there is no such topic. Past a few megabytes it may be an upper bound.
         """
+
+    async def tail(self, topic: str, count: int) -> dict[int, int]:
+        """The offset in each partition from which the topic's last `count` records are read."""
 
     async def extents(self, topic: str, since: int | None = None) -> dict[int, Extent]:
         """By partition; empty if there is no such topic.
