@@ -1,6 +1,7 @@
 """Every error as an RFC 9457 problem document."""
 
 import json
+import math
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -12,7 +13,16 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from broker import FilterError, MessageError
-from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError
+from broker.service.errors import (
+    Conflict,
+    Forbidden,
+    Invalid,
+    NotFound,
+    Overloaded,
+    Revoked,
+    ServiceError,
+    Throttled,
+)
 from broker.transport.log import LogError, TooLarge, TopicRefused
 
 MEDIA_TYPE = "application/problem+json"
@@ -23,7 +33,10 @@ _STATUSES: dict[type[Exception], int] = {
     FilterError: 422,
     NotFound: 404,
     Conflict: 409,
+    Revoked: 401,
     Forbidden: 403,
+    Overloaded: 503,
+    Throttled: 429,
     MessageError: 400,
     TooLarge: 413,
     TopicRefused: 403,
@@ -75,6 +88,10 @@ def problem_of(error: Exception) -> Problem:
     if isinstance(error, Problem):
         return error
     status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+    if isinstance(error, Throttled):
+        return Problem(status, str(error), {"Retry-After": str(math.ceil(error.retry_after) or 1)})
+    if isinstance(error, Revoked):
+        return unauthorised(str(error))
     if isinstance(error, ServiceError):
         item = "" if error.index is None else f"item {error.index}: "
         return Problem(
@@ -98,6 +115,10 @@ def invalid(fault: Mapping[str, Any], index: int | None = None) -> Problem:
     where = ([] if index is None else [f"item {index}"]) + ([field] if field else [])
     detail = ": ".join([*where, reason[0].lower() + reason[1:]])
     return Problem(422, detail, field=field or None, index=index)
+
+
+def unauthorised(detail: str) -> Problem:
+    return Problem(401, detail, {"WWW-Authenticate": 'Bearer realm="xpush"'})
 
 
 def not_json(reason: object) -> Problem:

@@ -15,6 +15,8 @@ class Access:
     topic_prefix: str = ""
     inputs: frozenset[str] | None = None
     quota: int | None = None
+    topic_quota: int | None = None
+    key_id: str | None = None
 
     def owns(self, owner: str | None) -> bool:
         return self.owner is None or self.owner == owner

@@ -32,6 +32,22 @@ class Forbidden(ServiceError):
     pass
 
 
+class Revoked(Forbidden):
+    """The caller's key was revoked while its call was under way."""
+
+
+class Throttled(ServiceError):
+    """The caller has used up its own share of something. `retry_after` is in seconds."""
+
+    def __init__(self, reason: str, retry_after: float = 1.0) -> None:
+        super().__init__(reason)
+        self.retry_after = retry_after
+
+
+class Overloaded(Throttled):
+    """All callers together have used up something."""
+
+
 @contextmanager
 def blaming(field: str) -> Iterator[None]:
     """Turn a check's ValueError into an Invalid that names the field. A MessageError stays one."""

@@ -10,6 +10,7 @@ from typing import Any, Self
 from broker.routing.options import Options
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
+from broker.service.grants import Grants
 from broker.service.inputs import input_extents
 from broker.service.live import LiveRouting, Observation
 from broker.service.messages import Messages
@@ -63,6 +64,8 @@ class Service:
         self.options = options = options or Options()
         self._log = log
         self._store = store = Store(log.subscriptions)
+        self.keys = Keys(store)
+        self.grants = Grants(store, self.keys, log.topics)
         self._catalog = catalog = Catalog(store)
         self._boundaries = boundaries = Boundaries(log, store, catalog)
         self._counters = counters = Counters(log.tallies, catalog)
@@ -72,7 +75,6 @@ class Service:
         jobs = Jobs(store)
         self._runner = Runner(log, options, store, catalog, boundaries, jobs, live)
         self._previews = Previews(log, options)
-        self.keys = Keys(store)
         self.publishing = Publishing(log, options)
         self.reading = TopicReader(log, store, catalog)
         self.trials = Trials(log, options, store, catalog, live)

@@ -24,11 +24,11 @@ class Topics:
     subscriptions: str = "xpush.subscriptions"
 
     def __post_init__(self) -> None:
-        for name in (*self.inputs, self.dead_letters, self.subscriptions, self.tallies):
+        for name in (*self.inputs, self.dead_letters, *self._state):
             check_topic_name(name)
         if not self.inputs and self.input_pattern is None:
             raise ValueError("there must be an input topic or an input pattern")
-        if self.dead_letters in {self.subscriptions, self.tallies}:
+        if self.dead_letters in self._state:
             raise ValueError(f"{self.dead_letters!r} cannot also be the dead-letter topic")
         for name in filter(self.is_internal, self.inputs):
             raise ValueError(f"{name!r} is an internal topic, and cannot be an input")
@@ -42,9 +42,27 @@ class Topics:
         """The compacted topic in which replicas add up their counts."""
         return f"{self.subscriptions}.tallies"
 
+    @property
+    def consumers(self) -> str:
+        """The compacted topic that holds the cursors of named consumers and webhooks."""
+        return f"{self.subscriptions}.consumers"
+
+    @property
+    def idempotency(self) -> str:
+        """The topic that holds publishers' idempotency keys."""
+        return f"{self.subscriptions}.idempotency"
+
+    @property
+    def parked(self) -> str:
+        """The topic that holds deliveries for a partition that is down."""
+        return f"{self.subscriptions}.parked"
+
+    @property
+    def _state(self) -> tuple[str, ...]:
+        return self.subscriptions, self.tallies, self.consumers, self.idempotency, self.parked
+
     def is_internal(self, name: str) -> bool:
-        own = (self.dead_letters, self.subscriptions, self.tallies)
-        return name in own or name.startswith("__")
+        return name == self.dead_letters or name in self._state or name.startswith("__")
 
     def is_input(self, name: str) -> bool:
         if name in self.inputs:

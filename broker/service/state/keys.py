@@ -1,4 +1,4 @@
-"""Records of access keys, shared by replicas. What a record holds is its caller's business."""
+"""Records of access keys, shared by replicas. api.keys writes them, and Grants interprets them."""
 
 from typing import Any
 
@@ -10,21 +10,21 @@ class Keys:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._table = store.ledger.table("key", lambda _, fields: dict(fields))
+        self.table = store.state.table("key", lambda _, fields: dict(fields))
 
     async def put(self, id: str, fields: dict[str, Any]) -> None:
-        await self._store.write(self._table, {id: fields})
+        await self._store.write(self.table, {id: fields})
 
     async def get(self, id: str) -> dict[str, Any] | None:
         await self._store.catch_up()
-        return self._table.get(id)
+        return self.table.get(id)
 
     async def all(self) -> dict[str, dict[str, Any]]:
         await self._store.catch_up()
-        return dict(self._table.items())
+        return dict(self.table.items())
 
     async def delete(self, id: str) -> bool:
         if await self.get(id) is None:
             return False
-        await self._store.write(self._table, {id: None})
+        await self._store.write(self.table, {id: None})
         return True
