@@ -1,1 +1,0 @@
-"""Holds possible results until they are decided, as XSQ does."""

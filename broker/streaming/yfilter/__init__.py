@@ -1,1 +1,0 @@
-"""Y-Filter's stacks, which give every match of a plain path."""
