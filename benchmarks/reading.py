@@ -12,8 +12,7 @@ from lxml import etree
 
 from benchmarks import corpora
 from benchmarks.measuring import against_parse, figure, parse, print_table, seconds
-from broker.xml.reader import Reader
-from broker.xml.scanner import INSTRUCTION_SETS
+from broker.xml.reader import INSTRUCTION_SETS, Reader
 
 MOST_MESSAGES = 8000
 

@@ -1,13 +1,12 @@
 """Select, split and aggregate over streams of any size.
 
-Once for a run: `plans` takes an expression apart, and `translation` turns its paths into shared
-`formulas`. Once for a piece of the stream: `decoding` and `pieces` make a tape of it. Once for a
-node: `walk` follows the `automaton`, whose rules feed the registers (`links`, `comparison`,
-`subtrees`). These build a `circuit` of what is undecided, on which candidates wait in `queues`.
+`plan` turns the expressions into formulas, once for a stream. `input` cuts the stream into small
+subdocuments and reads each onto a tape. `runtime` walks each tape: it keeps what is undecided as a
+circuit of gates, and buffers the candidate results that wait for them. `stream_evaluator` joins
+the three, and `selecting` and `selector` are the public functions.
 """
 
-from broker.streaming.evaluation import as_text
-from broker.streaming.plans import SelectPlan
+from broker.streaming.plan.planner import SelectPlan
 from broker.streaming.selecting import (
     Splitter,
     explain_select,
@@ -17,7 +16,8 @@ from broker.streaming.selecting import (
     split,
 )
 from broker.streaming.selector import Selection, SelectionTimeout, Selector
-from broker.streaming.yfilter.tuples import Node
+from broker.streaming.tree_evaluation import as_text
+from broker.streaming.tuples import Node
 
 __all__ = [
     "Node",

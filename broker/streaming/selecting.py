@@ -1,4 +1,4 @@
-"""select and its siblings."""
+"""The public functions over streams: select, select_many, select_tuples and split."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
@@ -7,12 +7,12 @@ from typing import TypedDict, TypeVar, Unpack
 
 from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.evaluation import Result, parse_selection
 from broker.streaming.input.sources import InMemory, Source, chunks_of
-from broker.streaming.plans import Planner, SelectPlan
-from broker.streaming.run import Options, Run, Tagged
-from broker.streaming.yfilter.stacks import Stack
-from broker.streaming.yfilter.tuples import Node, PlainPath
+from broker.streaming.plan.planner import SelectPlan, SelectPlanner
+from broker.streaming.runtime.kernel import Stack
+from broker.streaming.stream_evaluator import Options, StreamEvaluator, Tagged
+from broker.streaming.tree_evaluation import Result, parse_selection
+from broker.streaming.tuples import Node, PlainPath
 from broker.xpath.syntax.tree import ANY_NODE, Call, Expr, Filtered, Path, Union
 
 Id = TypeVar("Id")
@@ -45,8 +45,8 @@ def select(
     """
     options = Options(**settings)
     expr = parse_selection(xpath, namespaces, options.limits)
-    run = _planned({None: expr}, options, _may_be_packed(source), running)
-    return _untagged(_batches(run, chunks_of(source)))
+    evaluator = _planned({None: expr}, options, _may_be_packed(source), running)
+    return _untagged(_batches(evaluator, chunks_of(source)))
 
 
 def select_many(
@@ -59,8 +59,10 @@ def select_many(
 ) -> Iterator[tuple[Id, Result]]:
     """Answer many expressions in one pass. Each result comes with its expression's id."""
     options = Options(**settings)
-    run = _planned(_parsed(xpaths, namespaces, options), options, _may_be_packed(source), running)
-    return _flat(_batches(run, chunks_of(source)))
+    evaluator = _planned(
+        _parsed(xpaths, namespaces, options), options, _may_be_packed(source), running
+    )
+    return _flat(_batches(evaluator, chunks_of(source)))
 
 
 def select_tuples(
@@ -70,15 +72,15 @@ def select_tuples(
     **settings: Unpack[Settings],
 ) -> Iterator[tuple[Id, tuple[Node, ...]]]:
     """Yield every full match of plain paths: a node for each step, in each way that there is."""
-    options, planner = Options(**settings), Planner()
-    run = Run(planner.translation, options, _may_be_packed(source))
+    options, planner = Options(**settings), SelectPlanner()
+    evaluator = StreamEvaluator(planner.translator, options, _may_be_packed(source))
     stacks: dict[object, Stack] = {}
     for tag, expr in _parsed(xpaths, namespaces, options).items():
         try:
-            PlainPath(expr).add_to(run, planner, stacks, tag)
+            PlainPath(expr).add_to(evaluator, planner, stacks, tag)
         except FilterError as error:
-            raise _blamed(tag, error) from None
-    found = _flat(_batches(run, chunks_of(source)))
+            raise _naming(tag, error) from None
+    found = _flat(_batches(evaluator, chunks_of(source)))
     return ((tag, match) for (tag, path), last in found for match in path.matches(*last))
 
 
@@ -86,8 +88,8 @@ def split(
     xpath: str, source: Source, namespaces: Namespaces = None, **settings: Unpack[Settings]
 ) -> Iterator[bytes]:
     """Yield the selected elements as messages of their own, in UTF-8. The source may be gzip."""
-    run = _splitting(xpath, namespaces, Options(**settings))
-    return _encoded(_batches(run, chunks_of(source)))
+    evaluator = _splitting(xpath, namespaces, Options(**settings))
+    return _encoded(_batches(evaluator, chunks_of(source)))
 
 
 class Splitter:
@@ -121,7 +123,7 @@ def explain_select(
     xpath: str, namespaces: Namespaces = None, *, limits: Limits = DEFAULT_LIMITS
 ) -> SelectPlan:
     """Whether `select` streams an expression, holds subtrees for it, or holds the document."""
-    return Planner().plan(parse_selection(xpath, namespaces, limits)).explained()
+    return SelectPlanner().plan(parse_selection(xpath, namespaces, limits)).explained()
 
 
 def _parsed(xpaths: Mapping[Id, str], namespaces: Namespaces, options: Options) -> dict[Id, Expr]:
@@ -132,25 +134,27 @@ def _parsed(xpaths: Mapping[Id, str], namespaces: Namespaces, options: Options) 
         try:
             parsed[tag] = parse_selection(xpath, namespaces, options.limits)
         except FilterError as error:
-            raise _blamed(tag, error) from None
+            raise _naming(tag, error) from None
     return parsed
 
 
-def _blamed(tag: object, error: FilterError) -> FilterError:
+def _naming(tag: object, error: FilterError) -> FilterError:
     error.args = (f"expression {tag!r}: {error}",)
     return error
 
 
-def _planned(exprs: Mapping[Id, Expr], options: Options, inflate: bool, running: bool) -> Run:
-    planner = Planner(running)
+def _planned(
+    exprs: Mapping[Id, Expr], options: Options, inflate: bool, running: bool
+) -> StreamEvaluator:
+    planner = SelectPlanner(running)
     plans = planner.plan_all(list(exprs.values()))
-    run = Run(planner.translation, options, inflate)
+    evaluator = StreamEvaluator(planner.translator, options, inflate)
     for tag, plan in zip(exprs, plans, strict=True):
-        run.add(tag, plan, running)
-    return run
+        evaluator.add(tag, plan, running)
+    return evaluator
 
 
-def _splitting(xpath: str, namespaces: Namespaces, options: Options) -> Run:
+def _splitting(xpath: str, namespaces: Namespaces, options: Options) -> StreamEvaluator:
     expr = parse_selection(xpath, namespaces, options.limits)
     if not _selects_elements(expr):
         raise FilterError("a file is split at elements: the path must end in a name or *")
@@ -176,10 +180,10 @@ def _may_be_packed(source: Source) -> bool:
     return not isinstance(source, InMemory)
 
 
-def _batches(run: Run, chunks: Iterator[bytes]) -> Iterator[Iterable[Tagged]]:
+def _batches(evaluator: StreamEvaluator, chunks: Iterator[bytes]) -> Iterator[Iterable[Tagged]]:
     for chunk in chunks:
-        yield from run.feed(chunk)
-    yield from run.close()
+        yield from evaluator.feed(chunk)
+    yield from evaluator.close()
 
 
 def _flat(batches: Iterator[Iterable[Tagged]]) -> Iterator[Tagged]:

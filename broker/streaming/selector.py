@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.evaluation import as_text, parse_selection, results_of
+from broker.streaming.tree_evaluation import as_text, parse_selection, results_of
 from broker.xml.content_types import Headers, content_type_of
 from broker.xml.reader import Reader
 from broker.xml.tape import Tape

@@ -1,7 +1,7 @@
 """One pass over one stream, for any number of plans.
 
-Bytes are inflated, decoded and cut into pieces. Each piece's tape is walked, which decides
-candidates and hands them to outputs. Their results are passed on after every piece.
+Bytes are unpacked, decoded and cut into subdocuments. Walking a subdocument's tape decides
+candidates and hands them to outputs, whose results are passed on after every subdocument.
 """
 
 import math
@@ -11,16 +11,13 @@ from typing import Any, NamedTuple
 
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.buffers.queues import Queue
-from broker.streaming.evaluation import SubtreeQuery, results_of
 from broker.streaming.input.decoding import Decoder, Unpacker
-from broker.streaming.input.pieces import LARGEST_TAPE, Piece, Pieces
-from broker.streaming.plan.translation import Translation
-from broker.streaming.plans import Plan, Strand
-from broker.streaming.runtime.automaton import Automaton
-from broker.streaming.runtime.cursor import Budget
-from broker.streaming.runtime.walk import Walk
-from broker.streaming.yfilter.stacks import Stack
+from broker.streaming.input.subdocuments import LARGEST_TAPE, Subdocument, SubdocumentReader
+from broker.streaming.plan.automaton import Automaton
+from broker.streaming.plan.planner import Plan, StreamedPath
+from broker.streaming.plan.translator import Translator
+from broker.streaming.runtime.kernel import MemoryBudget, Queue, Stack, TapeWalker
+from broker.streaming.tree_evaluation import SubtreeQuery, results_of
 from broker.xml.reader import Reader
 from broker.xpath.evaluator.query import OverBudget, Query
 from broker.xpath.syntax.tree import Expr
@@ -47,7 +44,7 @@ class Options:
 
 
 class _Scalar:
-    """Gathers the values of a scalar's strands, and says when there is a result."""
+    """Gathers the values of a scalar's paths, and says when there is a result."""
 
     def __init__(self, tag: object, plan: Plan, running: bool) -> None:
         self._tag, self._plan = tag, plan
@@ -55,9 +52,9 @@ class _Scalar:
         self._known: dict[int, object] = {}
         self._has_answered = False
 
-    def take(self, strand: int, value: object) -> Iterator[Tagged]:
-        self._known[strand] = value
-        if self._runs or len(self._known) == len(self._plan.strands):
+    def take(self, path: int, value: object) -> Iterator[Tagged]:
+        self._known[path] = value
+        if self._runs or len(self._known) == len(self._plan.paths):
             self._has_answered = True
             yield self._tag, self._plan.value(self._known)
 
@@ -66,17 +63,17 @@ class _Scalar:
             yield self._tag, self._plan.value(self._known)
 
 
-class _Share(NamedTuple):
-    """The tag of a scalar's strand."""
+class _ScalarInput(NamedTuple):
+    """The tag of a scalar's path."""
 
     scalar: _Scalar
-    strand: int
+    path: int
 
 
-class Run:
+class StreamEvaluator:
     """Add plans, then feed it and close it. Each yields batches of (tag, result)."""
 
-    def __init__(self, translation: Translation, options: Options, inflate: bool) -> None:
+    def __init__(self, translator: Translator, options: Options, inflate: bool) -> None:
         self._options = options
         self._limits = replace(
             options.limits,
@@ -84,14 +81,14 @@ class Run:
             # The evaluator allows itself four times this for its node-sets.
             message_bytes=int(min(options.memory_bytes / 4 + 1, LARGEST_TAPE)),
         )
-        self._budget = Budget(int(min(options.memory_bytes, 1 << 62)))
+        self._budget = MemoryBudget(int(min(options.memory_bytes, 1 << 62)))
         self._unpacker = Unpacker(inflate)
         self._decoder = Decoder(options.fallback_encoding, options.skip_framing)
-        self._pieces = Pieces(options.limits, self._budget)
+        self._subdocuments = SubdocumentReader(options.limits, self._budget)
         self._reader = Reader(replace(options.limits, message_bytes=LARGEST_TAPE))
         limits, reader = self._limits, self._reader
-        self.automaton = Automaton(translation, lambda expr: SubtreeQuery(expr, limits, reader))
-        self.walk = Walk(self.automaton, self._budget)
+        self.automaton = Automaton(translator, lambda expr: SubtreeQuery(expr, limits, reader))
+        self.walker = TapeWalker(self.automaton, self._budget)
         self._queues: dict[object, Queue] = {}
         self._scalars: list[_Scalar] = []
         self._on_tree: list[tuple[object, Expr]] = []
@@ -101,19 +98,19 @@ class Run:
         if not plan.streams:
             self._on_tree.append((tag, plan.expr))
         elif plan.expr.type == "node-set":
-            self.add_strand(tag, plan.strands[0])
+            self.add_path(tag, plan.paths[0])
         else:
             self._scalars.append(_Scalar(tag, plan, running))
-            for index, strand in enumerate(plan.strands):
-                self.add_strand(_Share(self._scalars[-1], index), strand)
+            for index, path in enumerate(plan.paths):
+                self.add_path(_ScalarInput(self._scalars[-1], index), path)
 
-    def add_strand(self, tag: object, strand: Strand, stack: Stack | None = None) -> None:
-        output = strand.output(tag)
-        key = strand.formula, strand.block, output.need
+    def add_path(self, tag: object, path: StreamedPath, stack: Stack | None = None) -> None:
+        output = path.output(tag)
+        key = path.formula, path.block, output.need
         if key not in self._queues:
             self._queues[key] = Queue(output.need, stack)
-            self.automaton.add(strand.formula, self._queues[key])
-        self._queues[key].add(strand.lane, output)
+            self.automaton.add(path.formula, self._queues[key])
+        self._queues[key].add(path.bit, output)
 
     def feed(self, data: bytes) -> Iterator[Iterable[Tagged]]:
         return self._unpacked(self._unpacker.feed(data))
@@ -121,7 +118,7 @@ class Run:
     def close(self) -> Iterator[Iterable[Tagged]]:
         yield from self._unpacked(self._unpacker.close())
         yield from self._decoded(self._decoder.feed(b"", final=True))
-        yield from self._walked(self._pieces.close())
+        yield from self._walked(self._subdocuments.close())
         yield from (scalar.finish() for scalar in self._scalars)
         if self._on_tree:
             text, self._document = b"".join(self._document), []
@@ -138,32 +135,32 @@ class Run:
             for chunk in chunks:
                 yield from self._decoded(self._decoder.feed(chunk))
         except EOFError as error:
-            yield from self._walked(self._pieces.flush())
-            raise MessageError(f"{error}{self._pieces.place()}") from None
+            yield from self._walked(self._subdocuments.flush())
+            raise MessageError(f"{error}{self._subdocuments.place()}") from None
 
     def _decoded(self, text: bytes) -> Iterator[Iterable[Tagged]]:
         if self._on_tree:
             self._document.append(text)
             self._budget.hold(_DOCUMENT_COST * len(text))
-        yield from self._walked(self._pieces.feed(text))
+        yield from self._walked(self._subdocuments.feed(text))
         if self._decoder.fault:
-            yield from self._walked(self._pieces.flush())
-            raise self._decoder.fault(self._pieces.place())
+            yield from self._walked(self._subdocuments.flush())
+            raise self._decoder.fault(self._subdocuments.place())
 
-    def _walked(self, pieces: Iterator[Piece]) -> Iterator[Iterable[Tagged]]:
-        for piece in pieces:
-            nodes = self.walk.nodes
+    def _walked(self, subdocuments: Iterator[Subdocument]) -> Iterator[Iterable[Tagged]]:
+        for subdocument in subdocuments:
+            nodes = self.walker.nodes
             try:
-                self.walk.read(*piece)
+                self.walker.read(*subdocument)
             except (MessageError, OverBudget) as error:
                 yield self._results()
                 raise (self._over_budget() if isinstance(error, OverBudget) else error) from None
             yield self._results()
             if self._on_tree:
-                self._budget.hold(_NODE_BYTES * (self.walk.nodes - nodes))
+                self._budget.hold(_NODE_BYTES * (self.walker.nodes - nodes))
 
     def _results(self) -> Iterable[Tagged]:
-        results = self.walk.take_results()
+        results = self.walker.take_results()
         return _with_scalars(results) if self._scalars else results
 
     def _over_budget(self) -> MessageError:
@@ -176,7 +173,7 @@ class Run:
 
 def _with_scalars(results: list[Tagged]) -> Iterator[Tagged]:
     for tag, value in results:
-        if isinstance(tag, _Share):
-            yield from tag.scalar.take(tag.strand, value)
+        if isinstance(tag, _ScalarInput):
+            yield from tag.scalar.take(tag.path, value)
         else:
             yield tag, value

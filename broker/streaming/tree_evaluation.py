@@ -1,4 +1,4 @@
-"""The general evaluator, as the streaming one calls on it."""
+"""Evaluates what cannot be streamed: on a whole tape, with the general evaluator."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -6,8 +6,8 @@ from dataclasses import replace
 from xml.sax.saxutils import escape
 
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.buffers.fragments import text_of
 from broker.xml.reader import Reader
+from broker.xml.serializer import text_of
 from broker.xml.tape import KINDS, Tape
 from broker.xpath.evaluator.query import Query
 from broker.xpath.functions.signatures import SELECT_FUNCTIONS
@@ -24,7 +24,7 @@ class SubtreeQuery:
     """An expression that reads nothing outside the subtree of its context node."""
 
     def __init__(self, expr: Expr, limits: Limits, reader: Reader) -> None:
-        self.on_pieces = Query(expr, limits)
+        self.on_subdocuments = Query(expr, limits)
         self._on_copies = Query(expr, limits)
         self._reader = reader
 

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from broker.errors import FilterError
-from broker.streaming.buffers.outputs import Matches
 from broker.streaming.plan.axes import ANY_DEPTH
-from broker.streaming.plans import Planner
-from broker.streaming.run import Run
-from broker.streaming.yfilter.stacks import Stack
+from broker.streaming.plan.planner import SelectPlanner
+from broker.streaming.runtime.kernel import Matches, Stack
+from broker.streaming.stream_evaluator import StreamEvaluator
 from broker.xpath.syntax.tree import Expr, Path, Step
 
 if TYPE_CHECKING:
-    from broker.streaming.yfilter.stacks import Entry
+    from broker.streaming.runtime.kernel import Entry
 
 
 class Node(NamedTuple):
@@ -41,15 +40,21 @@ class PlainPath:
             for end in ends
         ]
 
-    def add_to(self, run: Run, planner: Planner, stacks: dict[object, Stack], tag: object) -> None:
+    def add_to(
+        self,
+        evaluator: StreamEvaluator,
+        planner: SelectPlanner,
+        stacks: dict[object, Stack],
+        tag: object,
+    ) -> None:
         stack = None
         for prefix in self._prefixes:
-            formula = planner.translation.path(prefix)
+            formula = planner.translator.path(prefix)
             if formula not in stacks:
                 stacks[formula] = Stack(stack)
-                run.automaton.add(formula, stacks[formula])
+                evaluator.automaton.add(formula, stacks[formula])
             stack = stacks[formula]
-        run.add_strand((tag, self), planner.strand(self._prefixes[-1], Matches), stack)
+        evaluator.add_path((tag, self), planner.path(self._prefixes[-1], Matches), stack)
 
     def matches(self, last: "Entry", value: str) -> Iterator[tuple[Node, ...]]:
         """Every entry that is followed leads to a match, so the time is that of the output."""

@@ -51,19 +51,19 @@ class Sniffed(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """The codecs to try, in order, and what to say if none fits, of the fault that `blamed` finds.
+    """The codecs to try, in order. If none fits, the error is about the `preferred` one.
 
     There are none if the declared encoding is unknown to Python.
     """
 
     codecs: tuple[str, ...]
-    blamed: str
-    complaint: str
-    mend: str = ""
+    preferred: str
+    problem: str
+    advice: str = ""
 
     def refusal(self, byte: int, where: str) -> MessageError:
-        reason = f"the message {self.complaint}: byte 0x{byte:02X}{where}"
-        return MessageError(f"{reason}; {self.mend}" if self.mend else reason)
+        reason = f"the message {self.problem}: byte 0x{byte:02X}{where}"
+        return MessageError(f"{reason}; {self.advice}" if self.advice else reason)
 
 
 class Source(NamedTuple):
@@ -128,21 +128,19 @@ def candidates(sniffed: Sniffed, fallback_encoding: str | None) -> Candidates:
         return Candidates((evident,), evident, "has UTF-8's byte-order mark, but not its encoding")
     if evident:
         return Candidates((evident,), evident, f"has a broken UTF-{evident[4:6]} encoding")
-    complaint = (
-        f"is not in the encoding {name} that it declares" if name else "declares no encoding"
-    )
+    problem = f"is not in the encoding {name} that it declares" if name else "declares no encoding"
     if name and not declared:
-        return Candidates((), name, complaint)
+        return Candidates((), name, problem)
     if declared and charsets.extends_ascii(declared):
         # One-byte text is next to never valid UTF-8 by chance, but multi-byte text can be.
         codecs = ("utf_8", declared) if charsets.is_one_byte(declared) else (declared, "utf_8")
         larger = charsets.SUPERSETS.get(declared, declared)
-        return Candidates(tuple(dict.fromkeys([*codecs, larger])), declared, complaint)
+        return Candidates(tuple(dict.fromkeys([*codecs, larger])), declared, problem)
     if fallback and charsets.extends_ascii(fallback):
-        complaint += f", and is neither UTF-8 nor {fallback_encoding}"
-        return Candidates(("utf_8", fallback), fallback, complaint)
-    mend = "declare the true encoding, or set fallback_encoding"
-    return Candidates(("utf_8",), "utf_8", f"{complaint}, and is not UTF-8", mend)
+        problem += f", and is neither UTF-8 nor {fallback_encoding}"
+        return Candidates(("utf_8", fallback), fallback, problem)
+    advice = "declare the true encoding, or set fallback_encoding"
+    return Candidates(("utf_8",), "utf_8", f"{problem}, and is not UTF-8", advice)
 
 
 def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
@@ -150,9 +148,9 @@ def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
     choice = candidates(sniffed, fallback_encoding)
     data = data[sniffed.mark :]
     if not choice.codecs:
-        return Source(data, encoding=choice.blamed)
-    if charsets.is_wide(choice.blamed):
-        data = _whole_units(data, choice.blamed)
+        return Source(data, encoding=choice.preferred)
+    if charsets.is_wide(choice.preferred):
+        data = _whole_units(data, choice.preferred)
     faults_at = {}
     for codec in choice.codecs:
         try:
@@ -163,8 +161,8 @@ def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
             if codec == "utf_8":
                 return Source(data, recoded=_misdescribes(sniffed.declared, data))
             return Source(_utf8(text, codec))
-    at = faults_at[choice.blamed]
-    before = _utf8(data[:at].decode(choice.blamed, "replace"), choice.blamed)
+    at = faults_at[choice.preferred]
+    before = _utf8(data[:at].decode(choice.preferred, "replace"), choice.preferred)
     if before.strip():
         formats.refuse_other_text(before)
     raise choice.refusal(data[at], error_messages.place(before))

@@ -1,4 +1,4 @@
-"""Words for what is wrong with a message: the cause, the place and, if there is one, the mend."""
+"""Words for what is wrong with a message: the cause, the place and, if possible, how to fix it."""
 
 import re
 from html.entities import name2codepoint
@@ -24,7 +24,7 @@ _CHARACTER = re.compile(r"(?:invalid (?:xml)?Char value |Char (?=0x))(\w+)")
 _LONGEST_REASON = 240
 
 
-class Complaint(NamedTuple):
+class ParserError(NamedTuple):
     """An error as libxml2 reports it."""
 
     text: str
@@ -56,38 +56,38 @@ def too_expanded(limits: Limits) -> MessageError:
     )
 
 
-def refusal(complaint: Complaint, text: bytes, limits: Limits) -> MessageError:
-    where = _at(complaint.line, complaint.column)
-    if complaint.text.startswith("Excessive depth"):
+def refusal(error: ParserError, text: bytes, limits: Limits) -> MessageError:
+    where = _at(error.line, error.column)
+    if error.text.startswith("Excessive depth"):
         return too_deep(limits)
-    if "amplification" in complaint.text:
+    if "amplification" in error.text:
         return too_expanded(limits)
-    if entity := re.match(r"Entity '(.*)' not defined", complaint.text):
+    if entity := re.match(r"Entity '(.*)' not defined", error.text):
         return MessageError(_unread_entity(entity[1], text, where))
     if re.match(rb"\s*<(!doctype\s+html|html[\s>])", text, re.IGNORECASE):
-        return MessageError(f"the message is HTML, not well-formed XML{where}: {_cause(complaint)}")
-    if complaint.text.startswith("Premature end") or _is_cut_short(complaint, text):
+        return MessageError(f"the message is HTML, not well-formed XML{where}: {_cause(error)}")
+    if error.text.startswith("Premature end") or _is_cut_short(error, text):
         return MessageError(
-            f"the message is not well-formed{where}: it ends early ({_cause(complaint)})"
+            f"the message is not well-formed{where}: it ends early ({_cause(error)})"
         )
-    return MessageError(f"the message is not well-formed{where}: {_cause(complaint)}")
+    return MessageError(f"the message is not well-formed{where}: {_cause(error)}")
 
 
 def _at(line: int, column: int) -> str:
     return f" at line {line}, column {column}"
 
 
-def _is_cut_short(complaint: Complaint, text: bytes) -> bool:
-    return not text.endswith(b">") and place(text) == _at(complaint.line, complaint.column)
+def _is_cut_short(error: ParserError, text: bytes) -> bool:
+    return not text.endswith(b">") and place(text) == _at(error.line, error.column)
 
 
-def _cause(complaint: Complaint) -> str:
+def _cause(error: ParserError) -> str:
     for start, reason in _REWORDED.items():
-        if complaint.text.startswith(start):
+        if error.text.startswith(start):
             return reason
-    if character := _CHARACTER.search(complaint.text):
+    if character := _CHARACTER.search(error.text):
         return f"XML 1.0 forbids the character U+{int(character[1], 0):04X}, even as a reference"
-    return complaint.text.strip().partition("\n")[0][:_LONGEST_REASON]
+    return error.text.strip().partition("\n")[0][:_LONGEST_REASON]
 
 
 def _unread_entity(name: str, text: bytes, where: str) -> str:
@@ -99,7 +99,7 @@ def _unread_entity(name: str, text: bytes, where: str) -> str:
     if f"%{name}" in entities:
         return f"the DOCTYPE uses the parameter entity %{shown};{where}, and those are never read"
     if name in name2codepoint:
-        mend = f"it is HTML's, so write &#{name2codepoint[name]};"
+        advice = f"it is HTML's, so write &#{name2codepoint[name]};"
     else:
-        mend = "declare it in the message itself, or write the & as &amp;"
-    return f"the entity &{shown};{where} is not defined: {mend}"
+        advice = "declare it in the message itself, or write the & as &amp;"
+    return f"the entity &{shown};{where} is not defined: {advice}"

@@ -1,12 +1,23 @@
-"""XML's small productions, for the scanner. In doubt each says no, which leaves it to lxml.
+# XML's small productions, for the scanner. In doubt each says no, which leaves it to lxml.
+#
+# The text is valid UTF-8, and is followed by a run of `<` at which every loop here stops.
 
-The text is valid UTF-8, and is followed by a run of `<` at which every loop here stops.
-"""
+cdef enum Declared:
+    MALFORMED
+    DECLARES_UTF8  # Or nothing.
+    DECLARES_ONE_BYTE
+    DECLARES_UTF16
+    DECLARES_OTHER
 
-from libc.stdint cimport uint32_t
-from libc.string cimport memchr, memcmp, strlen
 
-from broker.xml.simd cimport wide_character
+cdef inline bint is_space(uint8_t c) noexcept nogil:
+    return c == c" " or c == c"\n" or c == c"\t" or c == c"\r"
+
+
+cdef inline size_t skip_space(const char* text, size_t at) noexcept nogil:
+    while is_space(text[at]):
+        at += 1
+    return at
 
 
 cdef inline bint is_letter(uint32_t c) noexcept nogil:

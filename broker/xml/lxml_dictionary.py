@@ -29,7 +29,7 @@ class _Remembered(threading.local):
 _remembered = _Remembered()
 
 
-def forgetfully(parse: Callable[[], T], size: int) -> T:
+def with_bounded_dictionary(parse: Callable[[], T], size: int) -> T:
     """Run a parse of `size` bytes, whose result holds nothing of lxml's."""
     if _remembered.names > _MOST_NAMES or _remembered.bytes > _MOST_BYTES:
         with ThreadPoolExecutor(1, "xpush-lxml") as thread:

@@ -10,7 +10,7 @@ from broker.limits import Limits
 from broker.xml import error_messages
 from broker.xml.doctype import read_doctype
 from broker.xml.encoding import Source
-from broker.xml.lxml_dictionary import forgetfully
+from broker.xml.lxml_dictionary import with_bounded_dictionary
 
 # libxml2's own guard, which lxml cannot set: past a million bytes, entities may expand to five
 # times what has been read so far.
@@ -40,7 +40,7 @@ class _NoTree:
 
 
 def rewrite(source: Source, limits: Limits) -> Plain:
-    return forgetfully(partial(_rewrite, source, limits), len(source.text))
+    return with_bounded_dictionary(partial(_rewrite, source, limits), len(source.text))
 
 
 def _rewrite(source: Source, limits: Limits) -> Plain:
@@ -61,43 +61,43 @@ def _rewrite(source: Source, limits: Limits) -> Plain:
 
 def _check(source: Source, limits: Limits) -> None:
     result = _attempt(source.text, source.encoding, _NoTree())
-    if isinstance(result, error_messages.Complaint):
+    if isinstance(result, error_messages.ParserError):
         raise error_messages.refusal(result, source.text, limits)
 
 
 def _parse(source: Source, limits: Limits) -> etree._Element:
     result = _attempt(source.text, source.encoding)
     if (
-        isinstance(result, error_messages.Complaint)
+        isinstance(result, error_messages.ParserError)
         and "amplification" in result.text
         and limits.entity_expansion > _LIBXML2_EXPANSION
     ):
         # White space counts as read, so it lifts libxml2's guard to the limit that was asked for.
         padding = int(len(source.text) * limits.entity_expansion / _LIBXML2_EXPANSION)
         result = _attempt(b" " * padding + b"\n" + source.text, source.encoding)
-        if isinstance(result, error_messages.Complaint):
+        if isinstance(result, error_messages.ParserError):
             result = result._replace(line=result.line - 1)
-    if isinstance(result, error_messages.Complaint):
+    if isinstance(result, error_messages.ParserError):
         raise error_messages.refusal(result, source.text, limits)
     return result
 
 
 def _attempt(
     text: bytes, encoding: str, target: Any = None
-) -> etree._Element | error_messages.Complaint:
+) -> etree._Element | error_messages.ParserError:
     parser = _parser(encoding, target)
     try:
         root = etree.fromstring(text, parser)
     except etree.XMLSyntaxError as error:
-        return _first_error(parser) or error_messages.Complaint(str(error), 1, 1)
+        return _first_error(parser) or error_messages.ParserError(str(error), 1, 1)
     # lxml lets a namespace error pass if a warning comes after it.
     return _first_error(parser) or root
 
 
-def _first_error(parser: Any) -> error_messages.Complaint | None:
+def _first_error(parser: Any) -> error_messages.ParserError | None:
     for entry in parser.error_log:
         if entry.level >= etree.ErrorLevels.ERROR:
-            return error_messages.Complaint(entry.message, entry.line, entry.column)
+            return error_messages.ParserError(entry.message, entry.line, entry.column)
     return None
 
 

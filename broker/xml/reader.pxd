@@ -1,4 +1,3 @@
-from broker.xml.scanner cimport Scanner
 from broker.xml.tape cimport Tape
 
 
@@ -8,7 +7,7 @@ cdef class Reader:
     cdef readonly size_t parsed  # Messages that lxml had to parse.
     cdef readonly object limits
     cdef object fallback_encoding
-    cdef Scanner scanner
+    cdef object scanner
     cdef size_t message_bytes
     cdef bint skip_framing, html_entities, scans
 

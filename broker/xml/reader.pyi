@@ -1,6 +1,8 @@
 from broker.limits import Limits
 from broker.xml.tape import Tape
 
+INSTRUCTION_SETS: tuple[str, ...]
+
 class Reader:
     def __init__(
         self,

@@ -5,19 +5,32 @@
 3. What it still declines goes to lxml, which refuses it or writes it out plainly for the scanner.
 """
 
-from libc.stdint cimport uint32_t
+cimport cython
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strlen
 
-from broker.xml.scanner cimport DECLINED, READ, RECODED, TOO_DEEP, Outcome
-from broker.xml.tape cimport ATTRIBUTE, Name, Node
+from broker.xml.simd cimport (
+    BLOCK, ILLEGAL, UTF8, WINDOW, Classifier, Head, Marks, Verdict, classifier, head, mix, unmarked,
+    wide_character,
+)
+from broker.xml.tape cimport (
+    ATTRIBUTE, COMMENT, COMMENT_NAME, DOCUMENT, DOCUMENT_NAME, ELEMENT, INSTRUCTION, NAMESPACE,
+    PADDING, TEXT, TEXT_NAME, Binding, Kind, Name, Node, Span, reserve, trim,
+)
 
-from broker.xml import error_messages
-from broker.xml import lxml_trees
+import os
+
+from broker.errors import MessageError
+from broker.limits import DEFAULT_LIMITS
+from broker.xml import error_messages, lxml_trees
 from broker.xml.charsets import codec_named, fallback_codec
 from broker.xml.content_types import parse_content_type
 from broker.xml.encoding import prepare
-from broker.xml.scanner import INSTRUCTION_SETS
-from broker.errors import MessageError
-from broker.limits import DEFAULT_LIMITS
+
+include "grammar.pxi"
+include "symbols.pxi"
+include "scanner.pxi"
 
 
 cdef class Reader:
@@ -60,7 +73,7 @@ cdef class Reader:
         if self.skip_framing and size > 5 and data[0] == data[1] == 0 and data[5] == c"<":
             data += 5
             size -= 5
-        cdef Outcome outcome = self.scanner.scan(data, size, False)
+        cdef Outcome outcome = (<Scanner>self.scanner).scan(data, size, False)
         self.recoded += outcome == RECODED
         return outcome == READ or outcome == RECODED
 
@@ -71,9 +84,9 @@ cdef class Reader:
         cdef bytes text = source.text
         cdef Outcome outcome = DECLINED
         if self.scans and source.encoding == "utf-8":
-            outcome = self.scanner.scan(text, len(text), False)
+            outcome = (<Scanner>self.scanner).scan(text, len(text), False)
         if outcome == TOO_DEEP:
-            place = error_messages.place(text[:self.scanner.too_deep_at - 1])
+            place = error_messages.place(text[:(<Scanner>self.scanner).too_deep_at - 1])
             raise error_messages.too_deep(self.limits, place)
         if outcome == DECLINED:
             parse(self, source)
@@ -85,7 +98,7 @@ cdef int parse(Reader reader, source) except -1:
     reader.parsed += 1
     plain = lxml_trees.rewrite(source, reader.limits)
     cdef bytes text = plain.text
-    cdef Outcome outcome = reader.scanner.scan(text, len(text), True)
+    cdef Outcome outcome = (<Scanner>reader.scanner).scan(text, len(text), True)
     if outcome == TOO_DEEP:
         raise error_messages.too_deep(reader.limits)
     if outcome == DECLINED:

@@ -4,9 +4,9 @@ from libcpp.string cimport string
 from broker.xml.tape cimport Tape
 
 
-cdef class Fragment:
+cdef class XmlWriter:
     cdef string xml
-    cdef bint is_bare  # Nothing has been written since the last start tag.
+    cdef bint is_empty_element  # Nothing has been written since the last start tag.
 
     cdef int begin(self, Tape tape, uint32_t top, int open_depth) except -1
     cdef int extend(

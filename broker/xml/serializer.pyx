@@ -23,7 +23,7 @@ cdef uint8_t[256] ESCAPED = [
 
 
 @cython.final
-cdef class Fragment:
+cdef class XmlWriter:
     """An element that is deeper than `open_depth` gets its end tag; the others go on later."""
 
     cdef int begin(self, Tape tape, uint32_t top, int open_depth) except -1:
@@ -71,22 +71,22 @@ cdef class Fragment:
             self.write_escaped(tape.text + tape.nodes[node].start, tape.nodes[node].length, True)
             node += 1
         self.xml.push_back(c'>')
-        self.is_bare = True
+        self.is_empty_element = True
         return node
 
     cdef int write_end(self, Tape tape, uint32_t element) except -1:
-        if self.is_bare:
+        if self.is_empty_element:
             self.xml[self.xml.size() - 1] = c'/'
         else:
             self.xml.append(b"</", 2)
             self.write_name(tape, tape.nodes[element].name)
         self.xml.push_back(c'>')
-        self.is_bare = False
+        self.is_empty_element = False
         return 0
 
     cdef int write_leaf(self, Tape tape, uint32_t index) except -1:
         cdef Node* node = &tape.nodes[index]
-        self.is_bare = False
+        self.is_empty_element = False
         if node.kind == TEXT:
             return self.write_escaped(tape.text + node.start, node.length, False)
         if node.kind == COMMENT:
@@ -211,6 +211,6 @@ def text_of(Tape tape, uint32_t index):
     cdef Node* node = &tape.nodes[index]
     if node.kind == ATTRIBUTE or node.kind == TEXT:
         return decoded(tape.text, Span(node.start, node.length))
-    cdef Fragment fragment = Fragment.__new__(Fragment)
+    cdef XmlWriter fragment = XmlWriter.__new__(XmlWriter)
     fragment.begin(tape, index, 0)
     return fragment.xml.decode()

@@ -23,6 +23,7 @@ cdef extern from "broker/xml/simd.h" namespace "simd" nogil:
     ctypedef Verdict (*Classifier)(const char* text, size_t size, Marks marks) noexcept nogil
 
     Classifier classifier(const char* name)
+    size_t lowest_bit(uint64_t bits)
     size_t unmarked(const uint8_t* marks, size_t at)
     Head head(const char* text, size_t length)
     uint64_t mix(uint64_t a, uint64_t b)

@@ -1,18 +1,38 @@
-"""Interns names, prefixes and URIs, so that each is checked and resolved only when first met.
+# Interns names, prefixes and URIs, so that each is checked and resolved only when first met.
+#
+# One hash table holds them all. A name is found in it too, under a key made of its parts' symbols.
+# The hash is seeded at random, so a sender cannot choose names that collide.
 
-One hash table holds them all. A name is found in it too, under a key made of its parts' symbols.
-The hash is seeded at random, so a sender cannot choose names that collide.
-"""
+cdef enum:
+    NO_SYMBOL = 0
+    # Interned first, in this order.
+    EMPTY = 1
+    XML = 2
+    XMLNS = 3
+    XML_ID = 4
+    XML_URI = 5
+    XMLNS_URI = 6
 
-import os
+# The tape's name that a spelling last stood for. It holds while the prefix is bound to `uri`.
+cdef struct Meaning:
+    uint32_t uri
+    uint32_t name
 
-cimport cython
-from libc.stdlib cimport free
-from libc.string cimport memchr, memcpy, memset, strlen
-
-from broker.xml.grammar cimport is_ncname
-from broker.xml.tape cimport ATTRIBUTE, ELEMENT, PADDING, Name, reserve, trim
-
+# A string met as a name, a prefix or a URI, with what is known of it in each of those roles.
+cdef struct Symbol:
+    Head head
+    Span text  # Of Tape.name_text.
+    uint32_t prefix
+    uint32_t local  # NO_SYMBOL until the string is known to be a qualified name.
+    Meaning element
+    Meaning attribute
+    uint32_t expanded  # Shared by the attributes that have this one's URI and local part.
+    uint32_t bound  # As a prefix: the URI in scope, or NO_SYMBOL.
+    uint64_t last_tag  # The last start tag to have had this as an attribute.
+    uint32_t name  # As a key made of a name's parts: the tape's name, or 0.
+    uint32_t binding_name  # As a prefix: its NAMESPACE name, or 0.
+    uint8_t is_declaration
+    uint8_t is_uri
 
 cdef enum:
     # Past any of these all names are dropped. Large vocabularies (UBL, ISO 20022) have a few
@@ -29,6 +49,12 @@ cdef enum:
 
 @cython.final
 cdef class Symbols:
+    cdef Tape tape
+    cdef Symbol* all
+    cdef uint32_t* slots
+    cdef size_t count, room, mask, slot_room
+    cdef uint64_t seeds[2]
+
     def __cinit__(self, Tape tape not None):
         self.tape = tape
         cdef bytes seeds = os.urandom(sizeof(self.seeds))
@@ -126,6 +152,36 @@ cdef class Symbols:
             self.all[spelling].attribute = Meaning(uri, name)
             self.all[spelling].expanded = expanded
         return expanded != NO_SYMBOL
+
+
+cdef inline size_t first_slot(Symbols symbols, const char* text, size_t length) noexcept nogil:
+    cdef Head part = head(text, length)
+    cdef uint64_t code = mix(part.low ^ symbols.seeds[0], part.high ^ symbols.seeds[1])
+    cdef size_t at = 16
+    while at < length:
+        part = head(text + at, length - at)
+        code = mix(part.low ^ symbols.seeds[0], part.high ^ code)
+        at += 16
+    return (code ^ code >> 32) & symbols.mask
+
+
+cdef inline uint32_t intern(Symbols symbols, const char* text, size_t length) noexcept nogil:
+    """The string's symbol, or NO_SYMBOL if memory has run out. Reads 16 bytes past its end."""
+    cdef Head start = head(text, length)
+    cdef size_t slot = first_slot(symbols, text, length)
+    cdef const char* spelled = symbols.tape.name_text
+    cdef Symbol* symbol
+    while symbols.slots[slot]:
+        symbol = symbols.all + symbols.slots[slot]
+        if (
+            symbol.head.low == start.low
+            and symbol.head.high == start.high
+            and symbol.text.length == length
+            and (length <= 16 or memcmp(spelled + symbol.text.start, text, length) == 0)
+        ):
+            return symbols.slots[slot]
+        slot = (slot + 1) & symbols.mask
+    return symbols.add(text, length)
 
 
 cdef uint32_t intern_key(

@@ -36,7 +36,7 @@ def element(rng, height, declarations=""):
 
 
 class Expressions:
-    """`forward` keeps to what must always stream. `constants` draws what lanes can differ in."""
+    """`forward` keeps to what must always stream. `constants` draws what groups differ in."""
 
     def __init__(self, rng, forward=False, constants=None):
         self.rng, self.forward, self.constants = rng, forward, constants or rng

@@ -7,8 +7,7 @@ import re
 import pytest
 
 from broker import explain_select, select, select_many
-from broker.streaming.plan import constant_groups
-from broker.streaming.runtime import automaton
+from broker.streaming.plan import automaton, constant_groups
 from tests.streaming import samples
 from tests.streaming.oracle import comparable, expected, scattered
 from tests.streaming.samples import NAMESPACES, Expressions
@@ -60,7 +59,7 @@ def test_many_expressions_agree_with_lxml(seed):
 
 @pytest.mark.parametrize("seed", range(20 * ROUNDS))
 def test_expressions_that_differ_only_in_constants_agree_with_lxml(seed, monkeypatch):
-    monkeypatch.setattr(constant_groups, "FEWEST_SHARERS", 2 + seed % 3)
+    monkeypatch.setattr(constant_groups, "SMALLEST_GROUP", 2 + seed % 3)
     rng = random.Random(seed)
     xpaths = [
         Expressions(random.Random(f"{seed} {shape}"), shape % 2, constants=rng).any()
@@ -70,7 +69,7 @@ def test_expressions_that_differ_only_in_constants_agree_with_lxml(seed, monkeyp
     assert_many_agree(xpaths, rng)
 
 
-def test_more_expressions_than_lanes_agree_with_lxml():
+def test_more_expressions_than_one_mask_has_bits_agree_with_lxml():
     xpaths = [f"//*[@k > {n / 500} or . = '{n % 12}']/@*" for n in range(1300)]
     assert_many_agree(xpaths, random.Random(3))
 

@@ -2,8 +2,7 @@ import random
 
 import pytest
 
-from broker.xml.reader import Reader
-from broker.xml.scanner import INSTRUCTION_SETS
+from broker.xml.reader import INSTRUCTION_SETS, Reader
 from tests.xml.messages import SPLINTERS, damaged, random_message
 from tests.xml.oracle import check_agreement, expected_contents, outcome
 

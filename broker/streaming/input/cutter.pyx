@@ -17,18 +17,18 @@ from collections import namedtuple
 # `kept` of the elements that were open are open at `end`, and so are the start tags `opened`.
 Cut = namedtuple("Cut", ["end", "kept", "opened", "in_cdata", "doctype", "is_broken"])
 
-ctypedef const char* Place
+ctypedef const char* Pointer
 
-cdef uint8_t[256] MATTERS_IN_TAG = [chr(c) in "<>\"'[" for c in range(256)]
+cdef uint8_t[256] STOPS_IN_TAG = [chr(c) in "<>\"'[" for c in range(256)]
 
 
 def cut(bytes text not None, size_t depth, bint in_cdata, bint in_prolog):
     """Nothing is cut before the root's start tag. `is_broken` means that more text cannot help."""
     cdef Cutter cutter = Cutter()
-    cdef Place start = text
+    cdef Pointer start = text
     cutter.safe, cutter.end = start, start + len(text)
     cutter.kept, cutter.in_cdata, cutter.in_prolog = depth, in_cdata, in_prolog
-    cdef Place at = cutter.cdata(start) if in_cdata else start
+    cdef Pointer at = cutter.cdata(start) if in_cdata else start
     while at:
         at = cutter.text(at)
         if at:
@@ -58,21 +58,21 @@ def content_size(Tape tape not None):
 cdef class Cutter:
     """Each method returns the place after what it read, or NULL if the text ends first."""
 
-    cdef Place safe, end, doctype, doctype_end
+    cdef Pointer safe, end, doctype, doctype_end
     cdef size_t kept
-    cdef vector[pair[Place, Place]] opened
+    cdef vector[pair[Pointer, Pointer]] opened
     cdef bint in_cdata, in_prolog, in_subset, is_broken
 
-    cdef inline Place text(self, Place at) noexcept:
-        cdef Place markup = at
+    cdef inline Pointer text(self, Pointer at) noexcept:
+        cdef Pointer markup = at
         if at == self.end or at[0] != c'<':
-            markup = <Place>memchr(at, c'<', self.end - at)
+            markup = <Pointer>memchr(at, c'<', self.end - at)
         if not self.kept and self.opened.empty():
             return self.outside_root(at, markup)
         self.safe = markup if markup else self.end_of_text(at, True)
         return markup
 
-    cdef Place outside_root(self, Place at, Place markup) noexcept:
+    cdef Pointer outside_root(self, Pointer at, Pointer markup) noexcept:
         while at < (markup if markup else self.end):
             if self.in_subset and at[0] == c'>':
                 self.in_subset, self.doctype_end = False, at + 1
@@ -81,9 +81,9 @@ cdef class Cutter:
             at += 1
         return markup
 
-    cdef Place end_of_text(self, Place start, bint has_references) noexcept:
+    cdef Pointer end_of_text(self, Pointer start, bint has_references) noexcept:
         """Never inside a character, a reference, a line end or what may become `]]>`."""
-        cdef Place end = self.end, at = self.end
+        cdef Pointer end = self.end, at = self.end
         while at > start and (at - 1)[0] & 0xC0 == 0x80:
             at -= 1
         cdef uint8_t lead = (at - 1)[0] if at > start else 0
@@ -100,8 +100,8 @@ cdef class Cutter:
             end -= 1
         return end
 
-    cdef inline Place markup(self, Place at) except? NULL:
-        cdef Place after
+    cdef inline Pointer markup(self, Pointer at) except? NULL:
+        cdef Pointer after
         if at + 1 == self.end:
             return NULL
         if at[1] == c'?':
@@ -114,7 +114,7 @@ cdef class Cutter:
         if at[1] != c'/':
             self.in_prolog = False
             if (after - 2)[0] != c'/':
-                self.opened.push_back(pair[Place, Place](at, after))
+                self.opened.push_back(pair[Pointer, Pointer](at, after))
         elif not self.opened.empty():
             self.opened.pop_back()
         elif self.kept:
@@ -123,15 +123,15 @@ cdef class Cutter:
             return self.broken()
         return after
 
-    cdef inline Place tag(self, Place at, bint is_declaration) noexcept:
-        cdef Place quote
+    cdef inline Pointer tag(self, Pointer at, bint is_declaration) noexcept:
+        cdef Pointer quote
         while at < self.end:
-            if MATTERS_IN_TAG[<uint8_t>at[0]]:
+            if STOPS_IN_TAG[<uint8_t>at[0]]:
                 if at[0] == c'>' or (at[0] == c'[' and is_declaration):
                     return at + 1
                 if at[0] == c'<' or at[0] == c'[':
                     return self.broken()
-                quote = <Place>memchr(at + 1, at[0], self.end - at - 1)
+                quote = <Pointer>memchr(at + 1, at[0], self.end - at - 1)
                 if not quote:
                     self.is_broken = not is_declaration and memchr(at, c'<', self.end - at) != NULL
                     return NULL
@@ -139,8 +139,8 @@ cdef class Cutter:
             at += 1
         return NULL
 
-    cdef Place declaration(self, Place at) noexcept:
-        cdef Place after
+    cdef Pointer declaration(self, Pointer at) noexcept:
+        cdef Pointer after
         if self.may_start(at, b"<!--"):
             return self.past(at + 4, b"-->") if at + 4 <= self.end else NULL
         if self.may_start(at, b"<![CDATA[") and (self.kept or not self.opened.empty()):
@@ -152,19 +152,19 @@ cdef class Cutter:
             self.in_subset, self.doctype = True, at
         return after
 
-    cdef Place cdata(self, Place at) noexcept:
-        cdef Place after = self.past(at, b"]]>")
+    cdef Pointer cdata(self, Pointer at) noexcept:
+        cdef Pointer after = self.past(at, b"]]>")
         self.in_cdata = after == NULL
         self.safe = after if after else self.end_of_text(at, False)
         return after
 
-    cdef Place past(self, Place at, const char* ending) noexcept:
-        cdef Place found = find(text_at(at, self.end - at), text_at(ending, strlen(ending)))
+    cdef Pointer past(self, Pointer at, const char* ending) noexcept:
+        cdef Pointer found = find(text_at(at, self.end - at), text_at(ending, strlen(ending)))
         return found + strlen(ending) if found else NULL
 
-    cdef bint may_start(self, Place at, const char* opening) noexcept:
+    cdef bint may_start(self, Pointer at, const char* opening) noexcept:
         return not memcmp(at, opening, min(strlen(opening), <size_t>(self.end - at)))
 
-    cdef Place broken(self) noexcept:
+    cdef Pointer broken(self) noexcept:
         self.is_broken = True
         return NULL

@@ -13,7 +13,8 @@ from functools import partial
 from broker.errors import MessageError
 from broker.xml import charsets, encoding, formats
 
-# A piece and its tape stay in the processor's cache, and the Python around it costs a few per cent.
+# A subdocument and its tape stay in the processor's cache, and the Python around it costs a few per
+# cent.
 CHUNK_BYTES = 64 << 10
 _WINDOW_BYTES = 64 << 10
 # Longer than any framing or signature. A declaration in UTF-32 is shorter than the second.
@@ -66,7 +67,7 @@ class Unpacker:
                 return
 
 
-class _Trial:
+class _CandidateDecoder:
     """One candidate encoding, and the text that it has read but not yet been believed for."""
 
     def __init__(self, codec: str) -> None:
@@ -103,14 +104,14 @@ class Decoder:
         self._fallback = fallback_encoding
         self._skip_framing = skip_framing
         self._held = b""
-        self._trials: list[_Trial] = []
+        self._decoders: list[_CandidateDecoder] = []
         self._width = 1
         self._opening: bytes | None = b""  # The text, until its declaration has been seen.
         self.fault: Callable[[str], MessageError] | None = None
 
     def feed(self, data: bytes, final: bool = False) -> bytes:
         data, self._held = self._held + data, b""
-        if not self._trials:
+        if not self._decoders:
             if not (final or _is_enough(data)):
                 self._held = data
                 return b""
@@ -129,26 +130,26 @@ class Decoder:
         self._candidates = encoding.candidates(sniffed, self._fallback)
         if not self._candidates.codecs:
             raise MessageError(f"the stream declares an unknown encoding, {sniffed.declared}")
-        self._trials = list(map(_Trial, self._candidates.codecs))
-        if charsets.is_wide(codec := self._trials[0].codec):
+        self._decoders = list(map(_CandidateDecoder, self._candidates.codecs))
+        if charsets.is_wide(codec := self._decoders[0].codec):
             self._width = len("<".encode(codec))
         return head[sniffed.mark :]
 
     def _agreed(self, data: bytes, final: bool) -> bytes:
-        for trial in self._trials:
-            trial.feed(data, final)
-        lasting = [trial for trial in self._trials if trial.bad_byte is None]
-        self._trials = lasting or [max(self._trials, key=lambda trial: len(trial.text))]
-        first = self._trials[0]
-        if any(trial.text != first.text for trial in self._trials):
+        for decoder in self._decoders:
+            decoder.feed(data, final)
+        lasting = [decoder for decoder in self._decoders if decoder.bad_byte is None]
+        self._decoders = lasting or [max(self._decoders, key=lambda decoder: len(decoder.text))]
+        first = self._decoders[0]
+        if any(decoder.text != first.text for decoder in self._decoders):
             if not final and len(first.text) < _WINDOW_BYTES:
                 return b""
-            self._trials = [first]
+            self._decoders = [first]
         if first.bad_byte is not None:
             self.fault = partial(self._candidates.refusal, first.bad_byte)
         text = first.text
-        for trial in self._trials:
-            trial.text = b""
+        for decoder in self._decoders:
+            decoder.text = b""
         return text
 
     def _opened(self, text: bytes, final: bool) -> bytes:

@@ -27,9 +27,10 @@ def chunks_of(source: Source) -> Iterator[bytes]:
     if isinstance(source, os.PathLike):
         return _opened(source)
     if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
-        mend = "Path(name) or text.encode()" if isinstance(source, str) else "open(name, 'rb')"
+        advice = "Path(name) or text.encode()" if isinstance(source, str) else "open(name, 'rb')"
         raise TypeError(
-            f"a source is bytes, a Path or a binary file, not {type(source).__name__}: pass {mend}"
+            f"a source is bytes, a Path or a binary file, not {type(source).__name__}: "
+            f"pass {advice}"
         )
     return _read(source)
 

@@ -1,8 +1,8 @@
-"""Reads a stream as a series of small documents, with the reader that reads messages.
+"""Reads a stream as a series of small subdocuments, with the reader that reads messages.
 
-The text is cut between tags, or inside text. Each piece is preceded by the DOCTYPE and the start
-tags that are open there, and followed by the end tags that it lacks. The stream is well-formed just
-if all its pieces are, so there is one parser, and one set of rules, for messages and for streams.
+The text is cut between tags, or inside text. Each part is preceded by the DOCTYPE and the start
+tags that are open there, and followed by the end tags that it lacks. The stream is well-formed if
+and only if all its subdocuments are, so messages and streams have one parser and one set of rules.
 """
 
 import re
@@ -13,7 +13,7 @@ from typing import NamedTuple, NoReturn
 from broker.errors import MessageError
 from broker.limits import Limits
 from broker.streaming.input.cutter import Cut, content_size, cut
-from broker.streaming.runtime.cursor import Budget
+from broker.streaming.runtime.kernel import MemoryBudget
 from broker.xml import error_messages
 from broker.xml.reader import Reader
 from broker.xml.tape import Tape
@@ -33,7 +33,7 @@ _INHERITED = re.compile(rb"xmlns(:.*)?|xml:lang")
 _PLACE = re.compile(r" line (\d+)(?:, column (\d+))?")
 
 
-class Piece(NamedTuple):
+class Subdocument(NamedTuple):
     """The tape starts with `reopened` repeated start tags, or at -1 a stand-in for the root."""
 
     tape: Tape
@@ -46,10 +46,10 @@ class _Open(NamedTuple):
     end: bytes
 
 
-class Pieces:
-    """A piece's tape is good until the next piece is asked for."""
+class SubdocumentReader:
+    """A subdocument's tape is good until the next subdocument is asked for."""
 
-    def __init__(self, limits: Limits, budget: Budget) -> None:
+    def __init__(self, limits: Limits, budget: MemoryBudget) -> None:
         self._limits, self._budget = limits, budget
         self._reader = Reader(replace(limits, message_bytes=LARGEST_TAPE))
         self._pending = bytearray()
@@ -60,7 +60,7 @@ class Pieces:
         self._line, self._column = 1, 1
         self._bytes_read = self._content = 0
 
-    def feed(self, text: bytes) -> Iterator[Piece]:
+    def feed(self, text: bytes) -> Iterator[Subdocument]:
         """Takes UTF-8 without a declaration. What precedes an error is yielded before it."""
         self._pending += text
         if len(self._pending) >= self._wait_for:
@@ -68,7 +68,7 @@ class Pieces:
         charged, self._charged = self._charged, _READING_COST * len(self._pending)
         self._budget.hold(self._charged - charged)
 
-    def flush(self) -> Iterator[Piece]:
+    def flush(self) -> Iterator[Subdocument]:
         text = bytes(self._pending)
         found = self._cut(text)
         try:
@@ -84,11 +84,11 @@ class Pieces:
         repeated = len(self._pending) + len(self._prefix())
         self._wait_for = len(self._pending) + repeated // 4 if repeated > _SMALL_BYTES else 0
 
-    def close(self) -> Iterator[Piece]:
+    def close(self) -> Iterator[Subdocument]:
         yield from self.flush()
         if self._open or self._in_prolog:
             self._refuse()
-        yield Piece(self._read_rest(), -1, -1)
+        yield Subdocument(self._read_rest(), -1, -1)
 
     def place(self) -> str:
         """Where the text that has been fed ends."""
@@ -114,7 +114,7 @@ class Pieces:
             b"".join((self._prefix(), body, b"]]>" * found.in_cdata, *reversed(ends)))
         )
 
-    def _advance(self, tape: Tape, text: bytes, found: Cut) -> Piece:
+    def _advance(self, tape: Tape, text: bytes, found: Cut) -> Subdocument:
         reopened = len(self._open) or (0 if self._in_prolog else -1)
         self._open[found.kept :] = [_Open(_start_tag(tag), _end_tag(tag)) for tag in found.opened]
         self._doctype = self._doctype or found.doctype
@@ -123,10 +123,10 @@ class Pieces:
         del self._pending[: found.end]
         if self._doctype:
             self._bound_expansion(found.end, content_size(tape) - 4 * abs(reopened))
-        return Piece(tape, reopened, len(self._open))
+        return Subdocument(tape, reopened, len(self._open))
 
     def _bound_expansion(self, size: int, content: int) -> None:
-        """The reader bounds each piece alone, which would let many small ones add up."""
+        """The reader bounds each subdocument alone, which would let many small ones add up."""
         self._bytes_read += size
         self._content += content
         allowed = max(_FREE_EXPANSION, self._limits.entity_expansion * self._bytes_read)
@@ -153,13 +153,13 @@ class Pieces:
         try:
             return self._reader.read(prefix + self._pending)
         except MessageError as error:
-            reason = _PLACE.sub(lambda place: self._true_place(place, prefix), str(error))
+            reason = _PLACE.sub(lambda place: self._stream_location(place, prefix), str(error))
             if " line " not in reason and not self._in_prolog:
                 reason += f" at line {self._line}, column {self._column}"
             raise MessageError(reason) from None
 
-    def _true_place(self, place: re.Match[str], prefix: bytes) -> str:
-        """A place in the piece, as a place in the stream."""
+    def _stream_location(self, place: re.Match[str], prefix: bytes) -> str:
+        """A place in the subdocument, as a place in the stream."""
         first_line, first_column = _after(1, 1, prefix)
         lines = int(place[1]) - first_line
         if not place[2]:

@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from broker.streaming.plan.formulas import Label
-from broker.streaming.plan.reach import NAME_FUNCTIONS, SELF
+from broker.streaming.plan.analysis import NAME_FUNCTIONS, SELF
+from broker.streaming.plan.formulas import NameTest
 from broker.xpath.functions.values import RELATIONS, VIEWS, number_of
 from broker.xpath.syntax.tree import Arithmetic, Call, Compare, Expr, Number, String
 
 _MIRRORS = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
-class Form(NamedTuple):
+class ComparisonForm(NamedTuple):
     """A comparison of a node's string value, less the constant."""
 
     relation: int
@@ -19,7 +19,7 @@ class Form(NamedTuple):
     numeric: bool
 
 
-class Counting(NamedTuple):
+class PositionTest(NamedTuple):
     """A test of a node's position, taken modulo `modulus` unless that is 0."""
 
     relation: int
@@ -37,16 +37,16 @@ def _constant_last(expr: Expr) -> Expr:
     return expr
 
 
-def label_of(expr: Expr) -> Label | None:
+def name_test_of(expr: Expr) -> NameTest | None:
     """For `local-name() = 'x'` and its like."""
     match _constant_last(expr):
         case Compare("=", Call(name, (argument,)), String(value)):
             if name in NAME_FUNCTIONS and argument == SELF and value:
-                return Label(*(value if name == each else None for each in NAME_FUNCTIONS))
+                return NameTest(*(value if name == each else None for each in NAME_FUNCTIONS))
     return None
 
 
-def comparison_of(expr: Expr) -> tuple[Form, str | float] | None:
+def comparison_of(expr: Expr) -> tuple[ComparisonForm, str | float] | None:
     """For `. > 3`, `contains(lower-case(.), 'x')` and their like."""
     constant: str | float
     match _constant_last(expr):
@@ -66,7 +66,7 @@ def comparison_of(expr: Expr) -> tuple[Form, str | float] | None:
     view = _view(subject)
     if view is None:
         return None
-    return Form(RELATIONS[op], view, not isinstance(constant, str)), constant
+    return ComparisonForm(RELATIONS[op], view, not isinstance(constant, str)), constant
 
 
 def _view(subject: Expr) -> int | None:
@@ -82,13 +82,13 @@ def _view(subject: Expr) -> int | None:
     return 0 if subject == SELF else None
 
 
-def counting_of(expr: Expr) -> Counting | bool | None:
+def position_test_of(expr: Expr) -> PositionTest | bool | None:
     """A test of position() against a number, or else whether it asks for the last node."""
     match _constant_last(expr):
         case Compare(op, Call("position"), Number(number)):
-            return Counting(RELATIONS[op], number, 0)
+            return PositionTest(RELATIONS[op], number, 0)
         case Compare(op, Arithmetic(("mod",), (Call("position"), Number(modulus))), Number(number)):
-            return Counting(RELATIONS[op], number, modulus) if modulus else None
+            return PositionTest(RELATIONS[op], number, modulus) if modulus else None
         case Compare("=" | "!=" | "<" as op, Call("position"), Call("last")):
             return op == "="
         case Compare("=" | "!=" | ">" as op, Call("last"), Call("position")):

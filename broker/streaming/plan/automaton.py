@@ -1,13 +1,13 @@
-"""The formulas of a run, determinised on the fly.
+"""A lazily built deterministic automaton over the names in a stream.
 
-Going down the document, names alone settle much: which steps of the prefix tree an element has
-matched, and which predicates could be listening below it. A state records that, and a move is made
-from a state and a name the first time that the two meet. Making it fills what is known into every
-formula that could hold there. A formula that comes out true or false selects or rejects the node at
-its start tag. What remains of the others are terms, which the kernel evaluates into gates.
+The names above an element decide which steps of the prefix tree it has matched, and which
+predicates are waiting for nodes below it. A state records that. A transition is built the first
+time that a state meets a name, by partially evaluating every formula that could hold there. One
+that comes out true or false selects or rejects the node at its start tag. The others leave
+residual formulas, which the kernel evaluates into gates.
 
-Rules are filed under the step that they continue and the name that they test, so a move costs as
-much as its active steps, not as much as all the expressions.
+Rules are indexed by the step that they continue and the name that they test, so the cost of a
+transition depends on its active steps and not on the number of expressions.
 """
 
 from collections import defaultdict
@@ -15,35 +15,40 @@ from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
-from broker.streaming.evaluation import SubtreeQuery
+from broker.streaming.plan.analysis import reads_tag_only
 from broker.streaming.plan.formulas import (
     ATTRIBUTE,
     CONNECTIVES,
     DOCUMENT,
     PARENTS,
     Formula,
-    Label,
+    NameTest,
     Relation,
     step_before,
 )
-from broker.streaming.plan.reach import reads_tag_only
-from broker.streaming.plan.translation import Translation
-from broker.streaming.runtime import registers
-from broker.streaming.runtime.circuit import MAX_LANES
-from broker.streaming.runtime.comparison import Comparison, SomeLanes
-from broker.streaming.runtime.cursor import Register
-from broker.streaming.runtime.subtrees import Check, Within
-from broker.streaming.runtime.terms import Term
-from broker.streaming.runtime.walk import Move, State
+from broker.streaming.plan.translator import Translator
+from broker.streaming.runtime import kernel
+from broker.streaming.runtime.kernel import (
+    MAX_PATHS,
+    Comparison,
+    ConstantMask,
+    Register,
+    Residual,
+    State,
+    SubtreePath,
+    SubtreePredicate,
+    Transition,
+)
+from broker.streaming.tree_evaluation import SubtreeQuery
 from broker.xpath.syntax.tree import Expr
 
 # The table is a cache, dropped whole at about 20 MB. A unit is some 100 bytes.
 MAX_TABLE_UNITS = 200_000
 _DOCUMENT_KEY = "/"
-_ALL_LANES = (1 << MAX_LANES) - 1
+_ALL_BITS = (1 << MAX_PATHS) - 1
 
 
-class Known(NamedTuple):
+class StateKey(NamedTuple):
     """What a state knows of the formulas that look up or down from its children.
 
     They are sorted tuples, which take a sixth of the memory of sets.
@@ -51,7 +56,7 @@ class Known(NamedTuple):
 
     certain: tuple[Formula, ...] = ()
     possible: tuple[Formula, ...] = ()
-    listening: tuple[Formula, ...] = ()
+    waiting: tuple[Formula, ...] = ()
 
 
 class Rule(NamedTuple):
@@ -64,22 +69,22 @@ class Rule(NamedTuple):
 
 
 class Automaton:
-    def __init__(self, translation: Translation, query_of: Callable[[Expr], SubtreeQuery]) -> None:
-        self._constants, self._query_of = translation.lanes.constants, query_of
+    def __init__(self, translator: Translator, query_of: Callable[[Expr], SubtreeQuery]) -> None:
+        self._constants, self._query_of = translator.groups.constants, query_of
         self._registers: dict[Formula, Register] = {}
-        self._choices: dict[Formula, _Choice] = {}
+        self._name_groups: dict[Formula, _NameGroup] = {}
         self._outputs: list[Register] = []
         self._seen: set[Formula] = set()
         self._rules: dict[tuple[Formula | None, str | None], list[Rule]] = defaultdict(list)
         self._tested: tuple[set[str | None], ...] = (set(), set(), set())
-        self._is_restless = False  # Some rule can apply below any element.
-        self._letters: dict[tuple[int, Label], int] = {}
-        self._names: list[tuple[int, Label]] = []
-        self._states: dict[Known, State] = {}
-        self._terms: dict[object, Term] = {}
-        self._always = Term()
+        self._has_unanchored_rule = False  # Some rule can apply below any element.
+        self._symbols: dict[tuple[int, NameTest], int] = {}
+        self._names: list[tuple[int, NameTest]] = []
+        self._states: dict[StateKey, State] = {}
+        self._residuals: dict[object, Residual] = {}
+        self._always = Residual()
         self._units = 0
-        self.start = State(Known(), False)
+        self.start = State(StateKey(), False)
 
     def add(self, formula: Formula, output: Register) -> None:
         """Give the output the formula's value wherever it may be true, after earlier outputs."""
@@ -96,64 +101,64 @@ class Automaton:
     def registers(self) -> list[Register]:
         return [*self._registers.values(), *self._outputs]
 
-    def letter(self, kind: int, *name: str) -> int:
+    def symbol(self, kind: int, *name: str) -> int:
         """One number for all the names that no test tells apart."""
         parts = zip(name, self._tested, strict=True)
-        key = 1 << kind, Label(*(part if part in tested else None for part, tested in parts))
-        if key not in self._letters:
-            self._letters[key] = len(self._names)
+        key = 1 << kind, NameTest(*(part if part in tested else None for part, tested in parts))
+        if key not in self._symbols:
+            self._symbols[key] = len(self._names)
             self._names.append(key)
-        return self._letters[key]
+        return self._symbols[key]
 
-    def move(self, state: State, letter: int) -> Move:
+    def transition(self, state: State, symbol: int) -> Transition:
         if self._units > MAX_TABLE_UNITS:
             self._forget()
-        known: Known = state.key
-        kind, label = self._names[letter]
-        filling = _Filling(known, kind, label, self._leaf, self._terms)
+        known: StateKey = state.key
+        kind, label = self._names[symbol]
+        evaluator = _PartialEvaluator(known, kind, label, self._leaf, self._residuals)
         certain, possible = (set(_inherited(each)) for each in (known.certain, known.possible))
         rules = []
         for rule in sorted(self._applicable(known, kind, label), key=lambda rule: rule.order):
             link = rule.link if rule.link and rule.link.looks_up() else None
-            value = False if link in certain else filling.value(rule.formula)
+            value = False if link in certain else evaluator.value(rule.formula)
             if link and value is True:
                 certain.add(link)
             elif value is not False:
                 rules.append((self._always if value is True else value, rule.register))
                 possible.update([link] if link else [])
-        self._units += 2 + len(rules) + letter // 12
+        self._units += 2 + len(rules) + symbol // 12
         if not kind & PARENTS:
-            return Move(self.start, rules)
-        listening = {*_inherited(known.listening), *filling.opened}
-        below = Known(*map(_in_order, (certain, possible - certain, listening)))
-        return Move(self._state(below), rules)
+            return Transition(self.start, rules)
+        waiting = {*_inherited(known.waiting), *evaluator.opened}
+        below = StateKey(*map(_in_order, (certain, possible - certain, waiting)))
+        return Transition(self._state(below), rules)
 
-    def _leaf(self, formula: Formula, label: Label) -> bool | Term:
+    def _leaf(self, formula: Formula, label: NameTest) -> bool | Residual:
         if formula.op == "name":
-            return self._choices[formula].value(label)
-        if formula not in self._terms:
-            self._terms[formula] = Term(source=self._registers[formula])
-        return self._terms[formula]
+            return self._name_groups[formula].value(label)
+        if formula not in self._residuals:
+            self._residuals[formula] = Residual(source=self._registers[formula])
+        return self._residuals[formula]
 
-    def _applicable(self, known: Known, kind: int, label: Label) -> Iterator[Rule]:
+    def _applicable(self, known: StateKey, kind: int, label: NameTest) -> Iterator[Rule]:
         names = {None, _DOCUMENT_KEY if kind == DOCUMENT else label.local}
-        for step in (None, *known.certain, *known.possible, *known.listening):
+        for step in (None, *known.certain, *known.possible, *known.waiting):
             for name in names:
                 for rule in self._rules.get((step, name), ()):
                     if rule.formula.kinds & kind:
                         yield rule
 
-    def _state(self, known: Known) -> State:
+    def _state(self, known: StateKey) -> State:
         if known not in self._states:
             self._units += 8 + sum(map(len, known)) // 12
-            self._states[known] = State(known, not any(known) and not self._is_restless)
+            self._states[known] = State(known, not any(known) and not self._has_unanchored_rule)
         return self._states[known]
 
     def _forget(self) -> None:
         for state in self._states.values():
             state.forget()
         self._states.clear()
-        self._terms.clear()
+        self._residuals.clear()
         self._units = 0
 
     def _note(self, formula: Formula) -> None:
@@ -176,85 +181,84 @@ class Automaton:
         if rule.formula.kinds == DOCUMENT:
             names = {_DOCUMENT_KEY}
         else:
-            self._is_restless |= step is None
+            self._has_unanchored_rule |= step is None
         for name in names:
             self._rules[step, name].append(rule)
 
-    def _labels(self, formula: Formula) -> Iterable[Label]:
+    def _labels(self, formula: Formula) -> Iterable[NameTest]:
         if formula.op == "name":
-            if formula not in self._choices:
-                self._choices[formula] = _Choice(self._constants[formula.detail])
-            return self._choices[formula].lanes
+            if formula not in self._name_groups:
+                self._name_groups[formula] = _NameGroup(self._constants[formula.detail])
+            return self._name_groups[formula].bits
         return [formula.detail] if formula.op == "test" else []
 
     def _register(self, formula: Formula) -> Register:
         detail = formula.detail
         match formula.op, detail:
-            case "compare", (form, place, constant):
-                constants = {0: constant} if place is None else self._constants[place]
+            case "compare", (form, group, constant):
+                constants = {0: constant} if group is None else self._constants[group]
                 return Comparison(form.relation, form.view, form.numeric, constants)
             case "position", _:
-                return registers.Position(*detail)
+                return kernel.Position(*detail)
             case "check", _:
-                return Check(self._query_of(detail.expr), reads_tag_only(detail.expr))
+                return SubtreePredicate(self._query_of(detail.expr), reads_tag_only(detail.expr))
             case "within", _:
-                return Within(self._query_of(detail.expr))
+                return SubtreePath(self._query_of(detail.expr))
             case "behind", Relation.PARENT:
-                return registers.Parent()
+                return kernel.Parent()
             case "behind", Relation.ANCESTOR:
-                return registers.Ancestor()
+                return kernel.Ancestor()
             case "behind", _:
-                return registers.Earlier(detail is Relation.SIBLING)
+                return kernel.Preceding(detail is Relation.SIBLING)
             case "ahead", Relation.PARENT:
-                return (
-                    registers.Attribute()
-                    if formula.parts[0].kinds == ATTRIBUTE
-                    else registers.Child()
-                )
+                return kernel.Attribute() if formula.parts[0].kinds == ATTRIBUTE else kernel.Child()
             case "ahead", Relation.ANCESTOR:
-                return registers.Descendant()
-        return registers.Later(detail is Relation.SIBLING)
+                return kernel.Descendant()
+        return kernel.Following(detail is Relation.SIBLING)
 
 
-class _Choice:
-    """A step whose name differs from lane to lane."""
+class _NameGroup:
+    """A step whose name differs among the paths of a constant group."""
 
-    def __init__(self, labels: dict[int, Label]) -> None:
-        self.lanes: dict[Label, int] = defaultdict(int)
-        for lane, label in labels.items():
-            self.lanes[label] |= 1 << lane
-        # An unused lane copies a used one, so that it never keeps a gate undecided.
-        self.lanes[min(labels.items())[1]] |= _ALL_LANES - sum(self.lanes.values())
+    def __init__(self, labels: dict[int, NameTest]) -> None:
+        self.bits: dict[NameTest, int] = defaultdict(int)
+        for bit, label in labels.items():
+            self.bits[label] |= 1 << bit
+        # An unused bit copies a used one, so that it never keeps a gate undecided.
+        self.bits[min(labels.items())[1]] |= _ALL_BITS - sum(self.bits.values())
 
-    def value(self, name: Label) -> bool | Term:
-        admitting = {Label(None, name.local), Label(name.uri, name.local)}
-        lanes = sum(self.lanes.get(label, 0) for label in admitting)
-        return bool(lanes) if lanes in (0, _ALL_LANES) else Term(source=SomeLanes(lanes))
+    def value(self, name: NameTest) -> bool | Residual:
+        admitting = {NameTest(None, name.local), NameTest(name.uri, name.local)}
+        bits = sum(self.bits.get(label, 0) for label in admitting)
+        return bool(bits) if bits in (0, _ALL_BITS) else Residual(source=ConstantMask(bits))
 
 
-class _Filling:
-    """Fills one state and one name into formulas. `opened` are those that start to listen."""
+class _PartialEvaluator:
+    """Evaluates formulas as far as one state and one name allow.
+
+    `opened` gathers those that now wait for nodes further down.
+    """
 
     def __init__(
         self,
-        known: Known,
+        known: StateKey,
         kind: int,
-        label: Label,
-        leaf: Callable[[Formula, Label], bool | Term],
-        terms: dict[object, Term],
+        label: NameTest,
+        leaf: Callable[[Formula, NameTest], bool | Residual],
+        residuals: dict[object, Residual],
     ) -> None:
         self._certain, self._possible = set(known.certain), set(known.possible)
         self._kind, self._label = kind, label
-        self._leaf, self._terms = leaf, terms
-        self._values: dict[Formula, bool | Term] = {}
+        self._leaf, self._residuals = leaf, residuals
+        self._values: dict[Formula, bool | Residual] = {}
         self.opened: list[Formula] = []
 
-    def value(self, formula: Formula) -> bool | Term:
+    def value(self, formula: Formula) -> bool | Residual:
         if formula not in self._values:
             self._values[formula] = bool(formula.kinds & self._kind) and self._fill(formula)
         return self._values[formula]
 
-    def _fill(self, formula: Formula) -> bool | Term:
+    def _fill(self, formula: Formula) -> bool | Residual:
         if formula.op == "test":
             return bool(formula.detail.admits(self._label))
         if formula.op in CONNECTIVES:
@@ -265,21 +269,21 @@ class _Filling:
             self.opened.append(formula)
         return self._leaf(formula, self._label)
 
-    def _join(self, op: str, parts: tuple[Formula, ...]) -> bool | Term:
-        terms = []
+    def _join(self, op: str, parts: tuple[Formula, ...]) -> bool | Residual:
+        residuals = []
         for value in map(self.value, parts):
-            if isinstance(value, Term):
-                terms.append(value)
+            if isinstance(value, Residual):
+                residuals.append(value)
             elif op == "not":
                 return not value
             elif op == "race" or value == (op == "or"):
                 return value
-        if len(terms) < 2 and op != "not":
-            return terms[0] if terms else op == "and"
-        key = op, tuple(terms)
-        if key not in self._terms:
-            self._terms[key] = Term(*key)
-        return self._terms[key]
+        if len(residuals) < 2 and op != "not":
+            return residuals[0] if residuals else op == "and"
+        key = op, tuple(residuals)
+        if key not in self._residuals:
+            self._residuals[key] = Residual(*key)
+        return self._residuals[key]
 
 
 def _in_order(formulas: set[Formula]) -> tuple[Formula, ...]:

@@ -44,7 +44,7 @@ COUNTED = ("child", "attribute", "//child", "//attribute")
 ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 
 
-class Site(NamedTuple):
+class StaticContext(NamedTuple):
     """What is known of the nodes that a predicate will be asked of."""
 
     test: NodeTest = ANY_NODE
@@ -52,16 +52,18 @@ class Site(NamedTuple):
     # What is looked back at, or counted, is asked of every node that passes the test.
     everywhere: bool = False
 
-    def after(self, step: Step) -> "Site":
+    def after(self, step: Step) -> "StaticContext":
         if step.axis == "self":
             return self if step.test == ANY_NODE else self._replace(test=step.test)
         move = {"child": 1, "attribute": 1, "parent": -1}.get(step.axis)
         depth = None if move is None or self.depth is None else self.depth + move
         looks_behind = step.axis in AXES and not AXES[step.axis].ahead
-        return Site(step.test, depth, looks_behind or (self.everywhere and not self.test.local))
+        return StaticContext(
+            step.test, depth, looks_behind or (self.everywhere and not self.test.local)
+        )
 
 
-def arrival(formulas: Formulas, name: str, context: Formula) -> Formula:
+def reached_from(formulas: Formulas, name: str, context: Formula) -> Formula:
     """True of the nodes that an axis leads to from those of which `context` is true."""
     if name == "self":
         return context
@@ -71,7 +73,7 @@ def arrival(formulas: Formulas, name: str, context: Formula) -> Formula:
     return formulas.any_of((context, link)) if axis.or_self else link
 
 
-def departure(formulas: Formulas, name: str, goal: Formula) -> Formula:
+def leads_to(formulas: Formulas, name: str, goal: Formula) -> Formula:
     """True of the nodes from which an axis leads to one of which `goal` is true."""
     if name == "self":
         return goal

@@ -47,14 +47,14 @@ class Relation(Enum):
     ORDER = "following, preceding"
 
 
-class Label(NamedTuple):
+class NameTest(NamedTuple):
     """What a test asks of a node's name, or what is known of it. None is anything else."""
 
     uri: str | None = None
     local: str | None = None
     qualified: str | None = None
 
-    def admits(self, name: Label) -> bool:
+    def admits(self, name: NameTest) -> bool:
         return (
             self.uri in (None, name.uri)
             and self.local in (None, name.local)
@@ -64,13 +64,13 @@ class Label(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Formula:
-    """`kinds` are those it can be true of. A `prompt` one is decided by the node's end tag."""
+    """`kinds` are the kinds of node that it can be true of. `detail` depends on `op`."""
 
     op: Op
     parts: tuple[Formula, ...]
     detail: Any
     kinds: int
-    prompt: bool
+    decided_by_end_tag: bool
     height: int
     serial: int  # Greater than that of every formula inside it.
 
@@ -91,13 +91,13 @@ class Formulas:
     def __init__(self) -> None:
         self._made: dict[Hashable, Formula] = {}
         self.true = self.test(ANY_KIND)
-        self.false = self._make("test", (), Label(), 0)
+        self.false = self._make("test", (), NameTest(), 0)
 
-    def test(self, kinds: int, label: Label = Label()) -> Formula:  # noqa: B008
+    def test(self, kinds: int, label: NameTest = NameTest()) -> Formula:  # noqa: B008
         return self._make("test", (), label, kinds)
 
     def leaf(self, op: Op, detail: Hashable, *parts: Formula) -> Formula:
-        return self._make(op, parts, detail, ANY_KIND, prompt=op != "within")
+        return self._make(op, parts, detail, ANY_KIND, decided_by_end_tag=op != "within")
 
     def all_of(self, parts: Iterable[Formula]) -> Formula:
         flat = dict.fromkeys(inner for part in parts for inner in part.conjuncts)
@@ -171,13 +171,17 @@ class Formulas:
         downward = vertical and ahead
         kinds = PARENTS if downward else ANY_KIND & ~DOCUMENT
         op: Op = "ahead" if ahead else "behind"
-        return self._make(op, (part,), relation, kinds, prompt=downward and part.prompt)
+        return self._make(
+            op, (part,), relation, kinds, decided_by_end_tag=downward and part.decided_by_end_tag
+        )
 
     def _connect(self, op: Op, parts: tuple[Formula, ...], kinds: int) -> Formula:
         height = 1 + max(part.height for part in parts)
         if height > _DEEPEST:
             raise Unstreamable
-        return self._make(op, parts, None, kinds, all(part.prompt for part in parts), height)
+        return self._make(
+            op, parts, None, kinds, all(part.decided_by_end_tag for part in parts), height
+        )
 
     def _make(
         self,
@@ -185,13 +189,13 @@ class Formulas:
         parts: tuple[Formula, ...],
         detail: Hashable,
         kinds: int,
-        prompt: bool = True,
+        decided_by_end_tag: bool = True,
         height: int = 0,
     ) -> Formula:
         key = (op, parts, detail, kinds)
         made = self._made.get(key)
         if made is None:
-            made = Formula(op, parts, detail, kinds, prompt, height, len(self._made))
+            made = Formula(op, parts, detail, kinds, decided_by_end_tag, height, len(self._made))
             self._made[key] = made
         return made
 

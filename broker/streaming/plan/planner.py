@@ -10,14 +10,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from broker.streaming.buffers.outputs import NEEDS, LastNode, Nodes, Output, Total
-from broker.streaming.evaluation import Result, constant_value
-from broker.streaming.plan.atoms import Counting, counting_of
-from broker.streaming.plan.constant_groups import FEWEST_SHARERS
+from broker.streaming.plan.analysis import NAME_FUNCTIONS, SELF, is_constant, rewrite
+from broker.streaming.plan.atoms import PositionTest, position_test_of
+from broker.streaming.plan.constant_groups import SMALLEST_GROUP
 from broker.streaming.plan.formulas import Formula, Unstreamable
-from broker.streaming.plan.reach import NAME_FUNCTIONS, SELF, is_constant, rewrite
-from broker.streaming.plan.translation import Translation
-from broker.streaming.runtime.circuit import MAX_LANES
+from broker.streaming.plan.translator import Translator
+from broker.streaming.runtime.kernel import MAX_PATHS, NEEDS, Aggregate, LastNode, Nodes, Output
+from broker.streaming.tree_evaluation import Result, constant_value
 from broker.xpath.functions.values import RELATIONS
 from broker.xpath.syntax.tree import (
     And,
@@ -45,12 +44,12 @@ class SelectPlan:
     summary: str
 
 
-class Strand(NamedTuple):
+class StreamedPath(NamedTuple):
     """One streamed path, and how to make the output that takes its nodes, given a tag."""
 
     formula: Formula
     block: int
-    lane: int
+    bit: int
     output: Callable[[object], Output]
 
 
@@ -60,12 +59,12 @@ class Plan:
 
     expr: Expr
     streams: bool = True
-    strands: list[Strand] = field(default_factory=list)
-    calls: list[Call] = field(default_factory=list)  # The part of a scalar that each strand gives.
+    paths: list[StreamedPath] = field(default_factory=list)
+    calls: list[Call] = field(default_factory=list)  # The part of a scalar that each path gives.
     held: list[NodeTest] = field(default_factory=list)
 
     def value(self, known: Mapping[int, object]) -> Result:
-        """A scalar's value, from what its strands have given, by their index."""
+        """A scalar's value, from what its paths have given, by their index."""
         values = {id(call): _value(call, known.get(index)) for index, call in enumerate(self.calls)}
         if id(self.expr) in values:
             return values[id(self.expr)]
@@ -92,80 +91,80 @@ class Plan:
         )
 
 
-class Planner:
+class SelectPlanner:
     """Plans the expressions of one run, so that they share what they can."""
 
     def __init__(self, running: bool = False) -> None:
-        self.translation = Translation()
-        self._running, self._has_lanes = running, False
-        self._strands = 0
+        self.translator = Translator()
+        self._running, self._groups_constants = running, False
+        self._path_count = 0
 
     def plan_all(self, exprs: Sequence[Expr]) -> list[Plan]:
-        lanes, drafts = self.translation.lanes, []
-        self._has_lanes = len(exprs) >= FEWEST_SHARERS
+        groups, drafts = self.translator.groups, []
+        self._groups_constants = len(exprs) >= SMALLEST_GROUP
         for expr in exprs:
-            lanes.visited = set()
-            drafts.append((self._strands, lanes.visited, self.plan(expr)))
-        lanes.visited, dropped, plans = set(), lanes.drop_quiet_places(), []
-        for expr, (first_strand, visited, draft) in zip(exprs, drafts, strict=True):
-            self._strands = first_strand
+            groups.visited = set()
+            drafts.append((self._path_count, groups.visited, self.plan(expr)))
+        groups.visited, dropped, plans = set(), groups.drop_small_groups(), []
+        for expr, (first_path, visited, draft) in zip(exprs, drafts, strict=True):
+            self._path_count = first_path
             plans.append(self.plan(expr) if draft.streams and visited & dropped else draft)
         return plans
 
     def plan(self, expr: Expr) -> Plan:
-        self.translation.held.clear()
+        self.translator.held.clear()
         try:
             if expr.type == "node-set":
-                plan = Plan(expr, strands=[self._nodes(expr, NEEDS["markup"], math.inf)])
+                plan = Plan(expr, paths=[self._nodes(expr, NEEDS["markup"], math.inf)])
             else:
                 plan = Plan(_explicit(expr))
                 rewrite(plan.expr, partial(self._take_call, plan))
         except Unstreamable:
             return Plan(expr, streams=False)
-        plan.held = [held.elements for held in self.translation.held if held.elements]
+        plan.held = [held.elements for held in self.translator.held if held.elements]
         return plan
 
-    def strand(self, nodes: Expr, output: Callable[[object], Output]) -> Strand:
-        block, lane = divmod(self._strands, MAX_LANES)
-        self._strands += 1
-        formula = self.translation.path(nodes, block, lane if self._has_lanes else None)
-        return Strand(formula, block, lane, output)
+    def path(self, nodes: Expr, output: Callable[[object], Output]) -> StreamedPath:
+        block, bit = divmod(self._path_count, MAX_PATHS)
+        self._path_count += 1
+        formula = self.translator.path(nodes, block, bit if self._groups_constants else None)
+        return StreamedPath(formula, block, bit, output)
 
     def _take_call(self, plan: Plan, part: Expr) -> Expr | None:
         if not (isinstance(part, Call) and part.args and part.args[0].type == "node-set"):
             return None
         nodes = part.args[0]
         if part.name in AGGREGATES:
-            strand = self.strand(nodes, lambda tag: Total(tag, part.name, self._running))
+            path = self.path(nodes, lambda tag: Aggregate(tag, part.name, self._running))
         else:
             need = {"boolean": "nothing", "string": "value"}.get(part.name, "name")
-            strand = self._nodes(nodes, NEEDS[need], 1)
-        plan.strands.append(strand)
+            path = self._nodes(nodes, NEEDS[need], 1)
+        plan.paths.append(path)
         plan.calls.append(part)
         return part
 
-    def _nodes(self, nodes: Expr, need: int, most: float) -> Strand:
+    def _nodes(self, nodes: Expr, need: int, most: float) -> StreamedPath:
         """`(path)[position]` is the path, less the results outside a window."""
         if isinstance(nodes, Filtered):
             *others, last = nodes.predicates
             if last.type == "number":
                 last = Compare("=", Call("position", (), "number"), last)
             source = Filtered(nodes.source, tuple(others))
-            counting = counting_of(last)
-            if counting is True:
-                return self.strand(source, lambda tag: LastNode(tag, need))
-            if isinstance(counting, Counting) and (window := _window(counting)):
+            position_test = position_test_of(last)
+            if position_test is True:
+                return self.path(source, lambda tag: LastNode(tag, need))
+            if isinstance(position_test, PositionTest) and (window := _window(position_test)):
                 first, end = window
                 need = need or NEEDS["name"]  # Nodes of which nothing is needed come in any order.
-                return self.strand(
+                return self.path(
                     source, lambda tag: Nodes(tag, need, first, min(end, first + most - 1))
                 )
-        return self.strand(nodes, lambda tag: Nodes(tag, need, 1, most))
+        return self.path(nodes, lambda tag: Nodes(tag, need, 1, most))
 
 
-def _window(counting: Counting) -> tuple[float, float] | None:
-    number = counting.number
-    if counting.modulus or not (number >= 1 and number.is_integer()):
+def _window(position_test: PositionTest) -> tuple[float, float] | None:
+    number = position_test.number
+    if position_test.modulus or not (number >= 1 and number.is_integer()):
         return None
     return {
         RELATIONS["="]: (number, number),
@@ -173,7 +172,7 @@ def _window(counting: Counting) -> tuple[float, float] | None:
         RELATIONS["<="]: (1, number),
         RELATIONS[">"]: (number + 1, math.inf),
         RELATIONS[">="]: (number, math.inf),
-    }.get(counting.relation)
+    }.get(position_test.relation)
 
 
 def _explicit(expr: Expr) -> Expr:

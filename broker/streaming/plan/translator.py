@@ -9,10 +9,26 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 
-from broker.streaming.evaluation import constant_value
-from broker.streaming.plan.atoms import comparison_of, counting_of, label_of, mirrored
-from broker.streaming.plan.axes import AXES, COUNTED, Site, arrival, departure, fuse, unfuse
-from broker.streaming.plan.constant_groups import Lanes
+from broker.streaming.plan.analysis import (
+    NAME_FUNCTIONS,
+    SELF,
+    is_constant,
+    node_sets,
+    reads_tag_only,
+    rewrite,
+    stays_inside,
+)
+from broker.streaming.plan.atoms import comparison_of, mirrored, name_test_of, position_test_of
+from broker.streaming.plan.axes import (
+    AXES,
+    COUNTED,
+    StaticContext,
+    fuse,
+    leads_to,
+    reached_from,
+    unfuse,
+)
+from broker.streaming.plan.constant_groups import ConstantGroups
 from broker.streaming.plan.formulas import (
     ANY_KIND,
     ATTRIBUTE,
@@ -23,19 +39,11 @@ from broker.streaming.plan.formulas import (
     TEXT,
     Formula,
     Formulas,
-    Label,
+    NameTest,
     Relation,
     Unstreamable,
 )
-from broker.streaming.plan.reach import (
-    NAME_FUNCTIONS,
-    SELF,
-    is_constant,
-    node_sets,
-    reads_tag_only,
-    rewrite,
-    stays_inside,
-)
+from broker.streaming.tree_evaluation import constant_value
 from broker.xpath.syntax import tree
 from broker.xpath.syntax.tree import (
     And,
@@ -66,28 +74,28 @@ _POSITION = Call("position", (), "number")
 
 
 @dataclass(slots=True, eq=False)
-class Held:
+class SubtreeExpr:
     """An expression for the general evaluator, and the elements that it needs whole, if any."""
 
     expr: Expr
     elements: NodeTest | None
 
 
-Then = Callable[[Site], Formula]
+Then = Callable[[StaticContext], Formula]
 
 
-class Translation:
+class Translator:
     """Translates many expressions into shared formulas."""
 
     def __init__(self) -> None:
         self.formulas = Formulas()
-        self.lanes = Lanes()
-        self.held: list[Held] = []
-        self._shared: dict[str, Held] = {}
+        self.groups = ConstantGroups()
+        self.held: list[SubtreeExpr] = []
+        self._shared: dict[str, SubtreeExpr] = {}
 
-    def path(self, expr: Expr, block: int = 0, lane: int | None = None) -> Formula:
+    def path(self, expr: Expr, block: int = 0, bit: int | None = None) -> Formula:
         """True of the nodes that the expression selects from the document node."""
-        self.lanes.begin(block, lane)
+        self.groups.begin(block, bit)
         try:
             return self._selected(expr)
         except RecursionError:
@@ -99,47 +107,49 @@ class Translation:
                 return self.formulas.any_of(map(self._selected, parts))
             case Filtered(source=source, predicates=predicates):
                 return self.formulas.all_of(
-                    (self._selected(source), self._filter(predicates, Site(depth=None)))
+                    (self._selected(source), self._filter(predicates, StaticContext(depth=None)))
                 )
             case Path(steps=steps, source=None):
-                return self._descend(self.formulas.test(DOCUMENT), Site(), steps)
+                return self._descend(self.formulas.test(DOCUMENT), StaticContext(), steps)
             case Path(steps=steps, source=source) if source is not None:
-                return self._descend(self._selected(source), Site(depth=None), steps)
+                return self._descend(self._selected(source), StaticContext(depth=None), steps)
         raise Unstreamable
 
-    def _descend(self, start: Formula, site: Site, written: Sequence[Step]) -> Formula:
+    def _descend(self, start: Formula, static: StaticContext, written: Sequence[Step]) -> Formula:
         formulas, steps = self.formulas, fuse(written)
-        stages = [(start, site)]
+        stages = [(start, static)]
         for index, step in enumerate(steps):
-            context, site = stages[-1]
-            after = site.after(step)
+            context, static = stages[-1]
+            after = static.after(step)
             try:
-                reached = (arrival(formulas, step.axis, context), self._step(step, after))
+                reached = (reached_from(formulas, step.axis, context), self._step(step, after))
             except Unstreamable:
                 reached = (self._test(step.test), self._within(stages, steps[: index + 1]))
             stages.append((formulas.all_of(reached), after))
         return stages[-1][0]
 
-    def _within(self, stages: list[tuple[Formula, Site]], steps: Sequence[Step]) -> Formula:
+    def _within(
+        self, stages: list[tuple[Formula, StaticContext]], steps: Sequence[Step]
+    ) -> Formula:
         for index in reversed(range(len(steps))):
             last = Path(unfuse(steps[index:]))
             if stays_inside(last):
-                anchor, site = stages[index]
-                return self.formulas.leaf("within", self._hold(last, site), anchor)
+                anchor, static = stages[index]
+                return self.formulas.leaf("within", self._hold(last, static), anchor)
         raise Unstreamable
 
     def _test(self, test: NodeTest) -> Formula:
         if test.kind not in _KINDS:
             raise Unstreamable
-        return self.formulas.test(_KINDS[test.kind], Label(test.uri, test.local))
+        return self.formulas.test(_KINDS[test.kind], NameTest(test.uri, test.local))
 
-    def _step(self, step: Step, site: Site, name_varies: bool = False) -> Formula:
+    def _step(self, step: Step, static: StaticContext, name_varies: bool = False) -> Formula:
         """True of the nodes that pass a step's test and predicates."""
         passed, kind = self._test(step.test), step.test.kind
         if not (name_varies and step.test.local) or any(map(is_positional, step.predicates)):
-            self.lanes.advance((step.axis, step.test))
-        elif (place := self.lanes.file((step.axis, kind), passed.detail)) is not None:
-            passed = self.formulas.only(passed.kinds, self.formulas.leaf("name", place))
+            self.groups.advance((step.axis, step.test))
+        elif (group := self.groups.file((step.axis, kind), passed.detail)) is not None:
+            passed = self.formulas.only(passed.kinds, self.formulas.leaf("name", group))
         has_positions = step.axis in COUNTED
         if has_positions:
             passed = self.formulas.only(AXES[step.axis].targets, passed)
@@ -147,55 +157,57 @@ class Translation:
             if predicate.type == "number":
                 predicate = Compare("=", _POSITION, predicate)
             is_counted = any(map(is_positional, step.predicates[index + 1 :]))
-            where = site._replace(everywhere=True) if is_counted else site
-            with self.lanes.suspended(is_counted):
+            where = static._replace(everywhere=True) if is_counted else static
+            with self.groups.suspended(is_counted):
                 condition = self._condition(predicate, where, passed if has_positions else None)
             passed = self.formulas.all_of((passed, condition))
         return passed
 
-    def _filter(self, predicates: Sequence[Expr], site: Site) -> Formula:
+    def _filter(self, predicates: Sequence[Expr], static: StaticContext) -> Formula:
         if any(map(is_positional, predicates)):
             raise Unstreamable
-        return self.formulas.all_of([self._condition(each, site) for each in predicates])
+        return self.formulas.all_of([self._condition(each, static) for each in predicates])
 
-    def _condition(self, expr: Expr, site: Site, siblings: Formula | None = None) -> Formula:
+    def _condition(
+        self, expr: Expr, static: StaticContext, siblings: Formula | None = None
+    ) -> Formula:
         """boolean(expr). Positions count among the siblings of which `siblings` is true."""
         formulas = self.formulas
         match expr:
             case And(parts=parts) | Or(parts=parts):
                 join = formulas.all_of if isinstance(expr, And) else formulas.any_of
-                return join([self._condition(part, site, siblings) for part in parts])
+                return join([self._condition(part, static, siblings) for part in parts])
             case Call(name="not" | "empty", args=(argument,)):
-                return formulas.negation(self._condition(argument, site, siblings))
+                return formulas.negation(self._condition(argument, static, siblings))
             case Call(name="boolean" | "exists", args=(argument,)):
-                return self._condition(argument, site, siblings)
+                return self._condition(argument, static, siblings)
         if is_constant(expr):
             return formulas.true if _truth(expr) else formulas.false
         if reads_position(expr):
             return self._position(expr, siblings)
         held = len(self.held)
         try:
-            return self._atom(expr, site)
+            return self._atom(expr, static)
         except Unstreamable:
             del self.held[held:]
-            return self._check(expr, site)
+            return self._check(expr, static)
 
     def _position(self, expr: Expr, siblings: Formula | None) -> Formula:
-        formulas, counting = self.formulas, counting_of(expr)
-        if siblings is None or counting is None:
+        formulas, position_test = self.formulas, position_test_of(expr)
+        if siblings is None or position_test is None:
             raise Unstreamable
-        if isinstance(counting, bool):
+        if isinstance(position_test, bool):
             later = formulas.related(Relation.SIBLING, True, siblings)
-            return formulas.negation(later) if counting else later
-        if not siblings.prompt:
+            return formulas.negation(later) if position_test else later
+        if not siblings.decided_by_end_tag:
             raise Unstreamable
-        return formulas.leaf("position", counting, siblings)
+        return formulas.leaf("position", position_test, siblings)
 
-    def _atom(self, expr: Expr, site: Site) -> Formula:
+    def _atom(self, expr: Expr, static: StaticContext) -> Formula:
         formulas = self.formulas
         if expr.type == "node-set":
-            return self._exists(expr, site, lambda _: formulas.true)
-        if label := label_of(expr):
+            return self._exists(expr, static, lambda _: formulas.true)
+        if label := name_test_of(expr):
             return formulas.test(ELEMENT | ATTRIBUTE | INSTRUCTION, label)
         if comparison := comparison_of(expr):
             return self._compare(*comparison)
@@ -204,54 +216,56 @@ class Translation:
             nodes, other = compare.left, compare.right
             if isinstance(other, tree.Sequence):
                 each = (Compare(compare.op, nodes, part) for part in other.parts)
-                return formulas.any_of([self._condition(one, site) for one in each])
+                return formulas.any_of([self._condition(one, static) for one in each])
             plain = is_constant(other) and other.type != "boolean"
             if nodes.type == "node-set" and nodes != SELF and plain:
                 of_each = Compare(compare.op, SELF, other)
-                return self._exists(nodes, site, partial(self._condition, of_each))
-        return self._of_first(expr, site)
+                return self._exists(nodes, static, partial(self._condition, of_each))
+        return self._of_first(expr, static)
 
     def _compare(self, form: Hashable, constant: str | float) -> Formula:
-        place = self.lanes.file(form, constant)
-        return self.formulas.leaf("compare", (form, place, constant if place is None else None))
+        group = self.groups.file(form, constant)
+        return self.formulas.leaf("compare", (form, group, constant if group is None else None))
 
-    def _exists(self, expr: Expr, site: Site, then: Then) -> Formula:
+    def _exists(self, expr: Expr, static: StaticContext, then: Then) -> Formula:
         """Some node of a node-set satisfies what `then` makes."""
         formulas = self.formulas
         match expr:
             case Union(parts=parts):
-                return formulas.any_of([self._exists(part, site, then) for part in parts])
+                return formulas.any_of([self._exists(part, static, then) for part in parts])
             case Filtered(source=source, predicates=predicates):
                 return self._exists(
                     source,
-                    site,
+                    static,
                     lambda at: formulas.all_of((self._filter(predicates, at), then(at))),
                 )
             case Path(steps=steps, source=source) if source is not None:
-                return self._exists(source, site, lambda at: self._exists(Path(steps), at, then))
+                return self._exists(source, static, lambda at: self._exists(Path(steps), at, then))
             case Path(steps=steps, absolute=True):
-                return self._at_document(self._exists(Path(steps), Site(), then))
+                return self._at_document(self._exists(Path(steps), StaticContext(), then))
             case Path(steps=steps):
-                passed, site = self._steps(fuse(steps), site)
-                goal = then(site)
+                passed, static = self._steps(fuse(steps), static)
+                goal = then(static)
                 for step, test in reversed(passed):
-                    goal = departure(formulas, step.axis, formulas.all_of((test, goal)))
+                    goal = leads_to(formulas, step.axis, formulas.all_of((test, goal)))
                 return goal
         raise Unstreamable
 
-    def _steps(self, steps: Sequence[Step], site: Site) -> tuple[list[tuple[Step, Formula]], Site]:
+    def _steps(
+        self, steps: Sequence[Step], static: StaticContext
+    ) -> tuple[list[tuple[Step, Formula]], StaticContext]:
         passed = []
-        # What the root asks is asked once, so lanes would gain nothing.
-        name_varies = site.depth is None or site.depth > 1
+        # What the root asks is asked once, so a constant group would gain nothing.
+        name_varies = static.depth is None or static.depth > 1
         for step in steps:
-            site = site.after(step)
-            passed.append((step, self._step(step, site, name_varies)))
-        return passed, site
+            static = static.after(step)
+            passed.append((step, self._step(step, static, name_varies)))
+        return passed, static
 
     def _at_document(self, goal: Formula) -> Formula:
-        return departure(self.formulas, "ancestor-or-self", self.formulas.only(DOCUMENT, goal))
+        return leads_to(self.formulas, "ancestor-or-self", self.formulas.only(DOCUMENT, goal))
 
-    def _of_first(self, expr: Expr, site: Site) -> Formula:
+    def _of_first(self, expr: Expr, static: StaticContext) -> Formula:
         """An expression that reads the first node of one path, as a question about that node."""
         used = list(node_sets(expr))
         path = used[0][0] if used else SELF
@@ -262,11 +276,11 @@ class Translation:
         absent = rewrite(expr, lambda part: _without(path, part))
         if not is_constant(absent):
             raise Unstreamable
-        with self.lanes.suspended():
-            start = Site() if path.absolute else site
+        with self.groups.suspended():
+            start = StaticContext() if path.absolute else static
             passed, _ = self._steps(path.steps, start._replace(everywhere=True))
-        site = reduce(Site.after, path.steps, start)
-        goal = self._condition(rewrite(expr, lambda part: SELF if part == path else None), site)
+        static = reduce(StaticContext.after, path.steps, start)
+        goal = self._condition(rewrite(expr, lambda part: SELF if part == path else None), static)
         flip = self.formulas.negation if _truth(absent) else lambda formula: formula
         first = self._first(passed, flip(goal))
         return flip(self._at_document(first) if path.absolute else first)
@@ -277,38 +291,38 @@ class Translation:
         onward = formulas.true
         for step, test in reversed(passed):
             leads_on = formulas.all_of((test, onward))
-            onward = departure(formulas, step.axis, leads_on)
+            onward = leads_to(formulas, step.axis, leads_on)
             if step.axis in ("self", "parent") or (
                 step.axis == "attribute" and None not in step.test
             ):
-                goal = departure(formulas, step.axis, formulas.all_of((test, goal)))
+                goal = leads_to(formulas, step.axis, formulas.all_of((test, goal)))
                 continue
             if step.axis not in COUNTED:
                 raise Unstreamable
             first = self._position(Compare("=", _POSITION, Number(1)), leads_on)
             holds, fails = (
-                departure(formulas, step.axis, formulas.all_of((leads_on, first, outcome)))
+                leads_to(formulas, step.axis, formulas.all_of((leads_on, first, outcome)))
                 for outcome in (goal, formulas.negation(goal))
             )
             # The second says the same, but can reject without waiting for the end tag.
             goal = formulas.race(holds, formulas.all_of((holds, formulas.negation(fails))))
         return goal
 
-    def _check(self, expr: Expr, site: Site) -> Formula:
+    def _check(self, expr: Expr, static: StaticContext) -> Formula:
         if not (stays_inside(expr) or reads_tag_only(expr)):
             raise Unstreamable
         held = self._hold(
-            Call("boolean", (expr,), "boolean"), None if reads_tag_only(expr) else site
+            Call("boolean", (expr,), "boolean"), None if reads_tag_only(expr) else static
         )
         return self.formulas.leaf("check", held)
 
-    def _hold(self, expr: Expr, site: Site | None) -> Held:
-        elements = site.test if site and site.test.kind in ("element", "node") else None
-        if site and elements:
-            is_root = site.depth is not None and site.depth <= 1
-            if is_root or (site.everywhere and not elements.local):
+    def _hold(self, expr: Expr, static: StaticContext | None) -> SubtreeExpr:
+        elements = static.test if static and static.test.kind in ("element", "node") else None
+        if static and elements:
+            is_root = static.depth is not None and static.depth <= 1
+            if is_root or (static.everywhere and not elements.local):
                 raise Unstreamable
-        held = self._shared.setdefault(repr((expr, elements)), Held(expr, elements))
+        held = self._shared.setdefault(repr((expr, elements)), SubtreeExpr(expr, elements))
         self.held.append(held)
         return held
 

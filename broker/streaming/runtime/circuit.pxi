@@ -1,20 +1,75 @@
-"""The undecided part of an answer, as a circuit of `and` and `or` gates that grows as nodes arrive.
+# The undecided part of an answer, as a circuit of `and` and `or` gates that grows as nodes arrive.
+#
+# A gate takes inputs until it is sealed. It is decided by the first decisive input, or once it is
+# sealed and all inputs are decided: these are the automaton's selecting and rejecting states, and
+# neither is ever left. A decision crosses each wire once and removes it, so all the work is linear
+# in the number of wires. A gate that nothing holds is freed, with all that only it was waiting for.
+#
+# A value is FALSE, TRUE, or a mask with one bit for each of many expressions of the same shape.
 
-A gate takes inputs until it is sealed. It is decided by the first decisive input, or once it is
-sealed and all inputs are decided: these are the automaton's selecting and rejecting states, and
-neither is ever left. A decision crosses each wire once and removes it, so all the work is linear
-in the number of wires. A gate that nothing holds is freed, with all that only it was waiting for.
+ctypedef uint32_t GateId
 
-A value is FALSE, TRUE, or a mask with one bit for each of many expressions of the same shape.
-"""
+cdef enum:
+    FALSE = 0  # Two gates that always exist, and two values of every gate.
+    TRUE = 1
+    MASK_WORDS = 16
+    MASK_BITS = 1024
+    NO_GATE = 0xFFFFFFFF
 
-cimport cython
+cdef struct Mask:
+    uint64_t[MASK_WORDS] words
 
-MAX_LANES = LANES
+cdef struct Gate:
+    uint32_t value  # FALSE, TRUE or an index into Circuit.masks. Until decided, the value so far.
+    uint32_t references  # The wires that leave it, and whatever else has retained it.
+    uint32_t inputs  # The first of a list of wires, or 0.
+    uint32_t outputs
+    void* candidate  # Reported when the gate is decided.
+    uint8_t decisive  # The input that decides it at once: TRUE for `or`, FALSE for `and`.
+    uint8_t sealed  # No more inputs will come.
+    uint8_t decided
+    uint8_t races  # Its inputs will all be equal, so the first to be decided decides it.
+
+cdef struct Wire:
+    GateId source
+    GateId target
+    uint32_t next_input
+    uint32_t previous_input
+    uint32_t next_output
+    uint32_t previous_output
+    bint negated
+
+MAX_PATHS = MASK_BITS
 
 
 @cython.final
 cdef class Circuit:
+    cdef vector[Gate] gates
+    cdef vector[Wire] wires
+    cdef vector[Mask] masks
+    cdef vector[uint32_t] free_gates, free_wires, free_masks
+    cdef vector[GateId] unsettled, unreferenced
+    cdef vector[void*] decided_candidates
+
+    cdef inline GateId retain(self, GateId gate) noexcept:
+        if gate > TRUE:
+            self.gates[gate].references += 1
+        return gate
+
+    cdef inline GateId known(self, GateId gate) noexcept:
+        """FALSE or TRUE if the gate is decided alike for every path, or else the gate."""
+        if self.gates[gate].decided and self.gates[gate].value <= TRUE:
+            return self.gates[gate].value
+        return gate
+
+    cdef inline bint awaited(self, GateId gate) noexcept:
+        """Whether it is undecided, and held by something besides the caller."""
+        return not self.gates[gate].decided and self.gates[gate].references > 1
+
+    cdef inline bint untouched(self, GateId gate) noexcept:
+        """Whether an `or` gate is as it was when opened."""
+        return not self.gates[gate].inputs and self.gates[gate].value == FALSE
+
     def __cinit__(self):
         self.gates.push_back(Gate(FALSE, 1, 0, 0, NULL, FALSE, True, True, False))
         self.gates.push_back(Gate(TRUE, 1, 0, 0, NULL, TRUE, True, True, False))
@@ -33,12 +88,12 @@ cdef class Circuit:
             self.gates[index] = gate
         return index
 
-    cdef GateId constant(self, const Lanes* lanes) except NO_GATE:
-        cdef uint32_t value = uniform(lanes)
+    cdef GateId constant(self, const Mask* mask) except NO_GATE:
+        cdef uint32_t value = uniform(mask)
         if value <= TRUE:
             return value
         value = self.new_mask()
-        self.masks[value] = lanes[0]
+        self.masks[value] = mask[0]
         cdef GateId gate = self.open(TRUE)
         self.gates[gate].value = value
         self.gates[gate].decided = True
@@ -81,9 +136,9 @@ cdef class Circuit:
 
     cdef int release(self, GateId gate) except -1:
         if gate > TRUE:
-            self.gates[gate].holders -= 1
-            if not self.gates[gate].holders:
-                self.unheld.push_back(gate)
+            self.gates[gate].references -= 1
+            if not self.gates[gate].references:
+                self.unreferenced.push_back(gate)
                 self.collect()
         return 0
 
@@ -102,7 +157,7 @@ cdef class Circuit:
         return (
             (self.gates.size() - self.free_gates.size()) * sizeof(Gate)
             + (self.wires.size() - self.free_wires.size()) * sizeof(Wire)
-            + (self.masks.size() - self.free_masks.size()) * sizeof(Lanes)
+            + (self.masks.size() - self.free_masks.size()) * sizeof(Mask)
         )
 
     cdef uint32_t new_mask(self) except NO_GATE:
@@ -124,10 +179,10 @@ cdef class Circuit:
             result = decisive if value ^ negated == decisive else own
         elif own <= TRUE:
             result = self.new_mask()
-            for i in range(LANE_WORDS):
+            for i in range(MASK_WORDS):
                 self.masks[result].words[i] = self.masks[value].words[i] ^ flip
         else:
-            for i in range(LANE_WORDS):
+            for i in range(MASK_WORDS):
                 if decisive:
                     self.masks[own].words[i] |= self.masks[value].words[i] ^ flip
                 else:
@@ -154,19 +209,19 @@ cdef class Circuit:
             gate = self.unsettled.back()
             self.unsettled.pop_back()
             while self.gates[gate].inputs:
-                self.cut(self.gates[gate].inputs)
+                self.disconnect(self.gates[gate].inputs)
             while self.gates[gate].outputs:
                 wire = self.wires[self.gates[gate].outputs]
-                self.cut(self.gates[gate].outputs)
+                self.disconnect(self.gates[gate].outputs)
                 if not self.gates[wire.target].decided:
                     self.absorb(wire.target, self.gates[gate].value, wire.negated)
             if self.gates[gate].candidate:
-                self.reports.push_back(self.gates[gate].candidate)
+                self.decided_candidates.push_back(self.gates[gate].candidate)
             self.collect()
             self.release(gate)
         return 0
 
-    cdef int cut(self, uint32_t index) except -1:
+    cdef int disconnect(self, uint32_t index) except -1:
         cdef Wire wire = self.wires[index]
         self.wires[wire.next_input].previous_input = wire.previous_input
         self.wires[wire.previous_input].next_input = wire.next_input
@@ -177,29 +232,29 @@ cdef class Circuit:
         if not wire.previous_output:
             self.gates[wire.source].outputs = wire.next_output
         self.free_wires.push_back(index)
-        self.gates[wire.source].holders -= 1
-        if not self.gates[wire.source].holders:
-            self.unheld.push_back(wire.source)
+        self.gates[wire.source].references -= 1
+        if not self.gates[wire.source].references:
+            self.unreferenced.push_back(wire.source)
         return 0
 
     cdef int collect(self) except -1:
         cdef GateId gate
-        while not self.unheld.empty():
-            gate = self.unheld.back()
-            self.unheld.pop_back()
+        while not self.unreferenced.empty():
+            gate = self.unreferenced.back()
+            self.unreferenced.pop_back()
             while self.gates[gate].inputs:
-                self.cut(self.gates[gate].inputs)
+                self.disconnect(self.gates[gate].inputs)
             if self.gates[gate].value > TRUE:
                 self.free_masks.push_back(self.gates[gate].value)
             self.free_gates.push_back(gate)
         return 0
 
 
-cdef inline uint32_t uniform(const Lanes* lanes) noexcept:
-    """FALSE or TRUE if all lanes agree, or else NO_GATE."""
+cdef inline uint32_t uniform(const Mask* mask) noexcept:
+    """FALSE or TRUE if all bits agree, or else NO_GATE."""
     cdef uint64_t some = 0, every = ~<uint64_t>0
     cdef int i
-    for i in range(LANE_WORDS):
-        some |= lanes.words[i]
-        every &= lanes.words[i]
+    for i in range(MASK_WORDS):
+        some |= mask.words[i]
+        every &= mask.words[i]
     return FALSE if not some else TRUE if not ~every else NO_GATE

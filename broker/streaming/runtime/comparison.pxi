@@ -1,54 +1,24 @@
-"""Compares a node's string value with one constant, or with one for each lane.
-
-The constants are sorted, and `below[i]` has the lanes of the first i. So a binary search gives the
-lanes for any relation, however many there are.
-"""
-
-cimport cython
-from libc.math cimport isnan
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memset
-from libcpp.string cimport string
-from libcpp.vector cimport vector
-
-from broker.streaming.runtime.circuit cimport FALSE, LANE_WORDS, LANES, NO_GATE, TRUE, GateId, Lanes
-from broker.streaming.runtime.cursor cimport Budget, Cursor, Follower, Register, Share
-from broker.xpath.functions.values cimport (
-    AT_LEAST,
-    AT_MOST,
-    CONTAINS,
-    ENDS_WITH,
-    EQUAL,
-    GREATER,
-    LESS,
-    LOWER,
-    STARTS_WITH,
-    UNEQUAL,
-    Text,
-    find,
-    numbers_relate,
-    text_at,
-    texts_relate,
-    to_number,
-    write_view,
-)
+# Compares a node's string value with one constant, or with one for each path of a constant group.
+#
+# The constants are sorted, and `below[i]` is the mask of the paths that have one of the first i. So
+# a binary search gives the mask for any relation, however many constants there are.
 
 cdef enum:
     OPENING_BYTES = 4  # How much of a constant is hashed to rule out a place in the text.
-    OPENING_BITS = 14  # 16 slots a constant when every lane has its own.
+    OPENING_BITS = 14  # 16 slots a constant when every path has its own.
 
 
 @cython.final
-cdef class SomeLanes(Register):
-    """True in the lanes whose bits are set."""
+cdef class ConstantMask(Register):
+    """True for the paths whose bits are set."""
 
-    cdef Lanes lanes
+    cdef Mask mask
 
     def __init__(self, bits):
-        self.lanes.words = [bits >> 64 * word & (1 << 64) - 1 for word in range(LANE_WORDS)]
+        self.mask.words = [bits >> 64 * word & (1 << 64) - 1 for word in range(MASK_WORDS)]
 
     cdef GateId read(self, Cursor cursor) except NO_GATE:
-        return cursor.circuit.constant(&self.lanes)
+        return cursor.circuit.constant(&self.mask)
 
 
 @cython.final
@@ -57,7 +27,7 @@ cdef class Comparison(Register):
     cdef bint numeric
     cdef vector[string] texts
     cdef vector[double] numbers
-    cdef vector[Lanes] below
+    cdef vector[Mask] below
     cdef vector[size_t] sizes  # Of the texts: each once, rising.
     cdef vector[uint8_t] openings
     cdef size_t count
@@ -66,7 +36,7 @@ cdef class Comparison(Register):
     def __init__(self, uint32_t relation, uint32_t view, bint numeric, constants):
         self.relation, self.view, self.numeric = relation, view, numeric
         if not numeric:
-            constants = {lane: constant.encode() for lane, constant in constants.items()}
+            constants = {bit: constant.encode() for bit, constant in constants.items()}
         distinct = sorted(set(constants.values()))
         self.count = len(distinct)
         if numeric:
@@ -75,18 +45,18 @@ cdef class Comparison(Register):
             self.texts = distinct
             self.sizes = sorted(set(map(len, distinct)))
         if self.count > 1:
-            self.index_lanes(constants, {constant: i for i, constant in enumerate(distinct)})
+            self.index_constants(constants, {constant: i for i, constant in enumerate(distinct)})
 
-    cdef index_lanes(self, dict constants, dict ranks):
-        cdef int lane, word
+    cdef index_constants(self, dict constants, dict ranks):
+        cdef int bit, word
         cdef size_t i
         self.below.resize(self.count + 1)
-        for lane in range(LANES):
-            # An unused lane copies a used one, so that it never keeps a gate undecided.
-            i = ranks[constants[lane]] if lane in constants else 0
-            self.below[i + 1].words[lane >> 6] |= <uint64_t>1 << (lane & 63)
+        for bit in range(MASK_BITS):
+            # An unused bit copies a used one, so that it never keeps a gate undecided.
+            i = ranks[constants[bit]] if bit in constants else 0
+            self.below[i + 1].words[bit >> 6] |= <uint64_t>1 << (bit & 63)
         for i in range(self.count):
-            for word in range(LANE_WORDS):
+            for word in range(MASK_WORDS):
                 self.below[i + 1].words[word] |= self.below[i].words[word]
         if self.relation == CONTAINS:
             self.openings.resize(1 << OPENING_BITS)
@@ -96,16 +66,16 @@ cdef class Comparison(Register):
     cdef GateId read(self, Cursor cursor) except NO_GATE:
         cdef Text text = cursor.value_of(cursor.node)
         if not cursor.is_unfinished(cursor.node):
-            return self.judge(cursor, text)
-        cdef Watch watch = Watch.__new__(Watch)
-        watch.comparison, watch.depth, watch.budget = self, cursor.depth, cursor.budget
-        watch.gate = cursor.circuit.retain(cursor.circuit.open(TRUE))
-        if watch.follow(cursor, Share(text, cursor.node, False)):
-            cursor.followers.append(watch)
-        return watch.gate
+            return self.compare(cursor, text)
+        cdef PartialComparison partial = PartialComparison.__new__(PartialComparison)
+        partial.comparison, partial.depth, partial.budget = self, cursor.depth, cursor.budget
+        partial.gate = cursor.circuit.retain(cursor.circuit.open(TRUE))
+        if partial.read_part(cursor, NodePart(text, cursor.node, False)):
+            cursor.part_readers.append(partial)
+        return partial.gate
 
-    cdef GateId judge(self, Cursor cursor, Text text) except NO_GATE:
-        cdef Lanes lanes
+    cdef GateId compare(self, Cursor cursor, Text text) except NO_GATE:
+        cdef Mask mask
         if self.view:
             write_view(self.view, text, self.viewed)
             text = text_of(self.viewed)
@@ -114,8 +84,8 @@ cdef class Comparison(Register):
         if self.count == 1:
             return texts_relate(self.relation, text, text_of(self.texts[0]))
         if self.relation >= CONTAINS:
-            self.find_parts(text, &lanes)
-            return cursor.circuit.constant(&lanes)
+            self.find_parts(text, &mask)
+            return cursor.circuit.constant(&mask)
         cdef double number = to_number(text) if self.numeric else 0
         if isnan(number):
             return TRUE if self.relation == UNEQUAL else FALSE
@@ -133,13 +103,13 @@ cdef class Comparison(Register):
             return TRUE if inverse else FALSE
         cdef uint64_t flip = -<uint64_t>inverse
         cdef int i
-        for i in range(LANE_WORDS):
-            lanes.words[i] = self.below[high].words[i] ^ self.below[low].words[i] ^ flip
-        return cursor.circuit.constant(&lanes)
+        for i in range(MASK_WORDS):
+            mask.words[i] = self.below[high].words[i] ^ self.below[low].words[i] ^ flip
+        return cursor.circuit.constant(&mask)
 
-    cdef void find_parts(self, Text text, Lanes* lanes) noexcept:
+    cdef void find_parts(self, Text text, Mask* mask) noexcept:
         cdef size_t start, size
-        memset(lanes, 0, sizeof(Lanes))
+        memset(mask, 0, sizeof(Mask))
         if text.size < self.sizes[0]:
             return
         for start in range(text.size - self.sizes[0] + 1 if self.relation == CONTAINS else 1):
@@ -149,16 +119,16 @@ cdef class Comparison(Register):
                 if start + size > text.size:
                     break
                 if self.relation == ENDS_WITH:
-                    self.add_equal(text_at(text.data + text.size - size, size), lanes)
+                    self.add_equal(text_at(text.data + text.size - size, size), mask)
                 else:
-                    self.add_equal(text_at(text.data + start, size), lanes)
+                    self.add_equal(text_at(text.data + start, size), mask)
 
-    cdef void add_equal(self, Text text, Lanes* lanes) noexcept:
+    cdef void add_equal(self, Text text, Mask* mask) noexcept:
         cdef size_t rank = self.rank(text)
         cdef int i
         if rank < self.count and self.equals(rank, text):
-            for i in range(LANE_WORDS):
-                lanes.words[i] |= self.below[rank + 1].words[i] ^ self.below[rank].words[i]
+            for i in range(MASK_WORDS):
+                mask.words[i] |= self.below[rank + 1].words[i] ^ self.below[rank].words[i]
 
     cdef inline uint32_t opening(self, const char* data) noexcept:
         cdef uint32_t packed = 0
@@ -202,23 +172,23 @@ cdef class Comparison(Register):
 
 
 @cython.final
-cdef class Watch(Follower):
-    """Compares a value that comes in shares, keeping only what can still change the outcome."""
+cdef class PartialComparison(PartReader):
+    """Compares a value that comes in parts, keeping only what can still change the outcome."""
 
     cdef Comparison comparison
-    cdef Budget budget
+    cdef MemoryBudget budget
     cdef GateId gate
     cdef string seen
     cdef size_t next_look
 
-    cdef int follow(self, Cursor cursor, Share share) except -1:
+    cdef int read_part(self, Cursor cursor, NodePart part) except -1:
         cdef GateId outcome
         self.budget.held -= self.seen.size()
-        self.seen.append(share.text.data, share.text.size)
-        cdef bint settled = share.is_last or self.is_settled()
+        self.seen.append(part.text.data, part.text.size)
+        cdef bint settled = part.is_last or self.is_settled()
         cdef bint searches = self.comparison.relation == CONTAINS and not self.comparison.view
         if settled or searches:
-            outcome = self.comparison.judge(cursor, text_of(self.seen))
+            outcome = self.comparison.compare(cursor, text_of(self.seen))
             cursor.circuit.connect(self.gate, outcome, False)
             cursor.circuit.release(outcome)
         if settled:
@@ -242,7 +212,7 @@ cdef class Watch(Follower):
             # Whatever starts a number either is one or lacks only a digit.
             start = self.seen + <char*>b"1"
             return isnan(to_number(text_of(self.seen))) and isnan(to_number(text_of(start)))
-        # A capital sigma is the one letter whose lower case depends on what follows it.
+        # A capital sigma is the one symbol whose lower case depends on what follows it.
         if comparison.view & LOWER and find(text_of(self.seen), text_at(b"\xce\xa3", 2)):
             return False
         write_view(comparison.view, text_of(self.seen), start)

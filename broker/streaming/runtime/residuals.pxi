@@ -1,13 +1,16 @@
-"""What is left of a formula once a node's name and place have been filled in."""
-
-cimport cython
-
-from broker.streaming.runtime.circuit cimport FALSE, TRUE
+# Residual formulas: what is left to evaluate once a node's name and ancestors' names are known.
 
 
 @cython.final
-cdef class Term:
-    """A register's value, or else a connective of other terms."""
+cdef class Residual:
+    """A register's value, or else a connective of other residuals."""
+
+    cdef tuple parts
+    cdef Register source
+    cdef uint8_t decisive
+    cdef bint negated, races
+    cdef uint64_t visit  # One more than the serial of the node that `gate` is the value at.
+    cdef GateId gate
 
     def __init__(self, str op="and", tuple parts=(), Register source=None):
         self.parts, self.source = parts, source
@@ -28,7 +31,7 @@ cdef class Term:
         cdef GateId part, lone = NO_GATE, gate = NO_GATE
         cdef Py_ssize_t i
         for i in range(len(self.parts)):
-            part = (<Term>self.parts[i]).value(cursor)
+            part = (<Residual>self.parts[i]).value(cursor)
             if part <= TRUE:
                 if part ^ self.negated == self.decisive or self.races:
                     if gate != NO_GATE:

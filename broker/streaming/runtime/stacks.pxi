@@ -1,22 +1,15 @@
-"""Y-Filter's stacks, which hold every partial match of a plain path in linear space.
-
-Each step of the prefix tree has a stack of the open nodes that match it. An entry points to the
-entry below it and to the top of the previous step's stack. Entries never change, so a result can
-keep one after it has been popped.
-"""
-
-cimport cython
-from libc.stdint cimport uint32_t
-
-from broker.xml.tape cimport ATTRIBUTE, ELEMENT
-from broker.streaming.runtime.circuit cimport FALSE, GateId
-from broker.streaming.runtime.cursor cimport Cursor, Mark
-from broker.streaming.buffers.fragments cimport name_of
-from broker.xpath.functions.values cimport Text
+# Y-Filter's stacks, which hold every partial match of a plain path in linear space.
+#
+# Each step of the prefix tree has a stack of the open nodes that match it. An entry points to the
+# entry below it and to the top of the previous step's stack. Entries never change, so a result can
+# keep one after it has been popped.
 
 
 @cython.final
 cdef class Stack(Register):
+    cdef Stack previous
+    cdef tuple top
+
     def __init__(self, Stack previous):
         self.previous = previous
 
@@ -33,9 +26,9 @@ cdef class Stack(Register):
             name = f"@{name}" if name else "text()"
         before = None if self.previous is None else self.previous.top
         self.top = (name, cursor.serial, attributes, cursor.depth, self.top, before)
-        return cursor.mark(<void*>self, FALSE)
+        return cursor.at_end(<void*>self, FALSE)
 
-    cdef int leave(self, Cursor cursor, Mark mark) except -1:
+    cdef int leave(self, Cursor cursor, EndAction action) except -1:
         self.top = self.top[4]
         return 0
 

@@ -1,17 +1,7 @@
-"""Registers that hand one node's subtree to the general evaluator.
-
-A subtree that lies in one piece is evaluated where it is, on that piece's tape. Any other is
-gathered as XML and read again once it is whole.
-"""
-
-cimport cython
-from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libcpp.algorithm cimport lower_bound
-from libcpp.vector cimport vector
-
-from broker.streaming.runtime.circuit cimport FALSE, NO_GATE, TRUE, GateId
-from broker.streaming.buffers.contents cimport MARKUP, Content
-from broker.streaming.runtime.cursor cimport Cursor, Mark, Register, Share
+# Registers that hand one node's subtree to the general evaluator.
+#
+# A subtree that lies in one subdocument is evaluated in place, on that tape. Any other is gathered
+# as XML, and read again once it is whole.
 
 cdef enum:
     # To be evaluated, XML is copied, and then read into a tape of about twice its size.
@@ -19,7 +9,7 @@ cdef enum:
 
 
 @cython.no_gc
-cdef class Subtree(Content):
+cdef class Subtree(NodeBuffer):
     cdef GateId gate
     cdef uint64_t serial
 
@@ -30,17 +20,17 @@ cdef class Subtree(Content):
         return 0
 
 
-cdef class Evaluation(Register):
+cdef class SubtreeRegister(Register):
     cdef object query, value_at
-    cdef uint64_t loaded_piece
+    cdef uint64_t loaded_subdocument
 
     def __init__(self, query):
-        self.query, self.value_at = query, query.on_pieces.value_at
+        self.query, self.value_at = query, query.on_subdocuments.value_at
 
     cdef object evaluate_at(self, Cursor cursor, uint32_t node):
-        if self.loaded_piece != cursor.piece:
-            self.query.on_pieces.load(cursor.tape)
-            self.loaded_piece = cursor.piece
+        if self.loaded_subdocument != cursor.subdocument:
+            self.query.on_subdocuments.load(cursor.tape)
+            self.loaded_subdocument = cursor.subdocument
         return self.value_at(node)
 
     cdef tuple evaluate(self, Cursor cursor, Subtree subtree):
@@ -52,14 +42,14 @@ cdef class Evaluation(Register):
 
 @cython.final
 @cython.no_gc
-cdef class Question(Subtree):
+cdef class PendingPredicate(Subtree):
     """Decides its gate as soon as it is whole."""
 
-    cdef Evaluation check
+    cdef SubtreeRegister check
 
-    cdef int follow(self, Cursor cursor, Share share) except -1:
+    cdef int read_part(self, Cursor cursor, NodePart part) except -1:
         self.wanted = cursor.circuit.awaited(self.gate)
-        if Content.follow(self, cursor, share):
+        if NodeBuffer.read_part(self, cursor, part):
             return True
         if self.wanted:
             cursor.circuit.connect(self.gate, self.check.evaluate(cursor, self)[0], False)
@@ -71,36 +61,36 @@ cdef class Question(Subtree):
 @cython.final
 @cython.no_gc
 cdef class Anchor(Subtree):
-    cdef int follow(self, Cursor cursor, Share share) except -1:
+    cdef int read_part(self, Cursor cursor, NodePart part) except -1:
         self.wanted = cursor.circuit.known(self.gate) != FALSE
         if not self.wanted:
             self.copy.xml.clear()
             self.copy.xml.shrink_to_fit()
             self.charge()
-        return Content.follow(self, cursor, share)
+        return NodeBuffer.read_part(self, cursor, part)
 
 
 @cython.final
-cdef class Check(Evaluation):
+cdef class SubtreePredicate(SubtreeRegister):
     """A predicate that reads nothing outside its node."""
 
     cdef bint reads_tag_only
 
     def __init__(self, query, bint reads_tag_only):
-        Evaluation.__init__(self, query)
+        SubtreeRegister.__init__(self, query)
         self.reads_tag_only = reads_tag_only
 
     cdef GateId read(self, Cursor cursor) except NO_GATE:
         if self.reads_tag_only or not cursor.is_unfinished(cursor.node):
             return TRUE if self.evaluate_at(cursor, cursor.node) else FALSE
-        cdef Question question = Question.__new__(Question)
-        question.check = self
-        question.hold(cursor, cursor.circuit.open(TRUE))
-        return question.gate
+        cdef PendingPredicate pending = PendingPredicate.__new__(PendingPredicate)
+        pending.check = self
+        pending.hold(cursor, cursor.circuit.open(TRUE))
+        return pending.gate
 
 
 @cython.final
-cdef class Within(Evaluation):
+cdef class SubtreePath(SubtreeRegister):
     """True of the nodes that a path selects from an anchor, which is known when the anchor ends."""
 
     cdef list anchors
@@ -108,7 +98,7 @@ cdef class Within(Evaluation):
     cdef vector[GateId] gates
 
     def __init__(self, query):
-        Evaluation.__init__(self, query)
+        SubtreeRegister.__init__(self, query)
         self.anchors = []
 
     cdef int take(self, Cursor cursor, GateId gate) except -1:
@@ -117,7 +107,7 @@ cdef class Within(Evaluation):
         cdef Anchor anchor = Anchor.__new__(Anchor)
         anchor.hold(cursor, gate)
         self.anchors.append(anchor)
-        return cursor.mark(<void*>self, FALSE)
+        return cursor.at_end(<void*>self, FALSE)
 
     cdef GateId read(self, Cursor cursor) except NO_GATE:
         if not self.anchors:
@@ -126,7 +116,7 @@ cdef class Within(Evaluation):
         self.gates.push_back(cursor.circuit.open(TRUE))
         return cursor.circuit.retain(self.gates.back())
 
-    cdef int leave(self, Cursor cursor, Mark mark) except -1:
+    cdef int leave(self, Cursor cursor, EndAction action) except -1:
         cdef Anchor anchor = self.anchors.pop()
         cdef GateId gate
         cdef bint was_asked = not self.serials.empty() and self.serials.back() >= anchor.serial

@@ -7,8 +7,8 @@ import re
 import pytest
 
 from broker import Limits, MessageError, select
-from broker.streaming.buffers.fragments import text_of
 from broker.xml.reader import Reader
+from broker.xml.serializer import text_of
 from tests.streaming import samples
 from tests.streaming.oracle import Parts, dripped, scattered
 from tests.streaming.test_agreement import ROUNDS

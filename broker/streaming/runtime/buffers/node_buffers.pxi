@@ -1,21 +1,31 @@
-"""What is kept of a node that may yet be needed.
+# Buffers the value, name or XML of a node that may be needed later.
+#
+# While its subdocument is being walked, a buffer only points into the tape. The node is copied when
+# the subdocument ends, and only if it is still wanted then.
 
-While its piece is being walked a content only points into the tape. It is copied out when the piece
-ends, and only if it is still wanted then.
-"""
-
-cimport cython
-
-from broker.xml.tape cimport ATTRIBUTE, TEXT
-from broker.streaming.buffers.fragments cimport name_of
-from broker.xpath.functions.values cimport text_at
+cdef enum Need:
+    NOTHING
+    VALUE  # The string value.
+    MARKUP  # The XML, or the value of an attribute or a text node.
+    NAME
 
 cdef enum:
-    OVERHEAD = 200  # The two objects, and the allocator's share.
+    OVERHEAD = 200  # The two objects, and the allocator's part.
 
 
 @cython.no_gc
-cdef class Content(Follower):
+cdef class NodeBuffer(PartReader):
+    cdef uint32_t node
+    cdef uint8_t kind
+    cdef Need need
+    cdef uint32_t wanted  # By how many.
+    cdef bint is_whole
+    cdef int cost  # Bytes of the budget for each byte copied.
+    cdef int64_t charged
+    cdef MemoryBudget budget
+    cdef XmlWriter copy  # None while the node is on the current tape.
+    cdef object cached
+
     def __dealloc__(self):
         if self.charged:
             self.budget.held -= self.charged
@@ -28,36 +38,36 @@ cdef class Content(Follower):
         self.is_whole = need == NAME or not cursor.is_unfinished(self.node)
         self.cost = 1
         if need == NAME:
-            self.made = name_of(cursor.tape, cursor.tape.nodes[self.node].name)
+            self.cached = name_of(cursor.tape, cursor.tape.nodes[self.node].name)
         else:
-            cursor.contents.append(self)
+            cursor.buffers.append(self)
         return 0
 
     cdef int detach(self, Cursor cursor) except -1:
         cdef Text value = cursor.value_of(self.node)
-        self.copy = Fragment.__new__(Fragment)
+        self.copy = XmlWriter.__new__(XmlWriter)
         if self.need == VALUE:
             self.copy.xml.assign(value.data, value.size)
         else:
             self.copy.begin(cursor.tape, self.node, cursor.open_depth)
-        self.made = None
+        self.cached = None
         self.charge()
         if not self.is_whole:
-            cursor.followers.append(self)
+            cursor.part_readers.append(self)
         return 0
 
-    cdef int follow(self, Cursor cursor, Share share) except -1:
+    cdef int read_part(self, Cursor cursor, NodePart part) except -1:
         if not self.wanted:
             return False
         if self.need == VALUE:
-            self.copy.xml.append(share.text.data, share.text.size)
+            self.copy.xml.append(part.text.data, part.text.size)
         else:
             self.copy.extend(
-                cursor.tape, share.node, cursor.innermost, cursor.first, cursor.open_depth
+                cursor.tape, part.node, cursor.innermost, cursor.first, cursor.open_depth
             )
         self.charge()
-        self.is_whole = share.is_last
-        return not share.is_last
+        self.is_whole = part.is_last
+        return not part.is_last
 
     cdef void charge(self) noexcept:
         cdef int64_t size = OVERHEAD + self.cost * self.copy.xml.size()
@@ -70,15 +80,15 @@ cdef class Content(Follower):
         return text_at(self.copy.xml.data(), self.copy.xml.size())
 
     cdef object result(self, Cursor cursor):
-        cdef Fragment fragment
+        cdef XmlWriter writer
         cdef Text text
-        if self.made is not None:
-            return self.made
+        if self.cached is not None:
+            return self.cached
         if self.copy is None and self.need == MARKUP:
-            fragment = Fragment.__new__(Fragment)
-            fragment.begin(cursor.tape, self.node, cursor.open_depth)
-            self.made = fragment.xml.decode()
+            writer = XmlWriter.__new__(XmlWriter)
+            writer.begin(cursor.tape, self.node, cursor.open_depth)
+            self.cached = writer.xml.decode()
         else:
             text = self.text(cursor)
-            self.made = text.data[:text.size].decode()
-        return self.made
+            self.cached = text.data[:text.size].decode()
+        return self.cached

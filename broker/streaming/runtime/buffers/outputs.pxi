@@ -1,10 +1,4 @@
-"""What becomes of one path's selected nodes. Each output adds (tag, value) to the run's results."""
-
-cimport cython
-from libc.math cimport INFINITY, NAN, isnan
-
-from broker.streaming.buffers.contents cimport MARKUP, NAME, NOTHING, VALUE
-from broker.xpath.functions.values cimport to_number
+# Outputs turn one path's selected nodes into results, each a (tag, value) on the cursor.
 
 NEEDS = {"nothing": NOTHING, "value": VALUE, "markup": MARKUP, "name": NAME}
 
@@ -17,7 +11,10 @@ cdef enum Function:
 
 
 cdef class Output:
-    cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1:
+    cdef object tag
+    cdef readonly Need need
+
+    cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
         """Return whether it is full. `times` is 1 unless nothing is needed of the nodes."""
         return 0
 
@@ -34,10 +31,10 @@ cdef class Nodes(Output):
     def __init__(self, tag, Need need, double first=1, double last=INFINITY):
         self.tag, self.need, self.first, self.last = tag, need, first, last
 
-    cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1:
+    cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
         self.position += 1
         if self.first <= self.position <= self.last:
-            cursor.results.append((self.tag, True if content is None else content.result(cursor)))
+            cursor.results.append((self.tag, True if buffer is None else buffer.result(cursor)))
         return self.position + 1 > self.last
 
 
@@ -48,8 +45,8 @@ cdef class LastNode(Output):
     def __init__(self, tag, Need need):
         self.tag, self.need = tag, need
 
-    cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1:
-        self.latest = True if content is None else content.result(cursor)
+    cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
+        self.latest = True if buffer is None else buffer.result(cursor)
         return 0
 
     cdef int finish(self, Cursor cursor) except -1:
@@ -65,13 +62,13 @@ cdef class Matches(Output):
     def __init__(self, tag):
         self.tag, self.need = tag, MARKUP
 
-    cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1:
-        cursor.results.append((self.tag, (stack, content.result(cursor))))
+    cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
+        cursor.results.append((self.tag, (stack, buffer.result(cursor))))
         return 0
 
 
 @cython.final
-cdef class Total(Output):
+cdef class Aggregate(Output):
     """An aggregate. Values are added in document order, since the order decides the rounding."""
 
     cdef Function function
@@ -83,8 +80,8 @@ cdef class Total(Output):
         self.tag, self.running = tag, running
         self.need = NOTHING if self.function == COUNT else VALUE
 
-    cdef int take(self, Cursor cursor, Content content, object stack, uint64_t times) except -1:
-        cdef double number = 0 if content is None else to_number(content.text(cursor))
+    cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
+        cdef double number = 0 if buffer is None else to_number(buffer.text(cursor))
         if self.function == SUM or self.function == AVG:
             self.total += number
         elif not self.count or isnan(number):

@@ -1,20 +1,9 @@
-"""The candidates of one formula, in document order: XSQ's buffer.
-
-A node is one candidate however many ways lead to it, because those ways are inputs of one gate. It
-is dropped the moment that the gate rejects, wherever it stands in the queue. It is handed on once
-it is selected, whole and first. Where order does not matter, as for a count, it need not be first,
-and candidates that wait for the same gate become one.
-"""
-
-cimport cython
-from libc.stdint cimport uint32_t, uint64_t
-
-from broker.native.table cimport lowest_bit
-from broker.streaming.runtime.circuit cimport FALSE, TRUE, Circuit, GateId, Lanes
-from broker.streaming.buffers.contents cimport NOTHING, Content, Need
-from broker.streaming.runtime.cursor cimport Register
-from broker.streaming.buffers.outputs cimport Output
-from broker.streaming.yfilter.stacks cimport Stack
+# The candidates of one formula, in document order: XSQ's buffer.
+#
+# A node is one candidate however many ways lead to it, because those ways are inputs of one gate.
+# It is dropped the moment that the gate rejects, wherever it stands in the queue. It is emitted
+# once it is selected, whole and first. Where order does not matter, as for a count, it need not be
+# first, and candidates that wait for the same gate become one.
 
 cdef enum:
     CANDIDATE_BYTES = 96
@@ -27,7 +16,7 @@ cdef class Candidate:
     cdef void* queue
     cdef void* previous
     cdef Candidate next
-    cdef Content content
+    cdef NodeBuffer buffer
     cdef object stack
     cdef uint64_t times
     cdef GateId gate
@@ -39,16 +28,16 @@ cdef class Candidate:
 cdef class Queue(Register):
     cdef Need need
     cdef Stack stack
-    cdef list by_lane  # The outputs, from the first lane of `first_word` on.
-    cdef Lanes lanes  # Those whose outputs take more nodes.
-    cdef int hungry, first_word, last_word  # How many those are, and where they lie.
+    cdef list by_bit  # The outputs, from the first bit of `first_word` on.
+    cdef Mask mask  # The paths whose outputs take more nodes.
+    cdef int open_outputs, first_word, last_word  # How many those are, and where they lie.
     cdef Candidate head  # Stands before the first.
     cdef Candidate last
     cdef bint is_stalled
 
     def __init__(self, Need need, Stack stack=None):
         self.need, self.stack = need, stack
-        self.by_lane = []
+        self.by_bit = []
         self.head = self.last = Candidate()
 
     def __dealloc__(self):
@@ -56,34 +45,34 @@ cdef class Queue(Register):
         while self.head is not None:
             self.head = self.head.next
 
-    def add(self, int lane, Output output):
-        """Lanes are added in rising order."""
-        if not self.by_lane:
-            self.first_word = lane >> 6
-        self.last_word = lane >> 6
-        self.by_lane += [None] * (lane - self.first_word * 64 - len(self.by_lane)) + [output]
-        self.hungry += 1
-        self.lanes.words[lane >> 6] |= <uint64_t>1 << (lane & 63)
+    def add(self, int bit, Output output):
+        """Bits are added in rising order."""
+        if not self.by_bit:
+            self.first_word = bit >> 6
+        self.last_word = bit >> 6
+        self.by_bit += [None] * (bit - self.first_word * 64 - len(self.by_bit)) + [output]
+        self.open_outputs += 1
+        self.mask.words[bit >> 6] |= <uint64_t>1 << (bit & 63)
 
     cdef bint wants(self, Cursor cursor) noexcept:
-        return self.hungry > 0
+        return self.open_outputs > 0
 
     cdef int take(self, Cursor cursor, GateId gate) except -1:
         cdef Circuit circuit = cursor.circuit
         cdef bint is_decided = circuit.gates[gate].decided
         if is_decided and not self.is_selected_by(circuit, gate):
             return 0
-        cdef Content content = None if self.need == NOTHING else content_at(cursor, self.need)
+        cdef NodeBuffer buffer = None if self.need == NOTHING else buffer_at(cursor, self.need)
         stack = None if self.stack is None else self.stack.top
-        if is_decided and (content is None or (content.is_whole and self.last is self.head)):
-            return self.deliver(cursor, gate, content, stack, 1)
+        if is_decided and (buffer is None or (buffer.is_whole and self.last is self.head)):
+            return self.deliver(cursor, gate, buffer, stack, 1)
         cdef Candidate candidate = Candidate.__new__(Candidate)
-        candidate.content, candidate.stack = content, stack
+        candidate.buffer, candidate.stack = buffer, stack
         candidate.queue, candidate.times, candidate.gate = <void*>self, 1, circuit.retain(gate)
-        if content is None:
+        if buffer is None:
             self.merge_last(cursor)
         else:
-            content.wanted += 1
+            buffer.wanted += 1
         candidate.previous = <void*>self.last
         self.last.next = candidate
         self.last = candidate
@@ -99,7 +88,7 @@ cdef class Queue(Register):
         return 0
 
     cdef int finish(self, Cursor cursor) except -1:
-        for output in filter(None, self.by_lane):
+        for output in filter(None, self.by_bit):
             (<Output>output).finish(cursor)
         return 0
 
@@ -119,17 +108,17 @@ cdef class Queue(Register):
         if not candidate.is_selected:
             self.remove(cursor, candidate)
         elif self.need == NOTHING:
-            self.hand_on(cursor, candidate)
+            self.emit(cursor, candidate)
         return self.advance(cursor)
 
     cdef int advance(self, Cursor cursor) except -1:
         while self.head.next is not None and self.head.next.is_selected:
-            if not self.head.next.content.is_whole:
+            if not self.head.next.buffer.is_whole:
                 if not self.is_stalled:
                     cursor.stalled.append(self)
                 self.is_stalled = True
                 break
-            self.hand_on(cursor, self.head.next)
+            self.emit(cursor, self.head.next)
         return 0
 
     cdef bint is_selected_by(self, Circuit circuit, GateId gate) noexcept:
@@ -139,31 +128,31 @@ cdef class Queue(Register):
         if value <= TRUE:
             return value != FALSE
         for i in range(self.first_word, self.last_word + 1):
-            shared |= circuit.masks[value].words[i] & self.lanes.words[i]
+            shared |= circuit.masks[value].words[i] & self.mask.words[i]
         return shared != 0
 
-    cdef int hand_on(self, Cursor cursor, Candidate candidate) except -1:
-        self.deliver(cursor, candidate.gate, candidate.content, candidate.stack, candidate.times)
+    cdef int emit(self, Cursor cursor, Candidate candidate) except -1:
+        self.deliver(cursor, candidate.gate, candidate.buffer, candidate.stack, candidate.times)
         return self.remove(cursor, candidate)
 
     cdef int deliver(
-        self, Cursor cursor, GateId gate, Content content, object stack, uint64_t times
+        self, Cursor cursor, GateId gate, NodeBuffer buffer, object stack, uint64_t times
     ) except -1:
         cdef uint32_t value = cursor.circuit.gates[gate].value
-        cdef uint64_t lanes
+        cdef uint64_t bits
         cdef int word, bit
         for word in range(self.first_word, self.last_word + 1):
-            lanes = self.lanes.words[word]
+            bits = self.mask.words[word]
             if value != TRUE:
-                lanes &= cursor.circuit.masks[value].words[word]
-            while lanes:
-                bit = lowest_bit(lanes)
-                lanes &= lanes - 1
-                if (<Output>self.by_lane[(word - self.first_word) * 64 + bit]).take(
-                    cursor, content, stack, times
+                bits &= cursor.circuit.masks[value].words[word]
+            while bits:
+                bit = lowest_bit(bits)
+                bits &= bits - 1
+                if (<Output>self.by_bit[(word - self.first_word) * 64 + bit]).take(
+                    cursor, buffer, stack, times
                 ):
-                    self.lanes.words[word] ^= <uint64_t>1 << bit
-                    self.hungry -= 1
+                    self.mask.words[word] ^= <uint64_t>1 << bit
+                    self.open_outputs -= 1
         return 0
 
     cdef int remove(self, Cursor cursor, Candidate candidate) except -1:
@@ -174,33 +163,33 @@ cdef class Queue(Register):
         else:
             removed.next.previous = removed.previous
         before.next, removed.next = removed.next, None
-        if removed.content is not None:
-            removed.content.wanted -= 1
+        if removed.buffer is not None:
+            removed.buffer.wanted -= 1
         if cursor.circuit.gates[removed.gate].candidate == <void*>removed:
             cursor.circuit.gates[removed.gate].candidate = NULL
         cursor.budget.held -= CANDIDATE_BYTES
         return cursor.circuit.release(removed.gate)
 
 
-cdef Content content_at(Cursor cursor, Need need):
-    """One content serves all the queues that want the same of a node."""
-    cdef Content content
-    if cursor.contents:
-        content = cursor.contents[len(cursor.contents) - 1]
-        if content.node == cursor.node and content.need == need and type(content) is Content:
-            return content
-    content = Content.__new__(Content)
-    content.point(cursor, need)
-    return content
+cdef NodeBuffer buffer_at(Cursor cursor, Need need):
+    """One buffer serves all the queues that want the same of a node."""
+    cdef NodeBuffer buffer
+    if cursor.buffers:
+        buffer = cursor.buffers[len(cursor.buffers) - 1]
+        if buffer.node == cursor.node and buffer.need == need and type(buffer) is NodeBuffer:
+            return buffer
+    buffer = NodeBuffer.__new__(NodeBuffer)
+    buffer.point(cursor, need)
+    return buffer
 
 
-cdef int hear_reports(Cursor cursor) except -1:
+cdef int notify_decided(Cursor cursor) except -1:
     cdef Candidate candidate
     cdef size_t i
-    for i in range(cursor.circuit.reports.size()):
-        candidate = <Candidate>cursor.circuit.reports[i]
+    for i in range(cursor.circuit.decided_candidates.size()):
+        candidate = <Candidate>cursor.circuit.decided_candidates[i]
         (<Queue>candidate.queue).decide(cursor, candidate)
-    cursor.circuit.reports.clear()
+    cursor.circuit.decided_candidates.clear()
     return 0
 
 

@@ -1,31 +1,32 @@
-"""Fills a tape from UTF-8 that has no DOCTYPE.
+# Fills a tape from UTF-8 that has no DOCTYPE.
+#
+# The message is copied to the front of the tape's text and followed by a run of `<`, so that no
+# loop needs a test for the end. A first pass (simd.h) checks its characters and marks, in bitmaps,
+# the bytes that end a text, a value or a name. The second pass, here, jumps from mark to mark.
+# Attribute values, comments and instructions stay in the copy, decoded in place; text is written
+# after it.
+#
+# The scanner never reports an error: it declines, and lxml decides. So it may decline a good
+# message, but must never accept a bad one. A `read_` function returns the position after what it
+# read, or 0 to decline.
 
-The message is copied to the front of the tape's text and followed by a run of `<`, so that no loop
-needs a test for the end. A first pass (simd.h) checks its characters and marks, in bitmaps, the
-bytes that end a text, a value or a name. The second pass, here, jumps from mark to mark. Attribute
-values, comments and instructions stay in the copy, decoded in place; text is written after it.
+cdef enum Outcome:
+    DECLINED
+    READ
+    RECODED  # Read as UTF-8, although it declares something else.
+    TOO_DEEP  # Well-formed as far as `Scanner.too_deep_at`.
 
-The scanner never reports an error: it declines, and lxml decides. So it may decline a good message,
-but must never accept a bad one. A `read_` function returns the position after what it read, or 0
-to decline.
-"""
+# An element whose end tag is still to come.
+cdef struct Open:
+    uint32_t node
+    uint32_t name_at
+    uint32_t name_length
+    uint32_t shadowed_count  # As it was before the element's own declarations.
 
-cimport cython
-from libc.stdlib cimport free
-from libc.string cimport memchr, memcmp, memcpy, memmove, memset
-
-from broker.xml.grammar cimport (
-    DECLARES_ONE_BYTE, DECLARES_OTHER, DECLARES_UTF16, MALFORMED, Declared, is_plain_uri, is_space,
-    read_declaration, read_reference, skip_space,
-)
-from broker.xml.simd cimport (
-    BLOCK, ILLEGAL, UTF8, WINDOW, Head, Verdict, classifier, head, unmarked,
-)
-from broker.xml.symbols cimport EMPTY, XML, XML_ID, XML_URI, XMLNS, XMLNS_URI, Symbol, intern
-from broker.xml.tape cimport (
-    ATTRIBUTE, COMMENT, COMMENT_NAME, DOCUMENT, DOCUMENT_NAME, ELEMENT, INSTRUCTION, NAMESPACE,
-    PADDING, TEXT, TEXT_NAME, Binding, Kind, Node, Span, reserve, trim,
-)
+# What a prefix was bound to before a declaration that is now in scope.
+cdef struct Shadowed:
+    uint32_t prefix
+    uint32_t uri
 
 INSTRUCTION_SETS = tuple(
     name for name in ("avx2", "sse2", "neon", "portable") if classifier(name.encode()) != NULL
@@ -43,6 +44,17 @@ cdef enum:
 
 @cython.final
 cdef class Scanner:
+    cdef Tape tape
+    cdef Symbols symbols
+    cdef Classifier classify
+    cdef Marks marks
+    cdef Open* open
+    cdef Shadowed* shadowed
+    cdef size_t mark_room, open_room, shadowed_room, shadowed_count
+    cdef size_t size, written, depth, most_depth, too_deep_at
+    cdef uint64_t tags
+    cdef bint from_lxml
+
     def __cinit__(self, Tape tape not None, size_t most_depth, str instruction_set not None):
         self.tape = tape
         self.symbols = Symbols(tape)
