@@ -1,0 +1,54 @@
+// A fast hash of bytes. Each process draws its own seed, so collisions cannot be prepared.
+#pragma once
+
+#include <cstring>
+
+#include "broker/native/text.h"
+
+namespace xpush {
+
+extern const uint64_t hash_seed;
+
+inline uint64_t fold(uint64_t a, uint64_t b) {
+    unsigned __int128 product = static_cast<unsigned __int128>(a) * b;
+    return static_cast<uint64_t>(product) ^ static_cast<uint64_t>(product >> 64);
+}
+
+// One hash of two numbers, either of which may be a hash.
+inline uint64_t combine(uint64_t first, uint64_t second) {
+    return fold(first ^ 0xE7037ED1A0B428DBULL, second * 0x9E3779B97F4A7C15ULL ^ hash_seed);
+}
+
+template <size_t Size>
+inline uint64_t read_word(const char* data) {
+    uint64_t word = 0;
+    std::memcpy(&word, data, Size);
+    return word;
+}
+
+inline uint64_t hash_text(Text text) {
+    const char* at = text.data();
+    const char* end = at + text.size();
+    uint64_t first = 0, last = 0, state = hash_seed + text.size() * 0x9E3779B97F4A7C15ULL;
+    if (text.size() > 16) {
+        for (; end - at > 16; at += 16)
+            state = fold(read_word<8>(at) ^ hash_seed, read_word<8>(at + 8) ^ state);
+        first = read_word<8>(end - 16), last = read_word<8>(end - 8);
+    } else if (text.size() >= 8) {
+        first = read_word<8>(at), last = read_word<8>(end - 8);
+    } else if (text.size() >= 4) {
+        first = read_word<4>(at), last = read_word<4>(end - 4);
+    } else if (!text.empty()) {
+        first = read_word<1>(at) << 8 | read_word<1>(at + text.size() / 2);
+        last = read_word<1>(end - 1);
+    }
+    return fold(first ^ hash_seed, last ^ state ^ 0xD6E8FEB86659FD93ULL);
+}
+
+// The bytes of a value that has no padding, for use as a key.
+template <class T>
+inline Text bytes_of(const T& value) {
+    return {reinterpret_cast<const char*>(&value), sizeof(T)};
+}
+
+}  // namespace xpush

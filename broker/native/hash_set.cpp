@@ -1,0 +1,97 @@
+#include "broker/native/hash_set.h"
+
+#include <sys/random.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <new>
+
+namespace xpush {
+namespace {
+
+// glibc merges small freed blocks only at the next large allocation, which after a million
+// erasures takes a third of a second. So one shard is rebuilt after this many.
+constexpr size_t kTidyAfter = 1024;
+
+uint64_t random_seed() {
+    uint64_t seed = 0;
+    return getentropy(&seed, sizeof seed) ? reinterpret_cast<uint64_t>(&seed) : seed;
+}
+
+size_t bytes_for(size_t capacity) { return capacity * 16 + capacity; }
+
+}  // namespace
+
+const uint64_t hash_seed = random_seed();
+
+PointerSet::Shard PointerSet::empty_shard() {
+    static Slot none{};
+    return {&none, &none.hash, 0, 0, 0};
+}
+
+PointerSet::PointerSet(size_t shards) : shards_(shards, empty_shard()), shard_mask_(shards - 1) {}
+
+void PointerSet::place(Shard& shard, Slot slot) {
+    size_t at = slot.hash & shard.mask;
+    while (shard.slots[at].record) at = (at + 1) & shard.mask;
+    shard.slots[at] = slot;
+    shard.bloom[(slot.hash & shard.mask) >> 3] |= bloom_bits(slot.hash);
+}
+
+void PointerSet::insert(uint64_t hash, void* record) {
+    Shard& shard = const_cast<Shard&>(shard_of(hash));
+    if (shard.size * 3 >= shard.mask * 2) resize(shard, std::max(8u, 2 * (shard.mask + 1)));
+    place(shard, {hash, record});
+    ++shard.size, ++size_;
+}
+
+void PointerSet::erase(uint64_t hash, const void* record) {
+    Shard& shard = const_cast<Shard&>(shard_of(hash));
+    size_t hole = hash & shard.mask;
+    while (shard.slots[hole].record != record) hole = (hole + 1) & shard.mask;
+    // Later slots move back into the hole, so that no marker of erasure is left to slow look-ups.
+    for (size_t at = (hole + 1) & shard.mask; shard.slots[at].record; at = (at + 1) & shard.mask) {
+        if (((at - shard.slots[at].hash) & shard.mask) >= ((at - hole) & shard.mask)) {
+            shard.slots[hole] = shard.slots[at];
+            hole = at;
+        }
+    }
+    shard.slots[hole] = {};
+    --shard.size, --size_, ++shard.erased, ++erased_;
+    if (shard.mask > 64 && shard.size * 16 < shard.mask)
+        resize(shard, (shard.mask + 1) / 2);
+    else if (shard.erased > shard.mask / 2 || erased_ % kTidyAfter == 0)
+        resize(shard, shard.mask + 1);
+}
+
+void PointerSet::resize(Shard& shard, size_t capacity) {
+    auto* slots = static_cast<Slot*>(std::calloc(1, bytes_for(capacity)));
+    if (!slots) throw std::bad_alloc();
+    Shard old = shard;
+    shard = {slots, &slots[capacity].hash, static_cast<uint32_t>(capacity - 1), old.size, 0};
+    bytes_ += bytes_for(capacity);
+    if (!old.mask) return;
+    for (size_t at = 0; at <= old.mask; ++at)
+        if (old.slots[at].record) place(shard, old.slots[at]);
+    bytes_ -= bytes_for(old.mask + 1);
+    std::free(old.slots);
+}
+
+void PointerSet::clear() {
+    for (Shard& shard : shards_) {
+        if (shard.mask) std::free(shard.slots);
+        shard = empty_shard();
+    }
+    size_ = bytes_ = 0;
+}
+
+std::vector<void*> PointerSet::records() const {
+    std::vector<void*> all;
+    for (const Shard& shard : shards_)
+        for (size_t at = 0; at <= shard.mask; ++at)
+            if (shard.slots[at].record) all.push_back(shard.slots[at].record);
+    return all;
+}
+
+}  // namespace xpush

@@ -1,0 +1,33 @@
+// Views of text and of arrays that something else owns.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+namespace xpush {
+
+using Text = std::string_view;  // Always UTF-8.
+
+template <class T>
+struct Slice {
+    T* items = nullptr;
+    uint32_t size = 0;
+
+    T* begin() const { return items; }
+    T* end() const { return items + size; }
+    T& operator[](size_t index) const { return items[index]; }
+    T& back() const { return items[size - 1]; }
+    bool empty() const { return size == 0; }
+};
+
+inline bool is_space(char c) { return c == ' ' || c == '\n' || c == '\t' || c == '\r'; }
+
+// Starts to load memory that will be read soon.
+inline void prefetch(const void* address) {
+    __builtin_prefetch(address);
+    // Without this, GCC drops calls to a function that only prefetches.
+    __asm__ __volatile__("");
+}
+
+}  // namespace xpush
