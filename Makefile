@@ -1,29 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo run check test kafka soak
+# Without bytecode files, each start of the broker compiles FastAPI and the rest again.
+unexport PYTHONDONTWRITEBYTECODE
 
-# Makes .venv, installs the project into it, and recompiles what has changed in the kernel.
-install: .venv/installed
+.PHONY: install runtime demo run check test kafka soak
+
+# Installs the project and its development tools into .venv, and compiles what has changed.
+install: $(BIN)/python
+	@$(BIN)/python -m buildsystem dev
+
+# The same, without the tools.
+runtime: $(BIN)/python
 	@$(BIN)/python -m buildsystem
 
-.venv/installed: pyproject.toml
-	test -d .venv || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet "setuptools>=77" "Cython>=3.1,<4"
-	$(BIN)/python -m buildsystem
-	$(BIN)/pip install --quiet --no-build-isolation --editable ".[dev]"
-	touch $@
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv --without-pip .venv
 
-demo: install
+demo: runtime
 	@$(BIN)/xpush demo
 
-run: install
+run: runtime
 	@exec $(BIN)/xpush serve
 
 check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint $$(find broker -name '*.pyx' -o -name '*.pxd')
+	PATH="$(BIN):$$PATH" cython-lint $$(find broker -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
 
 test: install
@@ -53,12 +57,10 @@ neon:
 .PHONY: bench
 
 # The matcher's benchmarks. ARGS=--help lists their parts and options.
-bench: install .venv/bench-installed
+# If their peers cannot be installed, they say what is missing and go on without it.
+bench: install
+	-@$(BIN)/python -m buildsystem bench
 	@$(BIN)/python -m benchmarks.matching $(ARGS)
-
-# If this fails, the benchmarks say what is missing and go on without it.
-.venv/bench-installed: .venv/installed
-	-$(BIN)/pip install --quiet --no-build-isolation --editable ".[bench]" && touch $@
 
 # Any other module of benchmarks/, such as bench-embedded or bench-end-to-end.
 bench-%: install

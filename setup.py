@@ -9,6 +9,7 @@ from setuptools import find_namespace_packages, setup
 sys.path.insert(0, str(Path(__file__).resolve().parent))
 
 from buildsystem.commands import BuildKernel, extensions
+from buildsystem.kernel import WORKSPACE
 
 setup(
     # `xpush demo` needs the examples wherever it is installed.
@@ -20,4 +21,6 @@ setup(
     package_dir={"api.examples": "examples"},
     ext_modules=extensions(),
     cmdclass={"build_ext": BuildKernel},
+    # A wheel reuses what `make install` has compiled.
+    options={"build": {"build_temp": str(WORKSPACE)}},
 )

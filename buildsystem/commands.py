@@ -1,11 +1,13 @@
 """Has setuptools build its extension modules with `kernel.build`."""
 
+import os
 from pathlib import Path
 
 from setuptools import Extension
 from setuptools.command.build_ext import build_ext
 
 from buildsystem.kernel import build
+from buildsystem.packages import SKIP_KERNEL
 from buildsystem.sources import find_modules
 from buildsystem.steps import BuildError
 
@@ -15,9 +17,14 @@ def extensions() -> list[Extension]:
     return [Extension(module.name, sources=[]) for module in find_modules()]
 
 
-class BuildKernel(build_ext):
+class BuildKernel(build_ext):  # type: ignore[misc]
     def run(self) -> None:
+        if SKIP_KERNEL in os.environ:
+            return
         try:
-            build(destination=Path() if self.inplace else Path(self.build_lib))
+            if self.inplace:
+                build(Path())
+            else:
+                build(Path(self.build_lib), Path(self.build_temp))
         except BuildError as error:
             raise SystemExit(str(error)) from None

@@ -1,45 +1,61 @@
 """The steps that build the kernel: translate each module, compile each C++ file, and link."""
 
+import fcntl
 import json
+import re
 import sysconfig
 from collections.abc import Sequence
 from contextlib import closing
-from importlib.metadata import version
+from functools import partial
 from pathlib import Path
 
 from buildsystem.compiler import COLD, HOT, Compiler, files_read
 from buildsystem.sources import PACKAGE, Module, find_modules, is_cold
-from buildsystem.steps import Step, run_command, run_steps
+from buildsystem.steps import FIRST, Step, run_command, run_steps
 from buildsystem.translator import Translator
 
-COMMON = {"language_level": 3, "auto_pickle": False}
+# With `binding`, each module compiles a function type of its own, in a sixth of its time.
+COMMON = {"language_level": 3, "auto_pickle": False, "binding": False}
 DIRECTIVES: dict[str, dict[str, object]] = {
-    ".py": COMMON | {"annotation_typing": False, "binding": False},
+    ".py": COMMON | {"annotation_typing": False},
     ".pyx": COMMON | {"boundscheck": False, "wraparound": False, "cdivision": True},
 }
 SUFFIX: str = sysconfig.get_config_var("EXT_SUFFIX")
-FIRST = float("inf")
+WORKSPACE = Path("build/kernel")
 # A compiler does not list what it took from a precompiled header among the files that it read.
 HEADERS = sorted(Path("buildsystem").glob("*.h"))
 
 
-def build(destination: Path, workspace: Path = Path("build/kernel")) -> None:
+def build(
+    destination: Path,
+    workspace: Path = WORKSPACE,
+    before_cython: Sequence[Step] = (),
+    other_goals: Sequence[Step] = (),
+) -> None:
     """Brings the extension modules under `destination` up to date."""
-    with closing(Translator()) as translator:
-        plan = Plan(Compiler(), translator, workspace)
+    workspace.mkdir(parents=True, exist_ok=True)
+    with (workspace / "lock").open("w") as lock, closing(Translator()) as translator:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        plan = Plan(Compiler(), translator, workspace, before_cython)
         goals = [plan.link(module, destination) for module in find_modules()]
         # Python would import such a module in preference to a .py file of the same name.
         for stale in set((destination / PACKAGE).rglob(f"*{SUFFIX}")) - {g.output for g in goals}:
             stale.unlink()
-        run_steps(goals, workspace / "history")
+        run_steps([*goals, *other_goals], workspace / "history")
 
 
 class Plan:
-    def __init__(self, compiler: Compiler, translator: Translator, workspace: Path) -> None:
+    def __init__(
+        self,
+        compiler: Compiler,
+        translator: Translator,
+        workspace: Path,
+        before_cython: Sequence[Step],
+    ) -> None:
         self.compiler = compiler
         self.translator = translator
         self.workspace = workspace
-        self.cython_version = version("Cython")
+        self.before_cython = before_cython
         self.steps: dict[Path, Step] = {}
 
     def link(self, module: Module, destination: Path) -> Step:
@@ -59,8 +75,8 @@ class Plan:
                 "directives": DIRECTIVES[module.source.suffix],
             }
         )
-        recipe = [self.cython_version, request]
-        return Step(output, lambda: self.translator.translate(request), recipe, priority=FIRST)
+        action = partial(self.translator.translate, request)
+        return Step(output, action, [request], self.before_cython, FIRST)
 
     def compile_module(self, module: Module) -> Step:
         flags = ["-isystem", self.compiler.python_headers, "-Wno-unused"]
@@ -89,10 +105,13 @@ class Plan:
             stub.parent.mkdir(parents=True, exist_ok=True)
             stub.write_text(f'#include "{header}"\n')
         flags = [*HOT, *flags, "-x", "c++-header"]
+        if self.compiler.is_clang:
+            # Otherwise it refuses the result once git has written the same header again.
+            flags += ["-Xclang", "-fno-pch-timestamp"]
         return self.compile_step(stub, Path(f"{stub}.gch"), flags, [], FIRST)
 
     def compile_step(
-        self, source: Path, output: Path, flags: list[str], after: Sequence[Step], priority: float
+        self, source: Path, output: Path, flags: list[str], after: Sequence[Step], priority: int
     ) -> Step:
         command = self.compiler.compile_command(source, output, flags)
 
@@ -106,4 +125,9 @@ class Plan:
 
 def size(source: Path) -> int:
     """The longest files start first, so that no core is left with one at the end."""
-    return source.stat().st_size
+    if source.suffix == ".cpp":
+        return source.stat().st_size
+    parts = re.findall(r'^include "(.+)"', source.read_text(encoding="utf-8"), re.MULTILINE)
+    files = [source, *(folder / part for part in parts for folder in (source.parent, Path()))]
+    # A line of Cython takes about as long to compile as three of C++.
+    return 3 * sum(file.stat().st_size for file in files if file.exists())

@@ -18,7 +18,7 @@ class Progress:
     def __exit__(self, failure: object, *_: object) -> None:
         if self.started is not None:
             outcome = "stopped" if failure else f"done in {time.monotonic() - self.started:.0f} s"
-            start = "\r\033[KCompiling the kernel: " if self.on_terminal else ""
+            start = "\r\033[KBuilding: " if self.on_terminal else ""
             print(f"{start}{outcome}\n", *self.warnings, sep="", end="", file=sys.stderr)
 
     def skip(self) -> None:
@@ -31,9 +31,9 @@ class Progress:
 
     def show(self) -> None:
         if self.on_terminal:
-            sys.stderr.write(f"\r\033[KCompiling the kernel: {self.done} of {self.total} steps")
+            sys.stderr.write(f"\r\033[KBuilding: {self.done} of {self.total} steps")
         elif self.started is None:
-            sys.stderr.write("Compiling the kernel: ")
+            sys.stderr.write("Building: ")
         sys.stderr.flush()
         if self.started is None:
             self.started = time.monotonic()

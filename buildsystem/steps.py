@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
+import shlex
 import subprocess
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +14,9 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 from buildsystem.progress import Progress
+
+# The priority of a step that many others wait for.
+FIRST = 10**9
 
 
 class BuildError(Exception):
@@ -28,16 +32,16 @@ class Step:
     recipe: Sequence[str]
     after: Sequence["Step"] = ()
     # Of the steps that can start, the one with the highest priority does.
-    priority: float = 0
+    priority: int = 0
 
 
-def run_command(command: Sequence[str]) -> str:
+def run_command(command: Sequence[str], variables: Mapping[str, str] | None = None) -> str:
     """Returns what the command printed, or raises it."""
     result = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+        command, env=variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace"
     )
     if result.returncode != 0:
-        raise BuildError(f"{' '.join(command)}\n{result.stdout}".rstrip())
+        raise BuildError(f"{shlex.join(command)}\n{result.stdout}".rstrip())
     return result.stdout
 
 

@@ -51,6 +51,7 @@ class Translator:
 def translate_here(
     source: str, name: str, output: str, directives: dict[str, object]
 ) -> tuple[bool, list[str]]:
+    from Cython import Shadow
     from Cython.Build.Dependencies import create_dependency_tree
     from Cython.Compiler import Errors, Main
 
@@ -68,7 +69,9 @@ def translate_here(
     except Errors.PyrexError as error:
         print(error)
         return False, []
-    return not result.num_errors, [path for path in inputs if not path.endswith(".h")]
+    # Cython's version is in Shadow.py, so an upgrade counts as a changed input.
+    read = [Shadow.__file__, *(path for path in inputs if not path.endswith(".h"))]
+    return not result.num_errors, read
 
 
 def serve() -> None:
