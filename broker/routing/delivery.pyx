@@ -5,11 +5,13 @@ the usual headers, five more objects each, are made only when they are read.
 """
 
 cimport cython
+from libcpp.string cimport string, to_string
 
-from broker.routing.headers cimport match_headers, source_headers
+from broker.routing.headers import ADDED_HEADERS, LISTED_BYTES, MATCHES, SOURCE, SUBSCRIPTIONS
 
 # Kafka's framing of a batch of one record, and of one header, each rounded up.
 cdef Py_ssize_t RECORD_OVERHEAD = 128, HEADER_OVERHEAD = 10
+cdef tuple ONE_MATCH = (MATCHES, b"1")
 
 
 @cython.final
@@ -40,3 +42,29 @@ cdef class Delivery:
         for name, value in self.headers:
             size += len(name.encode()) + len(value or b"") + HEADER_OVERHEAD
         return size
+
+
+cpdef tuple source_headers(object record):
+    """The sender's headers, without those that the broker sets, and then `xpush-source`."""
+    cdef string place = (<str?>record.topic).encode()
+    place.push_back(b":")
+    place.append(to_string(<long long>record.partition))
+    place.push_back(b":")
+    place.append(to_string(<long long>record.offset))
+    source = (SOURCE, <bytes>place)
+    sent = record.headers
+    if not sent:
+        return (source,)
+    kept = [each for each in sent if each[0] not in ADDED_HEADERS]
+    kept.append(source)
+    return tuple(kept)
+
+
+cpdef tuple match_headers(object ids):
+    cdef bytes listed
+    if len(ids) == 1:
+        return (SUBSCRIPTIONS, (<str?>ids[0]).encode()), ONE_MATCH
+    listed = ",".join(ids).encode()
+    if len(listed) > LISTED_BYTES:
+        listed = listed[:listed.rindex(b",", 0, LISTED_BYTES + 1)]
+    return (SUBSCRIPTIONS, listed), (MATCHES, <bytes>to_string(len(ids)))

@@ -1,15 +1,15 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from broker.errors import MessageError
+from broker.routing.compact import Entry
 from broker.routing.records import Record, Routed
-from broker.routing.subscription import Subscription
 
 class FanOut:
     def __init__(
         self,
-        subscriptions: Mapping[str, Subscription],
+        subscriptions: Mapping[str, Entry],
         routed: Routed,
-        select: Callable[[Record, list[Subscription], Routed], None],
+        select: Callable[[Record, list[Entry], Routed], None],
     ) -> None: ...
     def add_all(
         self,

@@ -8,17 +8,12 @@ from cpython.dict cimport PyDict_GetItemWithError
 from cpython.object cimport PyObject
 
 from broker.native.table cimport prefetch
+from broker.routing.compact cimport Entry, Profile
 from broker.routing.delivery cimport Delivery
-
-from broker.routing.subscription import Subscription
 
 
 cdef extern from "Python.h":
     void PyObject_GC_UnTrack(void* instance)
-
-cdef Py_ssize_t TOPIC = Subscription._fields.index("topic")
-cdef Py_ssize_t SELECT = Subscription._fields.index("select")
-cdef Py_ssize_t SOURCES = Subscription._fields.index("sources")
 
 
 @cython.final
@@ -55,26 +50,27 @@ cdef class FanOut:
                 for id in <list>result:
                     found = <char*>PyDict_GetItemWithError(self.subscriptions, id)
                     prefetch(found)
-                    prefetch(found + 64)
         return 0
 
     cdef int add(self, record, list ids) except -1:
-        cdef tuple subscription
+        cdef Entry entry
+        cdef Profile profile
         cdef dict by_topic = {}
         cdef list selecting = []
         if len(ids) > 1:
             ids.sort()
         for id in ids:
-            subscription = <tuple>self.subscriptions[id]
-            if subscription[SOURCES] is not None and record.topic not in subscription[SOURCES]:
+            entry = self.subscriptions[id]
+            profile = entry.profile
+            if profile.sources is not None and record.topic not in profile.sources:
                 continue
             self.matched.append(id)
-            if subscription[SELECT] is not None:
-                selecting.append(subscription)
+            if profile.selection is not None:
+                selecting.append(entry)
             elif len(ids) == 1:
-                self.deliver(record, subscription[TOPIC], ids)
+                self.deliver(record, profile.topic, ids)
             else:
-                (<list>by_topic.setdefault(subscription[TOPIC], [])).append(id)
+                (<list>by_topic.setdefault(profile.topic, [])).append(id)
         for topic, sharing in by_topic.items():
             self.deliver(record, topic, sharing)
         if selecting:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from broker.routing.delivery import Delivery
+from broker.routing.delivery import Delivery, match_headers, source_headers
 from broker.routing.headers import (
     ADDED_HEADERS,
     ERROR,
@@ -12,11 +12,8 @@ from broker.routing.headers import (
     SUBSCRIPTIONS,
     TARGET,
     header,
-    match_headers,
-    source_headers,
 )
-
-Header = tuple[str, bytes | None]
+from broker.routing.headers import Header as Header
 
 # A reason may quote the message, and must leave a dead letter room for the message itself.
 _REASON_CHARACTERS = 1000

@@ -16,21 +16,27 @@ is true for ever, so it does no harm however late a stalled replica writes it.
 
 import json
 import logging
-import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from operator import attrgetter
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from broker.routing.compact import Version
 
 # Format 2 added fields and tables. A record of format 1 is read as one that has none of them.
 FORMAT = 2
 
 T = TypeVar("T")
 Fields = Mapping[str, Any]
+# Makes a name's value from its record's fields, which it may keep or change.
+Decoder = Callable[[str, dict[str, Any]], T]
 
 _log = logging.getLogger(__name__)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
-_decode = json.JSONDecoder().raw_decode
+_decode = msgspec.json.Decoder().decode
+_by_offset = attrgetter("offset")
 
 
 class NewerFormat(Exception):
@@ -39,16 +45,6 @@ class NewerFormat(Exception):
             f"{what} has format {found}, and this release reads up to {FORMAT}: "
             "upgrade xpush-broker"
         )
-
-
-class Version(NamedTuple, Generic[T]):
-    """One record of a name. `value` is None for a deletion."""
-
-    offset: int
-    token: str
-    value: T | None
-    new: bool
-    bulk: bool
 
 
 def encode(fields: Fields | None, *, new: bool = False, bulk: bool = False) -> bytes:
@@ -61,9 +57,9 @@ def encode(fields: Fields | None, *, new: bool = False, bulk: bool = False) -> b
 
 
 class Table(Generic[T]):
-    """Each of `listeners` is told a name, its old value and its new one."""
+    """Each of `listeners` is called with a name, its old value and its new one."""
 
-    def __init__(self, name: str, decode: Callable[[str, Fields], T]) -> None:
+    def __init__(self, name: str, decode: Decoder[T]) -> None:
         self.name = name
         self.decode = decode
         self.current: dict[str, Version[T]] = {}
@@ -87,8 +83,14 @@ class Table(Generic[T]):
         return f"{self.name}/{name}/{token}"
 
     def add(self, name: str, version: Version[T]) -> None:
-        others = [each for each in self._versions(name) if each.token != version.token]
-        self._settle(name, sorted([*others, version]) if others else [version])
+        if name in self.current or name in self._history or version.value is None:
+            others = [each for each in self._versions(name) if each.token != version.token]
+            self._settle(name, sorted([*others, version], key=_by_offset))
+            return
+        # The usual case, and all that happens when a compacted topic is read at the start.
+        self.current[name] = version
+        for listener in self.listeners:
+            listener(name, None, version.value)
 
     def retract(self, name: str, token: str) -> Version[T] | None:
         versions = self._versions(name)
@@ -99,6 +101,14 @@ class Table(Generic[T]):
 
     def has_one_record(self, name: str) -> bool:
         return name not in self._history
+
+    def records(self) -> Iterator[tuple[str, Version[T]]]:
+        """All that have no tombstone, whether they count or not."""
+        for name, version in self.current.items():
+            if name not in self._history:
+                yield name, version
+        for name, versions in self._history.items():
+            yield from ((name, each) for each in versions)
 
     def garbage(self, horizon: float) -> Iterator[str]:
         """A deletion stays while a bulk call that began before it may yet be committed."""
@@ -136,17 +146,25 @@ class Table(Generic[T]):
             listener(name, before.value if before else None, winner.value if winner else None)
 
 
+# The records of one bulk call, by table and name.
+_Members = defaultdict[str, dict[str, Version[Any]]]
+
+
 class ReplicatedState:
+    """While listeners are called, `next_offset` is the offset of the record being applied."""
+
     def __init__(self) -> None:
         self.next_offset = 0
         # A writer puts its token here, and learns whether its `new` record counted.
         self.created: dict[str, bool] = {}
         self._tables: dict[str, Table[Any]] = {}
-        self._pending: defaultdict[str, dict[tuple[str, str], Version[Any]]] = defaultdict(dict)
+        self._uncommitted: defaultdict[str, _Members] = defaultdict(lambda: defaultdict(dict))
+        # For each committed bulk call, how many of its records have no tombstone.
         self._members: Counter[str] = Counter()
+        self._last_token = ""
         self.bulks = self.table("bulk", lambda _, fields: bool(fields["committed"]))
 
-    def table(self, name: str, decode: Callable[[str, Fields], T]) -> Table[T]:
+    def table(self, name: str, decode: Decoder[T]) -> Table[T]:
         table = self._tables[name] = Table(name, decode)
         return table
 
@@ -157,71 +175,111 @@ class ReplicatedState:
 
     def pending_bulks(self) -> list[str]:
         """The tokens of bulk calls that are neither committed nor aborted."""
-        return [token for token in self._pending if token not in self.bulks.current]
+        return [token for token in self._uncommitted if token not in self.bulks.current]
 
     def expected(self, table: Table[T]) -> list[T]:
-        """The values that those calls would set."""
-        members = (self._pending[token].items() for token in self.pending_bulks())
+        """The values that the pending bulk calls would set."""
         return [
             version.value
-            for (name, _), version in chain.from_iterable(members)
-            if name == table.name and version.value is not None
+            for token in self.pending_bulks()
+            for version in self._uncommitted[token].get(table.name, {}).values()
+            if version.value is not None
         ]
 
     def apply(self, entries: Iterable[tuple[int, str, bytes | None]]) -> None:
-        """Raises NewerFormat, and stops before that entry. What is no record of ours is skipped."""
+        """Skips entries that some other program wrote. Raises NewerFormat, and stops before it."""
         for offset, key, value in entries:
+            self.next_offset = offset
             try:
                 table, name, token = key.split("/")
                 if value is None:
                     self._retract(table, name, token)
                 else:
-                    self._add(offset, table, name, sys.intern(token), _decode(value.decode())[0])
+                    self._add(offset, table, name, token, value)
             except (ValueError, LookupError, TypeError, AttributeError):
                 _log.warning("skipped record %d of the subscriptions topic: not ours", offset)
                 _refuse_if_newer(offset, value)
             self.next_offset = offset + 1
 
+    def missing_from(self, offsets: Container[int]) -> list[tuple[str, str, str]]:
+        """The table, name and token of each record held here whose offset is not given."""
+        found = [
+            (table.name, name, version.token)
+            for table in self._tables.values()
+            for name, version in table.records()
+            if version.offset not in offsets
+        ]
+        for token, members in self._uncommitted.items():
+            found += [
+                (table, name, token)
+                for table, versions in members.items()
+                for name, version in versions.items()
+                if version.offset not in offsets
+            ]
+        return found
+
+    def forget(self, records: Iterable[tuple[str, str, str]]) -> None:
+        """Act as if the tombstones of what `missing_from` found had been read."""
+        for table, name, token in records:
+            self._retract(table, name, token)
+
     def garbage(self) -> Iterator[str]:
         """The keys to write tombstones for, in order."""
         starts = (
-            next(iter(self._pending[token].values())).offset for token in self.pending_bulks()
+            next(iter(versions.values())).offset
+            for token in self.pending_bulks()
+            for versions in self._uncommitted[token].values()
         )
         horizon = min(starts, default=float("inf"))
         for table in self._tables.values():
             yield from table.garbage(horizon)
-        for token, members in self._pending.items():
+        for token, members in self._uncommitted.items():
             if self.bulks.get(token) is False:
-                yield from (self._tables[table].key(name, token) for table, name in members)
+                for table_name, versions in members.items():
+                    yield from (self._tables[table_name].key(name, token) for name in versions)
         # An abort stays for ever, since the writer that it overruled may only be stalled.
         for token, version in self.bulks.current.items():
             if version.value and not self._members[token] and self.bulks.has_one_record(token):
                 yield self.bulks.key(token, version.token)
 
-    def _add(self, offset: int, table_name: str, name: str, token: str, record: Fields) -> None:
+    def _add(self, offset: int, table_name: str, name: str, token: str, stored: bytes) -> None:
+        try:
+            record = _decode(stored)
+        except msgspec.DecodeError:
+            # Only the standard library reads all that it writes, such as half a surrogate pair.
+            record = json.loads(stored)
         if record["format"] > FORMAT:
             raise NewerFormat(f"record {offset} of the subscriptions topic", record["format"])
         table = self._tables[table_name]
         fields = record["value"]
         value = None if fields is None else table.decode(name, fields)
-        version = Version(offset, token, value, "new" in record, "bulk" in record)
+        # The records of one call share one copy of its token.
+        if token != self._last_token:
+            self._last_token = token
+        version = Version(offset, self._last_token, value, "new" in record, "bulk" in record)
         if version.bulk:
-            self._pending[token][table.name, name] = version
+            self._uncommitted[token][table_name][name] = version
             return
         table.add(name, version)
         if token in self.created:
             self.created[token] = table.current.get(name) is version
-        if table is self.bulks and table.get(name) and name in self._pending:
-            members = self._pending.pop(name)
-            self._members[name] += len(members)
-            for (member_table, member_name), member in members.items():
-                self._tables[member_table].add(member_name, member)
+        if table is self.bulks and table.get(name) and name in self._uncommitted:
+            self._commit(name)
+
+    def _commit(self, token: str) -> None:
+        for table, versions in self._uncommitted.pop(token).items():
+            self._members[token] += len(versions)
+            add = self._tables[table].add
+            for name, version in versions.items():
+                add(name, version)
 
     def _retract(self, table: str, name: str, token: str) -> None:
-        if token in self._pending:
-            self._pending[token].pop((table, name), None)
-            if not self._pending[token]:
-                del self._pending[token]
+        if (members := self._uncommitted.get(token)) is not None:
+            members[table].pop(name, None)
+            if not members[table]:
+                del members[table]
+            if not members:
+                del self._uncommitted[token]
         elif (version := self._tables[table].retract(name, token)) and version.bulk:
             self._members[token] -= 1
             if not self._members[token]:

@@ -14,13 +14,13 @@ from functools import partial
 from broker.errors import FilterError, MessageError
 from broker.limits import Limits
 from broker.matching.engines import PartialMatch
-from broker.routing.delivery import Delivery
+from broker.routing.compact import Entry
+from broker.routing.delivery import Delivery, match_headers, source_headers
 from broker.routing.fan_out import FanOut
-from broker.routing.headers import match_headers, source_headers
 from broker.routing.options import Options
 from broker.routing.records import Record, Routed, dead_letter
-from broker.routing.selections import Selections, SelectKey, select_key
-from broker.routing.subscription import Subscription
+from broker.routing.selections import Selections
+from broker.routing.subscription import SelectKey
 from broker.streaming import SelectionTimeout
 
 # One slow message may be the sender's doing. Three in ten minutes are the subscription's.
@@ -46,9 +46,9 @@ class Router:
 
     def __init__(self, options: Options, dead_letter_topic: str) -> None:
         self.matcher = options.matcher()
-        self.subscriptions: dict[str, Subscription] = {}
-        self.prepared: dict[str, Subscription | None] = {}
-        self.suspended: list[tuple[Subscription, str]] = []
+        self.subscriptions: dict[str, Entry] = {}
+        self.prepared: dict[str, Entry | None] = {}
+        self.suspended: list[tuple[Entry, str]] = []
         self._limits = options.limits
         self._dead_letter_topic = dead_letter_topic
         self._selections = Selections(
@@ -56,7 +56,7 @@ class Router:
         )
         self._timeouts: dict[str, list[float]] = {}
 
-    def update(self, changes: Mapping[str, Subscription | None]) -> None:
+    def update(self, changes: Mapping[str, Entry | None]) -> None:
         for id, subscription in changes.items():
             self._timeouts.pop(id, None)
             prepared = self.prepared.pop(id, None)
@@ -65,13 +65,13 @@ class Router:
             else:
                 self._remove(id)
 
-    def prepare(self, expected: Iterable[Subscription]) -> None:
+    def prepare(self, expected: Iterable[Entry]) -> None:
         """Compile those with new ids ahead of their `update`, which then takes no time."""
         for each in expected:
             if self.can_prepare(each):
                 self.prepared[each.id] = each if self._add(each) else None
 
-    def can_prepare(self, subscription: Subscription) -> bool:
+    def can_prepare(self, subscription: Entry) -> bool:
         return subscription.id not in self.subscriptions and subscription.id not in self.prepared
 
     def drop_prepared(self) -> None:
@@ -96,11 +96,12 @@ class Router:
         routed.deliveries = {topic: each for topic, each in routed.deliveries.items() if each}
         return routed
 
-    def _add(self, each: Subscription) -> bool:
+    def _add(self, each: Entry) -> bool:
         try:
-            if each.select is not None:
-                self._selections.compiled(select_key(each))
-            self.matcher.add(each.id, each.xpath, each.namespaces, each.ordered)
+            if (selection := each.profile.selection) is not None:
+                self._selections.compiled(selection)
+            shared = each.profile.template
+            self.matcher.add(each.id, each.xpath, shared.namespaces, shared.ordered)
         except (FilterError, TypeError) as error:
             _log.error("subscription %r cannot be routed by this replica: %s", each.id, error)
             return False
@@ -124,10 +125,11 @@ class Router:
             self._time_out(record, result.timed_out, routed)
         return list(result)
 
-    def _select(self, record: Record, subscriptions: list[Subscription], routed: Routed) -> None:
+    def _select(self, record: Record, subscriptions: list[Entry], routed: Routed) -> None:
         groups: dict[SelectKey, dict[str, list[str]]] = {}
         for each in subscriptions:
-            groups.setdefault(select_key(each), {}).setdefault(each.topic, []).append(each.id)
+            assert each.profile.selection is not None
+            groups.setdefault(each.profile.selection, {}).setdefault(each.topic, []).append(each.id)
         common = source_headers(record)
         outcomes = self._selections.apply(record.value or b"", list(groups))
         for by_topic, results in zip(groups.values(), outcomes, strict=True):
@@ -146,10 +148,13 @@ class Router:
 
     def _time_out(self, record: Record, ids: Sequence[str], routed: Routed) -> None:
         self._count_timeout(ids)
-        if concerned := sorted(id for id in ids if self.subscriptions[id].takes_from(record.topic)):
+        if concerned := sorted(id for id in ids if self._takes(id, record)):
             routed.deliveries[self._dead_letter_topic].append(
                 dead_letter(record, too_slow(self._limits), concerned)
             )
+
+    def _takes(self, id: str, record: Record) -> bool:
+        return self.subscriptions[id].profile.template.takes_from(record.topic)
 
     def _count_timeout(self, ids: Sequence[str]) -> None:
         now = time.monotonic()

@@ -6,10 +6,8 @@ from functools import lru_cache
 
 from broker.errors import MessageError
 from broker.limits import Limits
-from broker.routing.subscription import Subscription
+from broker.routing.subscription import SelectKey
 from broker.streaming import Selection, Selector
-
-SelectKey = tuple[str, tuple[tuple[str, str], ...]]
 
 # A batch's results are all in memory at once, so they are held in proportion to the batch.
 _GROWTH = 32
@@ -17,10 +15,6 @@ _ALLOWANCE_BYTES = 256 << 10
 _COMPILED_KEPT = 10_000
 
 _log = logging.getLogger(__name__)
-
-
-def select_key(subscription: Subscription) -> SelectKey:
-    return subscription.select or "", tuple(sorted((subscription.namespaces or {}).items()))
 
 
 class Selections:

@@ -11,6 +11,16 @@ MAX_ID_CHARACTERS = 200
 Format = Literal["xml", "json"]
 
 
+class SelectKey(NamedTuple):
+    """All that decides which records are made of a message, if they are not the message itself."""
+
+    select: str
+    namespaces: tuple[tuple[str, str], ...]
+    language: str | None
+    format: Format
+    envelope: bool
+
+
 class Subscription(NamedTuple):
     """The service sets `owner`, the times, and `language` if that is None.
 
@@ -35,6 +45,13 @@ class Subscription(NamedTuple):
     def takes_from(self, topic: str) -> bool:
         return self.sources is None or topic in self.sources
 
+    def selection(self) -> SelectKey | None:
+        """None if it gets the message as it was sent."""
+        if self.select is None:
+            return None if self.format == "xml" else SelectKey("/", (), "1.0", self.format, False)
+        namespaces = tuple(sorted((self.namespaces or {}).items()))
+        return SelectKey(self.select, namespaces, self.language, self.format, self.envelope)
+
     def to_fields(self) -> dict[str, Any]:
         """All but the id, which is in the record's key, and what has its default."""
         defaults = self._field_defaults
@@ -46,7 +63,6 @@ class Subscription(NamedTuple):
 
     @classmethod
     def from_fields(cls, id: str, fields: Mapping[str, Any]) -> Self:
-        """A million subscriptions repeat a few topics and namespaces, and share one copy."""
         namespaces, sources, owner = map(fields.get, ("namespaces", "sources", "owner"))
         return cls(
             id,

@@ -10,10 +10,10 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
+from broker.routing.compact import Entry
 from broker.routing.options import Options
 from broker.routing.records import Record, Routed
 from broker.routing.router import Router
-from broker.routing.subscription import Subscription
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog, Suspension
 from broker.service.state.coalesced import Coalesced
@@ -72,7 +72,7 @@ class LiveRouting:
         self._thread = ThreadPoolExecutor(1, "xpush-router")
         self._turn = asyncio.Lock()
         self._revision = -1
-        self._unapplied: dict[str, Subscription | None] = {}
+        self._unapplied: dict[str, Entry | None] = {}
         self._unstored: dict[str, Suspension] = {}
 
     async def route(self, batches: Sequence[Batch]) -> list[Routed]:
@@ -134,7 +134,7 @@ class LiveRouting:
         run = asyncio.get_running_loop().run_in_executor
         async with self._turn:
             changes, revision = self._catalog.take_changes()
-            self._unapplied |= changes
+            self._unapplied = self._unapplied | changes if self._unapplied else changes
             self._revision = max(self._revision, revision)
             if self._unapplied:
                 self._counters.seal()
@@ -154,7 +154,7 @@ class LiveRouting:
         while self._router.suspended:
             subscription, reason = self._router.suspended.pop()
             # One that was replaced meanwhile has its change on the way, and a fresh start.
-            if self._catalog.get(subscription.id) is subscription:
+            if self._catalog.entry(subscription.id) is subscription:
                 _log.warning("suspended subscription %r: %s", subscription.id, reason)
                 token = self._catalog.table.current[subscription.id].token
                 self._unstored[subscription.id] = Suspension(token, reason)

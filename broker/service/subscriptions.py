@@ -12,6 +12,7 @@ from typing import Literal
 from broker.diagnostics.explanation import Explanation, explain
 from broker.errors import FilterError
 from broker.limits import Limits
+from broker.routing.compact import Entry
 from broker.routing.subscription import Subscription, check_id
 from broker.service.access import ADMIN, Access
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError, blaming
@@ -125,13 +126,15 @@ class Subscriptions:
         ordered = self._catalog.ordered()
 
         def listing() -> Listing:
-            found = _narrowed(ordered, access, topic, search)
+            found = _narrowed(self._catalog.search(search) if search else ordered, access, topic)
             if status is not None:
                 found = [each for each in found if self._status(each.id)[0] == status]
             start = 0 if after is None else bisect_right(found, after, key=by_id)
             items = found[start : start + limit]
             last = items[-1].id if start + limit < len(found) else None
-            return Listing(list(map(self._standing, items)), last, len(found))
+            return Listing(
+                [self._standing(each.subscription()) for each in items], last, len(found)
+            )
 
         return await asyncio.to_thread(listing)
 
@@ -256,20 +259,11 @@ class Subscriptions:
         return Standing(each, status, reason, *self._tallies.matches(each.id), explanation)
 
 
-def _narrowed(
-    found: list[Subscription], access: Access, topic: str | None, search: str | None
-) -> list[Subscription]:
+def _narrowed(found: list[Entry], access: Access, topic: str | None) -> list[Entry]:
     if access.owner is not None:
         found = [each for each in found if each.owner == access.owner]
     if topic is not None:
         found = [each for each in found if each.topic == topic]
-    if search:
-        text = search.casefold()
-        found = [
-            each
-            for each in found
-            if text in f"{each.id}\0{each.xpath}\0{each.topic}\0{each.owner or ''}".casefold()
-        ]
     return found
 
 

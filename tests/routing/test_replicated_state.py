@@ -143,7 +143,7 @@ def test_a_newer_format_is_refused_and_not_passed(key):
     replica = Replica()
     with pytest.raises(NewerFormat, match=r"record 7 .* has format 3.*upgrade"):
         replica.state.apply([(7, key, b'{"format": 3}')])
-    assert replica.state.next_offset == 0
+    assert replica.state.next_offset == 7
 
 
 @pytest.mark.parametrize("value", [b"", b"\xff", b"[]", b"{}", b'{"format":1,"value":{}}', None])
@@ -164,3 +164,9 @@ def test_the_stored_form_of_a_subscription_stays_readable():
     )
     assert encode(whole.to_fields()) == stored.replace(b'"format":1', b'"format":2')
     assert Subscription("s", "/a", "t").to_fields() == {"xpath": "/a", "topic": "t"}
+
+
+def test_what_only_the_standard_library_can_decode_is_read():
+    replica = Replica()
+    replica.state.apply([(0, "t/x/a", encode({"n": "\ud800"}))])
+    assert replica.values == {"x": "\ud800"}

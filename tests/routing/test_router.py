@@ -1,6 +1,7 @@
 import pytest
 
 from broker import Limits
+from broker.routing.compact import EntryPacker
 from broker.routing.headers import header
 from broker.routing.options import Options
 from broker.routing.records import PlainRecord
@@ -12,9 +13,12 @@ SLOW = "count(//*[count(following::*[count(following::*) > 1]) > 1]) != 1"
 WIDE = b"<m>" + b"<a/>" * 3000 + b"</m>"
 
 
+pack = EntryPacker().pack
+
+
 def router(*subscriptions, **options):
     made = Router(Options(**options), "dead")
-    made.update({each.id: each for each in subscriptions})
+    made.update({each.id: pack(each) for each in subscriptions})
     return made
 
 
@@ -79,7 +83,7 @@ def test_a_slow_filter_fails_alone_and_is_suspended_when_it_keeps_on():
         (letter,) = routed.dead_letters
         assert header(letter.headers, "xpush-subscriptions") == "slow"
         assert "filter_ms" in header(letter.headers, "xpush-error")
-    assert [each for each, _ in made.suspended] == [slow]
+    assert [each.id for each, _ in made.suspended] == ["slow"]
     assert written(made.route(batch(WIDE))) == {"out": [WIDE]}
 
 
@@ -135,7 +139,10 @@ def test_a_select_past_a_limit_costs_the_others_nothing(select, message, options
 
 def test_a_select_that_breaks_its_engine_costs_the_others_nothing(monkeypatch):
     made = router(*(Subscription(n, "/m", n, select=f"/m/@{n}") for n in "ab"))
-    apply, broken = Selector.apply, made._selections.compiled(("/m/@a", ()))
+    apply, broken = (
+        Selector.apply,
+        made._selections.compiled(made.subscriptions["a"].profile.selection),
+    )
 
     def faulty(self, message, selections, max_bytes):
         if broken in selections:
@@ -151,10 +158,11 @@ def test_a_prepared_subscription_gets_nothing_until_it_is_confirmed():
     made = router(Subscription("old", "/m", "old"), limits=Limits(filter_ms=5))
     expected = {id: Subscription(id, "/m", id) for id in ("same", "changed", "dropped")}
     expected |= {"old": Subscription("old", "/x", "x"), "slow": Subscription("slow", SLOW, "slow")}
+    expected = {id: pack(each) for id, each in expected.items()}
     made.prepare(expected.values())
     assert written(made.route(batch(WIDE, b"<m/>"))) == {"old": [WIDE, b"<m/>"]}
     made.update({id: expected[id] for id in ("same", "slow")})
-    made.update({"changed": Subscription("changed", "/x", "changed")})
+    made.update({"changed": pack(Subscription("changed", "/x", "changed"))})
     made.drop_prepared()
     assert sorted(made.route(batch(b"<m/>")).matched) == ["old", "same", "slow"]
     assert len(made.matcher) == 4

@@ -9,6 +9,7 @@ from broker.diagnostics.explanation import explain
 from broker.diagnostics.hints import hints
 from broker.errors import FilterError
 from broker.matching.engines import PartialMatch
+from broker.routing.compact import Entry, EntryPacker
 from broker.routing.options import Options
 from broker.routing.router import Router, too_slow
 from broker.routing.subscription import Subscription
@@ -43,11 +44,11 @@ class DryRuns:
         return await asyncio.to_thread(self._try, message, trial)
 
     async def of_subscriptions(self, message: bytes, access: Access, source: str | None) -> DryRun:
-        def concerned(subscription: Subscription | None) -> bool:
+        def concerned(subscription: Entry | None) -> bool:
             return (
                 subscription is not None
                 and access.owns(subscription.owner)
-                and (source is None or subscription.takes_from(source))
+                and (source is None or subscription.profile.template.takes_from(source))
                 and self._catalog.suspension(subscription.id) is None
             )
 
@@ -58,13 +59,13 @@ class DryRuns:
             ids, few = await asyncio.to_thread(self._match, message, own), iter(own)
         else:
             ids, few = await self._live.match(message), candidates
-        matched = sorted(id for id in ids if concerned(self._catalog.get(id)))
+        matched = sorted(id for id in ids if concerned(self._catalog.entry(id)))
         late = ids.timed_out if isinstance(ids, PartialMatch) else ()
         reason = too_slow(self._options.limits)
-        found = [f"{id}: {reason}" for id in late if concerned(self._catalog.get(id))]
+        found = [f"{id}: {reason}" for id in late if concerned(self._catalog.entry(id))]
 
         def explain_misses() -> list[str]:
-            hinted = islice(few, _HINTED)
+            hinted = [each.subscription() for each in islice(few, _HINTED)]
             return [f"{each.id}: {hint}" for each in hinted for hint in self._hints(message, each)]
 
         return DryRun(
@@ -76,14 +77,14 @@ class DryRuns:
             explanation = explain(
                 trial.xpath, trial.namespaces, trial.ordered, self._options.limits
             )
-        ids = self._match(message, [trial])
+        ids = self._match(message, [EntryPacker().pack(trial)])
         if isinstance(ids, PartialMatch):
             return DryRun([], [too_slow(self._options.limits)], explanation.warnings)
         if ids:
             return DryRun([trial.xpath], [], explanation.warnings)
         return DryRun([], self._hints(message, trial), explanation.warnings)
 
-    def _match(self, message: bytes, subscriptions: Sequence[Subscription]) -> list[str]:
+    def _match(self, message: bytes, subscriptions: Sequence[Entry]) -> list[str]:
         router = Router(self._options, "")
         router.update({each.id: each for each in subscriptions})
         return router.matcher.match(message)

@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from broker.routing.delivery import Delivery
+from broker.routing.delivery import Delivery, match_headers, source_headers
 from broker.routing.headers import (
     EXCEPT,
     MATCHES,
@@ -19,8 +19,6 @@ from broker.routing.headers import (
     TARGET,
     WEBHOOK,
     header,
-    match_headers,
-    source_headers,
 )
 from broker.routing.records import PlainRecord, Record, Routed, dead_letter
 from broker.service.state.catalog import Catalog

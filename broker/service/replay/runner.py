@@ -157,7 +157,7 @@ class Runner:
         """One subscription gets a router of its own, and live routing never waits for it."""
         if spec.subscription is None:
             return self._letters(spec, self._live.route_again).send_again
-        changes = {spec.subscription: self._catalog.get(spec.subscription)}
+        changes = {spec.subscription: self._catalog.entry(spec.subscription)}
         router = Router(self._options, self._log.topics.dead_letters)
         await asyncio.to_thread(router.update, changes)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
+from broker.routing.compact import Entry, EntryPacker
 from broker.routing.subscription import Subscription
 from broker.service.state.store import Store
 
@@ -23,20 +24,28 @@ class Suspension(NamedTuple):
 
 
 class Catalog:
+    """`owned` and `targets` count the subscriptions of each owner and of each topic."""
+
     def __init__(self, store: Store) -> None:
-        self.table = store.state.table("subscription", Subscription.from_fields)
-        self.get = self.table.get
+        self.table = store.state.table("subscription", EntryPacker().from_fields)
+        self.entry = self.table.get
         self.owned: Counter[str | None] = Counter()
         self.targets: Counter[str] = Counter()
         self._store = store
         self._suspensions = store.state.table(
             "suspension", lambda _, fields: Suspension(fields["token"], fields["reason"])
         )
-        self._unrouted: dict[str, None] = {}
-        self._ordered: list[Subscription] | None = None
+        self._changes: dict[str, Entry | None] = {}
+        self._revision = -1
+        self._ordered: list[Entry] | None = None
         self._unordered: set[str] = set()
         self.table.listeners.append(self._changed)
-        self._suspensions.listeners.append(lambda id, *_: self._unrouted.setdefault(id))
+        self._suspensions.listeners.append(self._suspension_changed)
+
+    def get(self, id: str) -> Subscription | None:
+        """Made anew on each call. `entry` is cheaper."""
+        entry = self.entry(id)
+        return None if entry is None else entry.subscription()
 
     def revision(self, id: str) -> int | None:
         """Rises each time that a subscription is created or replaced."""
@@ -57,17 +66,33 @@ class Catalog:
         ended = [id for id in self._suspensions.current if self.suspension(id) is None]
         await self._store.retract(self._suspensions, ended)
 
-    def take_changes(self) -> tuple[dict[str, Subscription | None], int]:
-        """What the router has yet to be told, and the highest revision in it."""
-        ids, self._unrouted = self._unrouted, {}
-        current, revision = self.table.current, self._store.state.revision
-        changes = {id: self.get(id) for id in ids}
+    def take_changes(self) -> tuple[dict[str, Entry | None], int]:
+        """What the router has yet to be told, and the highest revision so far."""
+        changes, self._changes = self._changes, {}
         for id in changes.keys() & self._suspensions.current.keys():
             if self.suspension(id) is not None:
                 changes[id] = None
-        return changes, max((revision(current[id]) for id in ids if id in current), default=-1)
+        return changes, self._revision
 
-    def ordered(self) -> list[Subscription]:
+    def routed_for(self, owner: str) -> dict[str, Entry]:
+        """An owner's subscriptions that are not suspended."""
+        found = {each.id: each for each in self.ordered() if each.owner == owner}
+        for id in found.keys() & self._suspensions.current.keys():
+            if self.suspension(id) is not None:
+                del found[id]
+        return found
+
+    def search(self, text: str) -> list[Entry]:
+        """By id, those whose id, filter, topic, owner or description has the text in any case.
+
+        Any thread may call it.
+        """
+        text = text.casefold()
+        # In the order of writing, in which each block of filters is unpacked once.
+        entries = (version.value for version in list(self.table.current.values()))
+        return sorted((each for each in entries if each and text in _searched(each)), key=by_id)
+
+    def ordered(self) -> list[Entry]:
         """By id. The list is replaced and never changed, so another thread may search it."""
         if self._ordered is None:
             self._ordered = sorted((each for _, each in self.table.items()), key=by_id)
@@ -76,19 +101,28 @@ class Catalog:
             for id in self._unordered:
                 at = bisect_left(ordered, id, key=by_id)
                 was_there = at < len(ordered) and ordered[at].id == id
-                ordered[at : at + was_there] = filter(None, [self.get(id)])
+                ordered[at : at + was_there] = filter(None, [self.entry(id)])
         self._unordered.clear()
         return self._ordered
 
-    def _changed(self, id: str, old: Subscription | None, new: Subscription | None) -> None:
-        self._unrouted[id] = None
+    def _changed(self, id: str, old: Entry | None, new: Entry | None) -> None:
+        self._changes[id] = new
         if old is not None:
             self.owned[old.owner] -= 1
             self.targets[old.topic] -= 1
         if new is not None:
+            self._revision = self._store.state.next_offset
             self.owned[new.owner] += 1
             self.targets[new.topic] += 1
         if self._ordered is not None:
             self._unordered.add(id)
             if len(self._unordered) > _PATCHES:
                 self._ordered = None
+
+    def _suspension_changed(self, id: str, *_: object) -> None:
+        self._changes[id] = self.entry(id)
+
+
+def _searched(each: Entry) -> str:
+    parts = each.id, each.xpath, each.topic, each.owner or "", each.description or ""
+    return "\0".join(parts).casefold()

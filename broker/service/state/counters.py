@@ -63,7 +63,7 @@ class Counters:
 
     def matches(self, id: str) -> tuple[int, float | None]:
         """How many messages a subscription has matched since it was created, and when last."""
-        subscription, found = self._catalog.get(id), self._sum.matches.get(id)
+        subscription, found = self._catalog.entry(id), self._sum.matches.get(id)
         if subscription is None or found is None or found[1] < subscription.created:
             return 0, None
         return found
@@ -198,7 +198,7 @@ class _Sum:
             self.delta_bytes += len(value)
 
     def _add_delta(self, record: dict[str, Any]) -> None:
-        start, get, matches = record["start"], self._catalog.get, self.matches
+        start, get, matches = record["start"], self._catalog.entry, self.matches
         self.totals.update(record["totals"])
         for id, packed in record["matches"].items():
             count, moment = count_and_moment(packed)

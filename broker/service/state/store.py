@@ -1,6 +1,7 @@
 """Reads the replicated state from its journal, and writes changes to it."""
 
 import asyncio
+import logging
 import secrets
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
@@ -10,13 +11,15 @@ from typing import Any
 from broker.routing.replicated_state import Fields, NewerFormat, ReplicatedState, Table, encode
 from broker.service.errors import Invalid
 from broker.service.state.coalesced import Coalesced
-from broker.transport.log import Journal, Unavailable
+from broker.transport.log import Journal, JournalGap, Unavailable
 
 # Kafka's default limit on a record is a megabyte.
 _ENTRY_BYTES = 900_000
 # Far longer than writing a million subscriptions takes. Its writer is told if one is cut short.
 _ABANDONED_SECONDS = 600
 _SWEPT_AT_ONCE = 20_000
+
+_log = logging.getLogger(__name__)
 
 
 class Store:
@@ -83,12 +86,32 @@ class Store:
             self._swept_at = offset
 
     async def _read(self) -> None:
-        async for entries in self._journal.read(self.state.next_offset):
+        try:
             try:
-                self.state.apply(entries)
-            except NewerFormat as error:
-                raise Unavailable(str(error)) from None
+                async for entries in self._journal.read(self.state.next_offset):
+                    self.state.apply(entries)
+                    await asyncio.sleep(0)
+            except JournalGap as gap:
+                _log.warning("reading the subscriptions again: %s", gap)
+                await self._reload()
+        except NewerFormat as error:
+            raise Unavailable(str(error)) from None
+
+    async def _reload(self) -> None:
+        """Read from the start, and drop each record that compaction removed in our absence.
+
+        What has not changed stays as it is, so no filter is compiled again.
+        """
+        known, unread = self.state.next_offset, []
+        surviving: set[int] = set()
+        async for entries in self._journal.read(0):
+            surviving.update(offset for offset, _, _ in entries if offset < known)
+            unread += [each for each in entries if each[0] >= known]
             await asyncio.sleep(0)
+        missing = await asyncio.to_thread(self.state.missing_from, surviving)
+        # In one step, or a batch could be routed after a version has gone and before its successor.
+        self.state.forget(missing)
+        self.state.apply(unread)
 
 
 def _token() -> str:

@@ -1,0 +1,37 @@
+from typing import Any, Generic, TypeVar
+
+from broker.routing.subscription import SelectKey, Subscription
+
+_T = TypeVar("_T")
+
+class Version(Generic[_T]):
+    offset: int
+    token: str
+    value: _T | None
+    new: bool
+    bulk: bool
+    def __init__(
+        self, offset: int, token: str, value: _T | None, new: bool, bulk: bool
+    ) -> None: ...
+
+class Profile:
+    topic: str
+    owner: str | None
+    sources: tuple[str, ...] | None
+    selection: SelectKey | None
+    template: Subscription
+
+class Entry:
+    id: str
+    profile: Profile
+    created: float
+    topic: str
+    owner: str | None
+    sources: tuple[str, ...] | None
+    xpath: str
+    description: str | None
+    def subscription(self) -> Subscription: ...
+
+class EntryPacker:
+    def pack(self, subscription: Subscription) -> Entry: ...
+    def from_fields(self, id: str, fields: dict[str, Any]) -> Entry: ...
