@@ -1,0 +1,52 @@
+// Evaluates interned expressions on a message.
+#pragma once
+
+#include <memory>
+
+#include "broker/xpath/compiler/graph.h"
+
+namespace xpush {
+
+class Interpreter;
+
+// A boolean is the number 0 or 1.
+struct Key {
+    Text text;
+    double number;
+};
+
+enum class Outcome : uint8_t { Ok, Error, OverBudget };
+
+struct Keys {
+    Outcome outcome;
+    Slice<const Key> items;
+    Text error;  // "FORG0001: ..."
+};
+
+struct Evaluation {
+    Outcome outcome;
+    Sequence value;
+    Text error;
+};
+
+// Its calls spend the budget that the caller has started, and throw only std::bad_alloc.
+class Evaluator {
+public:
+    Evaluator(Graph& graph, Document& document, Budget& budget);
+    ~Evaluator();
+
+    // Call it after Document::load.
+    void begin_message();
+    // The items of a Subject's expression. They are computed once for a node, and are valid until
+    // the next message, unless the memory for that has run out: then only until the next call.
+    Keys keys(const Expr* interned, uint32_t node);
+    // The whole value, which is valid until the next call.
+    Evaluation evaluate(const Expr* interned, uint32_t node);
+    // For reading the items of that value.
+    Context& context();
+
+private:
+    std::unique_ptr<Interpreter> interpreter_;
+};
+
+}  // namespace xpush

@@ -1,0 +1,25 @@
+// From one type to another: atomization, string values, truth and casts.
+#pragma once
+
+#include "broker/xpath/model/context.h"
+
+namespace xpush {
+
+// fn:data. Arrays are flattened, and maps and functions fail.
+Sequence atomized(Context& context, Sequence sequence);
+// fn:string of a node or an atomic value.
+Text string_of(Context& context, Item item);
+// The effective boolean value.
+bool truth_of(Sequence sequence);
+
+// `value` is atomic. A cast of a text to xs:QName knows no prefixes here.
+Item cast(Context& context, Item value, Type target);
+// The error's code, or null if `result` was set.
+const char* try_cast(Context& context, Item value, Type target, Item& result);
+
+DateKind date_kind(Type type);
+DurationKind duration_kind(Type type);
+// The canonical form of an xs:double or an xs:float.
+void write_double(double value, Type type, std::string& out);
+
+}  // namespace xpush
