@@ -11,7 +11,6 @@ from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog
 from broker.service.state.jobs import Job, Jobs, JobSpec, Progress, State
 from broker.service.state.store import Store
-from broker.service.subscriptions import Subscriptions
 from broker.transport.log import Extent, Log, Partition
 
 _UNFINISHED_PER_OWNER = 100
@@ -26,14 +25,13 @@ class Replays:
         log: Log,
         store: Store,
         catalog: Catalog,
-        subscriptions: Subscriptions,
+        _: object,
         boundaries: Boundaries,
         jobs: Jobs,
     ) -> None:
         self._log = log
         self._store = store
         self._catalog = catalog
-        self._subscriptions = subscriptions
         self._boundaries = boundaries
         self._jobs = jobs
         self._forgotten: set[str] = set()
@@ -54,7 +52,10 @@ class Replays:
         """
         sources, owner, revision = None, None, None
         if subscription_id is not None:
-            subscription = await self._subscriptions.find(subscription_id, access)
+            await self._store.catch_up()
+            subscription = self._catalog.entry(subscription_id)
+            if subscription is None or not access.owns(subscription.owner):
+                raise NotFound(f"there is no subscription {subscription_id[:200]!r}")
             if (reason := self._catalog.suspension(subscription_id)) is not None:
                 raise Conflict(f"the subscription is suspended: {reason}")
             sources, owner = subscription.sources, subscription.owner
