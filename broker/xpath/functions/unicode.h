@@ -25,7 +25,20 @@ size_t count_characters(Text text);
 std::u32string decoded(Text text);
 bool is_utf8(Text bytes);
 
+struct CodeRange {
+    char32_t first, last;
+};
+
 // By XML 1.0, fifth edition. Names may hold colons here.
+inline constexpr CodeRange kNameStarts[] = {
+    {':', ':'},       {'A', 'Z'},       {'_', '_'},       {'a', 'z'},
+    {0xC0, 0xD6},     {0xD8, 0xF6},     {0xF8, 0x2FF},    {0x370, 0x37D},
+    {0x37F, 0x1FFF},  {0x200C, 0x200D}, {0x2070, 0x218F}, {0x2C00, 0x2FEF},
+    {0x3001, 0xD7FF}, {0xF900, 0xFDCF}, {0xFDF0, 0xFFFD}, {0x10000, 0xEFFFF},
+};
+inline constexpr CodeRange kOtherNameCharacters[] = {
+    {'-', '.'}, {'0', '9'}, {0xB7, 0xB7}, {0x300, 0x36F}, {0x203F, 0x2040},
+};
 bool is_xml_character(char32_t code);
 bool is_name_start(char32_t code);
 bool is_name_character(char32_t code);
