@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without bytecode files, each start of the broker compiles FastAPI and the rest again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install runtime demo run check test kafka soak
+.PHONY: install runtime demo run check test test-quick kafka soak
 
 # Installs the project and its development tools into .venv, and compiles what has changed.
 install: $(BIN)/python
@@ -28,10 +28,19 @@ check: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $$(find broker -name '*.pyx' -o -name '*.px[di]')
+	$(BIN)/pytest -q tests/project/test_layers.py
 	$(BIN)/mypy
 
+# Many tests wait for Kafka or a server, so there are more workers than a two-core machine has cores.
+TEST_WORKERS ?= 4
+PYTEST := $(BIN)/pytest -q -n $(TEST_WORKERS) --dist loadfile --no-loadscope-reorder
+
 test: install
-	$(BIN)/pytest
+	$(PYTEST) $(ARGS)
+
+# All but the tests that need Java or a browser, and those marked `slow`.
+test-quick: install
+	$(PYTEST) --quick $(ARGS)
 
 # One Apache Kafka broker in the foreground, on 127.0.0.1:$KAFKA_PORT (9092).
 kafka: install

@@ -1,1 +1,5 @@
-pytest_plugins = ["tests.kafka.fixtures"]
+pytest_plugins = [
+    "tests.kafka.fixtures",
+    "tests.project.scheduling",
+    "tests.project.variable_guard",
+]

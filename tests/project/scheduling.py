@@ -1,0 +1,52 @@
+"""A pytest plugin that picks the quick tests, and shares one Kafka among pytest-xdist's workers."""
+
+import os
+
+import pytest
+
+from tests.kafka.cluster import Cluster
+from tests.kafka.jars import missing_tool
+
+JAVA_FIXTURES = {"java", "kafka"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Leave out Java, browser and slow tests.")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes seconds, so `make test-quick` leaves it out")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    """Runs in the main process, before the workers start with a copy of its environment."""
+    if not (config.option.quick or os.environ.get("TEST_KAFKA") or missing_tool()):
+        cluster = Cluster(heap="768m")
+        os.environ["TEST_KAFKA"] = cluster.__enter__().servers
+        config.add_cleanup(lambda: cluster.__exit__(None, None, None))
+
+
+def needs_java(item):
+    """A test that runs on both logs has the parameter "kafka", and asks for the fixture late."""
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    return not JAVA_FIXTURES.isdisjoint(item.fixturenames) or any(
+        isinstance(value, str) and value == "kafka" for value in parameters.values()
+    )
+
+
+def is_quick(item):
+    return not (
+        needs_java(item) or "browser" in item.fixturenames or item.get_closest_marker("slow")
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.option.quick:
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
+    elif hasattr(config, "workerinput"):
+        # A worker takes a whole file. The long files go first, so that none is left for last.
+        long_files = {item.path for item in items if not is_quick(item)}
+        own_cluster = {item.path for item in items if "java" in item.fixturenames}
+        items.sort(key=lambda item: (item.path not in own_cluster, item.path not in long_files))
