@@ -26,10 +26,14 @@ public:
 
     // True once the work must stop.
     [[nodiscard]] bool spend(int64_t units) { return (fuel_ -= units) < 0 && refuel(); }
+    // The same, for work that has no need to know at once.
+    void charge(int64_t units) { static_cast<void>(spend(units)); }
     // Ends the work at once, as when it needs more than `memory`.
     void give_up() { exhausted_ = true, fuel_ = -1; }
     bool exhausted() const { return exhausted_; }
     double allowed() const { return allowed_; }
+    // False until the first tank has been burnt.
+    bool reads_clock() const { return clock_started_; }
     // Seconds since `start`: an estimate for the first tank, and by the clock after it.
     double used() const {
         return clock_started_ ? used_by_clock() : (kTank - fuel_) * kSecondsPerUnit;
