@@ -15,6 +15,8 @@ class TopicSettings(Area):
     """A regular expression: every topic whose whole name it matches is an input."""
     dead_letter_topic: str = Topics().dead_letters
     """Where what cannot be read or delivered goes."""
+    unmatched_topic: str | None = None
+    """Gets each readable message that matched no subscription."""
     subscriptions_topic: str = Topics().subscriptions
     """The compacted topic that holds subscriptions and keys."""
 
@@ -23,5 +25,6 @@ class TopicSettings(Area):
             inputs=self.input or (() if self.input_pattern else Topics().inputs),
             input_pattern=self.input_pattern,
             dead_letters=self.dead_letter_topic,
+            unmatched=self.unmatched_topic,
             subscriptions=self.subscriptions_topic,
         )

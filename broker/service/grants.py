@@ -9,7 +9,7 @@ A topic belongs to the owner whose prefix covers it, unless a record names anoth
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from broker.service.access import Access
@@ -91,9 +91,9 @@ class Grants:
             raise Revoked("this key has been revoked")
 
     def may_read(self, topic: str, access: Access) -> bool:
-        """Inputs and dead letters hold other owners' messages, so only the admin reads them."""
+        """Inputs, dead letters and unmatched messages are for the admin alone."""
         topics = self._topics
-        if topics.is_input(topic) or topic == topics.dead_letters:
+        if topics.is_input(topic) or topic in (topics.dead_letters, topics.unmatched):
             return access.owner is None and not access.topic_prefix and access.inputs is None
         return (
             topic.startswith(access.topic_prefix)
@@ -113,6 +113,23 @@ class Grants:
         if owner is not None and (keys := self.keys_of(owner)):
             return any(self.may_read(topic, access) for access in keys.values())
         return self.may_read(topic, Access(owner=owner))
+
+    def owner_of(self, topic: str) -> str | None:
+        """None if it is the admin's."""
+        if (recorded := self.topic_owners.get(topic)) is not None:
+            return recorded.name
+        return next((owner for owner, prefix in self.prefixes() if topic.startswith(prefix)), None)
+
+    def owned_by(self, access: Access, topics: Iterable[str]) -> list[str]:
+        """Those of the topics that belong to the caller's name, through any of its keys."""
+        keys = (access, *self.keys_of(access.owner or "").values())
+        prefixes = tuple(key.topic_prefix for key in keys)
+
+        def is_owned(topic: str) -> bool:
+            recorded = self.topic_owners.get(topic)
+            return topic.startswith(prefixes) if recorded is None else recorded.name == access.owner
+
+        return list(filter(is_owned, topics))
 
     def is_anothers(self, topic: str, owner: str | None) -> bool:
         """Whether a record gives the topic to someone else. Nothing is kept from the admin."""

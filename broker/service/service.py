@@ -12,18 +12,13 @@ from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
 from broker.service.grants import Grants
 from broker.service.inputs import input_extents
-from broker.service.live import LiveRouting, Observation
+from broker.service.live import Observation
 from broker.service.messages import Messages
-from broker.service.preview.previews import Preview, Previews
-from broker.service.preview.trials import Trials
+from broker.service.preview.previews import Preview
 from broker.service.publishing import Publishing
 from broker.service.reading import TopicReader
-from broker.service.replay.replays import Replays
-from broker.service.replay.runner import Runner
-from broker.service.state.boundaries import Boundaries
+from broker.service.routing import Routing
 from broker.service.state.catalog import Catalog
-from broker.service.state.counters import Counters
-from broker.service.state.jobs import Jobs
 from broker.service.state.keys import Keys
 from broker.service.state.store import Store
 from broker.service.subscriptions import Subscriptions
@@ -67,20 +62,16 @@ class Service:
         self.keys = Keys(store)
         self.grants = Grants(store, self.keys, log.topics)
         self._catalog = catalog = Catalog(store)
-        self._boundaries = boundaries = Boundaries(log, store, catalog)
-        self._counters = counters = Counters(log.tallies, catalog)
-        self._live = live = LiveRouting(
-            log.topics, options, store, catalog, boundaries, counters, observer
-        )
-        jobs = Jobs(store)
-        self._runner = Runner(log, options, store, catalog, boundaries, jobs, live)
-        self._previews = Previews(log, options)
+        self.routing = routing = Routing(log, options, store, catalog, self.grants, observer)
+        self._boundaries, self._runner = routing.boundaries, routing.runner
+        self._counters = counters = routing.counters
+        self._live = live = routing.live
+        self._previews = routing.previews
+        self.trials, self.replays = routing.trials, routing.replays
         self.publishing = Publishing(log, options)
         self.reading = TopicReader(log, store, catalog)
-        self.trials = Trials(log, options, store, catalog, live)
         self.messages = Messages(self.publishing, self.reading, self.trials)
         self.subscriptions = Subscriptions(log, options.limits, store, catalog, counters, live)
-        self.replays = Replays(log, store, catalog, self.subscriptions, boundaries, jobs)
         self._routing: asyncio.Task[None] | None = None
         self._chores: list[asyncio.Task[None]] = []
         self._troubles: dict[str, str] = {}
@@ -97,6 +88,8 @@ class Service:
         """Open the log and read the subscriptions. Compiling them and routing go on behind."""
         try:
             await self._log.open()
+            if self.topics.unmatched:
+                await self._log.create_topics([self.topics.unmatched])
             await self._store.catch_up()
         except BaseException:
             await self.stop()
@@ -185,10 +178,13 @@ class Service:
         sources: Sequence[str] | None = None,
         since: float | None = None,
         samples: int = 10,
+        language: str | None = None,
     ) -> Preview:
         """What a filter matches among the newest retained messages of the caller's inputs."""
         chosen = None if sources is None else tuple(sources)
-        trial = Subscription("trial", xpath, "", namespaces, ordered, sources=chosen)
+        trial = Subscription(
+            "trial", xpath, "", namespaces, ordered, sources=chosen, language=language
+        )
         return await self._previews.preview(trial, access, since, samples)
 
     async def _route(self) -> None:

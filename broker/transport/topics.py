@@ -22,6 +22,7 @@ class Topics:
     input_pattern: str | None = None
     dead_letters: str = "xpush.dead-letters"
     subscriptions: str = "xpush.subscriptions"
+    unmatched: str | None = None
 
     def __post_init__(self) -> None:
         for name in (*self.inputs, self.dead_letters, *self._state):
@@ -30,6 +31,10 @@ class Topics:
             raise ValueError("there must be an input topic or an input pattern")
         if self.dead_letters in self._state:
             raise ValueError(f"{self.dead_letters!r} cannot also be the dead-letter topic")
+        if self.unmatched is not None:
+            check_topic_name(self.unmatched)
+            if self.unmatched in (self.dead_letters, *self._state):
+                raise ValueError(f"{self.unmatched!r} cannot also be the unmatched topic")
         for name in filter(self.is_internal, self.inputs):
             raise ValueError(f"{name!r} is an internal topic, and cannot be an input")
         try:
@@ -62,7 +67,7 @@ class Topics:
         return self.subscriptions, self.tallies, self.consumers, self.idempotency, self.parked
 
     def is_internal(self, name: str) -> bool:
-        return name == self.dead_letters or name in self._state or name.startswith("__")
+        return name in (self.dead_letters, self.unmatched, *self._state) or name.startswith("__")
 
     def is_input(self, name: str) -> bool:
         if name in self.inputs:

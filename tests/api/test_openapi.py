@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.api.running import ADMIN_KEY
 
 CHECKS = [
@@ -14,6 +16,7 @@ CHECKS = [
 ]
 
 
+@pytest.mark.slow
 def test_generated_requests_get_the_replies_that_the_document_promises(guarded, tmp_path):
     guarded.subscribe(id="big-orders")
     guarded.publish()

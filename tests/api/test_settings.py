@@ -66,6 +66,7 @@ def test_another_address_needs_a_key_or_the_flag(monkeypatch):
     assert "is the admin" in warning
 
 
+@pytest.mark.unknown_variables("XPUSH_ADMINKEY")
 def test_a_misspelt_variable_is_pointed_out(monkeypatch):
     [warning] = load(monkeypatch, adminkey="sesame", url="http://localhost").warnings()
     assert "XPUSH_ADMINKEY" in warning and "XPUSH_ADMIN_KEY" in warning and "sesame" not in warning
