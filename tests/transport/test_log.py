@@ -62,7 +62,7 @@ async def test_a_cursor_moves_with_its_deliveries_and_fences_the_one_before(site
         assert await log.positions() == {}
         found, offsets = [], {0: 0}
         while len(found) < 2:
-            records, offsets = await log.read(site.out, offsets, 10, wait=30)
+            records, offsets, *_ = await log.read(site.out, offsets, 10, wait=30)
             found += [each.value for each in records]
         assert found == [b"first", b"second"]
 

@@ -1,6 +1,6 @@
 """The log in one SQLite file, for one process."""
 
-from broker.transport.embedded.database import Retention
 from broker.transport.embedded.log import EmbeddedLog
+from broker.transport.embedded.retention import Retention
 
 __all__ = ["EmbeddedLog", "Retention"]
