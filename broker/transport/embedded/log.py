@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from broker.routing.records import Routed
 from broker.transport.embedded.appender import Appender
@@ -31,6 +32,8 @@ from broker.transport.log import (
 )
 from broker.transport.topics import Topics
 
+T = TypeVar("T")
+
 _TRIM_SECONDS = 1.0
 
 _log = logging.getLogger(__name__)
@@ -42,7 +45,6 @@ class EmbeddedLog:
     ) -> None:
         self.topics = topics or Topics()
         self._threads = threads = Threads(Path(folder))
-        self.reading, self.writing = threads.reading, threads.writing
         self.subscriptions = EmbeddedJournal(threads, "subscriptions")
         self.tallies = EmbeddedJournal(threads, "tallies")
         self.consumers = EmbeddedJournal(threads, "consumers")
@@ -175,6 +177,12 @@ class EmbeddedLog:
             raise Unavailable(f"job {cursor.job} has been taken over")
         position = {(cursor.job, topic): Position(offset, routed.note)}
         self._wake_readers(await self.writing(partial(deliver, self.database, [routed], position)))
+
+    async def reading(self, work: Callable[[], T]) -> T:
+        return await self._threads.reading(work)
+
+    async def writing(self, work: Callable[[], T]) -> T:
+        return await self._threads.writing(work)
 
     async def _keep_up(self) -> None:
         """Apply retention, and see whether a full disk has room again."""

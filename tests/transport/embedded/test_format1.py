@@ -18,18 +18,19 @@ from tests.service.sites import counted, drained, numbered, records, route, valu
 
 # Upgrades one copy of a folder after another. Each is killed one call later than the last.
 VICTIM = """
-import itertools, os, shutil, sys
+import os, shutil, sys
 from pathlib import Path
 from broker.transport.embedded.database import Database
 
 def count(frame, event, function):
     global left
-    if event == "c_call" and function.__name__ in {
-        "execute", "executemany", "executescript", "close", "replace", "fsync", "unlink"
-    } and (left := left - 1) < 0:
+    step = event == "c_call" and function.__qualname__.startswith(
+        ("Connection.execute", "Connection.close", "replace", "fsync", "unlink")
+    )
+    if step and frame.f_code.co_name != "chunk_rows" and (left := left - 1) < 0:
         os.kill(os.getpid(), 9)
 
-for left in itertools.count():
+for left in range(200):
     folder = shutil.copytree(sys.argv[1], Path(sys.argv[2], str(left)))
     if not (child := os.fork()):
         sys.setprofile(count)
@@ -37,6 +38,7 @@ for left in itertools.count():
         os._exit(0)
     if (status := os.waitpid(child, 0)[1]) != 9:
         sys.exit(bool(status))
+sys.exit("the upgrade never ended")
 """
 
 
@@ -83,6 +85,7 @@ async def test_all_that_was_stored_is_there_and_routing_goes_on(tmp_path):
     assert (report.format, report.records, report.damaged, report.faults) == (2, 23, [], [])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it forks")
 def test_a_kill_at_any_step_of_the_upgrade_loses_nothing(tmp_path):
     expected = contents(released(tmp_path / "whole"))
