@@ -24,13 +24,14 @@ public:
     bool empty() const { return size_ == 0; }
     size_t bytes() const;
 
-    // Appends to `holding` the tag of each test that holds, once. A pattern that needs more than a
-    // small, linear amount of work is not finished: its tag goes to `undecided`, for the caller to
-    // run with cached_pattern(). The text needs no padding.
+    // Appends to `holding` the tag of each test that holds, once. The work is linear in the text. A
+    // pattern or a long constant that would need more is not finished: its tag goes to `undecided`,
+    // for the caller to run with cached_pattern() or texts_relate(). The text needs no padding.
     void find(Text text, std::vector<void*>& holding, std::vector<void*>& undecided);
 
 private:
     struct Tables;
+    static void destroy(Entry* entry);
     void build_tables();
 
     Entry* entries_ = nullptr;  // A linked list.

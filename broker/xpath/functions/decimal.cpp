@@ -258,7 +258,7 @@ void write_decimal(Decimal value, std::string& out) {
 int compare(Decimal left, Decimal right) {
     if (align(left, right))
         return (left.coefficient > right.coefficient) - (left.coefficient < right.coefficient);
-    if (left.sign() != right.sign()) return left.sign() - right.sign();
+    if (left.sign() != right.sign()) return left.sign() > right.sign() ? 1 : -1;
     MaybeDecimal difference = add_widely(left, -right);
     return difference ? difference->sign() : left.scale < right.scale ? left.sign() : -left.sign();
 }

@@ -46,6 +46,7 @@ public:
 private:
     struct Engines;
     Engines& engines();
+    bool prepare(Budget& budget);
 
     std::string source_;
     std::unique_ptr<Engines> engines_;
