@@ -15,6 +15,7 @@ _COMMANDS = {
     "Run a broker": {
         "demo": ("demo", "Route some examples, and show who got what."),
         "serve": ("serve", "Serve the API and the console, and route."),
+        "check": ("check", "Verify the embedded log in a data folder."),
     },
     "Call a broker": {
         "subscribe": ("subscriptions", "Send what a filter matches to a topic."),
