@@ -1,4 +1,6 @@
 FROM python:3.11-slim AS build
+# Debian withdraws a package's old versions, so a pinned g++ would soon break the build.
+# hadolint ignore=DL3008
 RUN apt-get update && apt-get install --yes --no-install-recommends g++
 WORKDIR /source
 COPY pyproject.toml setup.py MANIFEST.in README.md LICENSE ./

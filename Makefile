@@ -38,7 +38,7 @@ PYTEST := $(BIN)/pytest -q -n $(TEST_WORKERS) --dist loadfile --no-loadscope-reo
 test: install
 	$(PYTEST) $(ARGS)
 
-# All but the tests that need Java or a browser, and those marked `slow`.
+# All but the tests that need Java or a browser, and those marked `slow`. One seed for each.
 test-quick: install
 	$(PYTEST) --quick $(ARGS)
 
@@ -49,6 +49,21 @@ kafka: install
 # The fault tests on three brokers, each fault repeated for $SOAK_SECONDS (120).
 soak: install
 	SOAK_SECONDS=$${SOAK_SECONDS:-120} $(BIN)/pytest -v -s tests/transport/kafka/test_faults.py
+
+.PHONY: dist check-deploy release-tools
+
+# The sdist and this machine's Linux wheel, in dist/, tried in a clean environment.
+dist: release-tools
+	bash .ci/wheel
+
+# What can be checked of the image, the compose file and the wheels' configuration with no Docker.
+check-deploy: release-tools
+	$(BIN)/hadolint Dockerfile
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker-compose.yml
+	$(BIN)/cibuildwheel --print-build-identifiers --platform linux
+
+release-tools: $(BIN)/python
+	@$(BIN)/python -m buildsystem release
 
 .PHONY: fuzz neon
 

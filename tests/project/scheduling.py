@@ -27,11 +27,14 @@ def pytest_xdist_setupnodes(config):
         config.add_cleanup(lambda: cluster.__exit__(None, None, None))
 
 
+def parameters_of(item):
+    return item.callspec.params if hasattr(item, "callspec") else {}
+
+
 def needs_java(item):
     """A test that runs on both logs has the parameter "kafka", and asks for the fixture late."""
-    parameters = item.callspec.params if hasattr(item, "callspec") else {}
     return not JAVA_FIXTURES.isdisjoint(item.fixturenames) or any(
-        isinstance(value, str) and value == "kafka" for value in parameters.values()
+        isinstance(value, str) and value == "kafka" for value in parameters_of(item).values()
     )
 
 
@@ -41,10 +44,25 @@ def is_quick(item):
     )
 
 
+def quick_ones(items):
+    """A property test runs with its first seed only."""
+    seen = set()
+    for item in filter(is_quick, items):
+        parameters = parameters_of(item)
+        if "seed" in parameters:
+            others = repr([value for name, value in parameters.items() if name != "seed"])
+            case = (item.path, item.originalname, others)
+            if case in seen:
+                continue
+            seen.add(case)
+        yield item
+
+
 def pytest_collection_modifyitems(config, items):
     if config.option.quick:
-        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
-        items[:] = filter(is_quick, items)
+        kept = list(quick_ones(items))
+        config.hook.pytest_deselected(items=list(set(items).difference(kept)))
+        items[:] = kept
     elif hasattr(config, "workerinput"):
         # A worker takes a whole file. The long files go first, so that none is left for last.
         long_files = {item.path for item in items if not is_quick(item)}
