@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 from pydantic import SecretStr, field_validator
 
-from api.settings.base import Count, Duration
+from api.settings.base import Count, Duration, Names, Size
 from api.settings.messages import MessageSettings
 from api.settings.server import ServerSettings
 from broker.transport.kafka.config import Compression, KafkaConfig, Mechanism, Start
@@ -28,6 +28,18 @@ class KafkaSettings(ServerSettings, MessageSettings):
     """How long a silent replica keeps its partitions."""
     kafka_timeout: Duration = 15
     """How long a call to Kafka may take."""
+    kafka_transaction_timeout: Duration = 300
+    """What one message cannot deliver in three quarters of this becomes dead letters."""
+    kafka_park_after: Duration = 10
+    """How long a target partition that is down may hold up the others."""
+    kafka_request_bytes: Size = 2 << 20
+    """The largest request that is sent, unless it holds a single record."""
+    kafka_batch_bytes: Size | None = None
+    """What one fetched batch may expand to: 64 MiB, or twice the largest message if more."""
+    kafka_skip_damaged: bool = False
+    """Make a dead letter of a damaged input batch. Otherwise its partition waits."""
+    kafka_client_id: str = "xpush"
+    """The name that Kafka's quotas and logs know the broker by."""
     kafka_tls: bool = False
     """Use TLS. Naming a CA or a certificate does so too."""
     kafka_tls_ca: Path | None = None
@@ -44,6 +56,18 @@ class KafkaSettings(ServerSettings, MessageSettings):
     """The user name for SASL."""
     kafka_sasl_password: SecretStr | None = None
     """The password for SASL."""
+    kafka_oauth_url: str | None = None
+    """For OAUTHBEARER: the token endpoint of an OIDC provider."""
+    kafka_oauth_client_id: str | None = None
+    """The client id at that provider. Its secret is XPUSH_KAFKA_OAUTH_SECRET."""
+    kafka_oauth_secret: SecretStr | None = None
+    """The client secret at that provider."""
+    kafka_oauth_scope: str | None = None
+    """The scope to ask that provider for."""
+    kafka_oauth_callback: str | None = None
+    """For OAUTHBEARER, in place of a provider: a function that gives tokens, as MODULE:FUNCTION."""
+    kafka_oauth_extensions: Names = ()
+    """SASL extensions to send with a token, as NAME=VALUE,..."""
 
     @field_validator("delivery", "start", mode="before")
     @classmethod

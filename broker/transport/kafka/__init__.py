@@ -1,9 +1,8 @@
 """The log on Apache Kafka.
 
-Replicas form one consumer group (membership). Each fetches its partitions (feed), has them
-routed, and writes the deliveries and the new positions in one transaction (loop, outbox,
-producer). aiokafka supplies connections, TLS, SASL, the wire format and the codecs; workarounds.py
-says why its producer and consumer are not used.
+Replicas form one consumer group. Each fetches its partitions (feed), has them routed (loop), and
+writes the deliveries and the new positions in one transaction (writer, outbox). client/ speaks
+Kafka's protocol; docs/kafka.md says why no library does that here.
 """
 
 from broker.transport.kafka.config import KafkaConfig

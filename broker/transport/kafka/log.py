@@ -5,22 +5,35 @@ import logging
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from aiokafka.protocol.admin import DeleteGroupsRequest
-
 from broker.routing.records import Routed
-from broker.transport.kafka.client import offsets
+from broker.transport.kafka.appender import Appender
+from broker.transport.kafka.client import offsets, protocol
 from broker.transport.kafka.client.admin import Admin
-from broker.transport.kafka.client.cluster import Cluster, Role, together
-from broker.transport.kafka.client.codes import Code, Rejected
-from broker.transport.kafka.client.connections import Misconfigured, Unreachable
-from broker.transport.kafka.client.fetching import Pages
+from broker.transport.kafka.client.cluster import Cluster, Role
+from broker.transport.kafka.client.codes import Code, Misconfigured, Rejected, Unreachable
 from broker.transport.kafka.client.membership import Membership
-from broker.transport.kafka.client.offsets import EARLIEST, LATEST, Committer, offsets_at
+from broker.transport.kafka.client.offsets import EARLIEST, LATEST, Commit, GroupMember, offsets_at
+from broker.transport.kafka.client.producer import Producer
+from broker.transport.kafka.client.tasks import gather
 from broker.transport.kafka.config import KafkaConfig
+from broker.transport.kafka.counting import Counting
+from broker.transport.kafka.damage import DamagePolicy
+from broker.transport.kafka.inputs import Inputs
 from broker.transport.kafka.journal import KafkaJournal
 from broker.transport.kafka.loop import RoutingLoop
-from broker.transport.kafka.writer import Appender, Writer
-from broker.transport.log import Extent, Message, Page, Partition, Position, Processor, TopicRefused
+from broker.transport.kafka.positions import Checkpoint, from_commit
+from broker.transport.kafka.reader import Reader
+from broker.transport.kafka.writer import Writer
+from broker.transport.log import (
+    PAGE_BYTES,
+    Damage,
+    Extent,
+    Message,
+    Page,
+    Partition,
+    Position,
+    Processor,
+)
 from broker.transport.topics import Topics
 
 logger = logging.getLogger(__package__)
@@ -35,7 +48,7 @@ class _Cursor:
     writer: Writer
 
     async def commit(self, partition: Partition, offset: int, routed: Routed) -> None:
-        await self.writer.commit({partition: routed}, {partition: Position(offset, routed.note)})
+        await self.writer.commit({partition: routed}, {partition: Checkpoint(offset, routed.note)})
 
 
 class KafkaLog:
@@ -43,25 +56,27 @@ class KafkaLog:
         self.topics = topics = topics or Topics()
         self._config = config
         self._cluster = cluster = Cluster(config)
+        self._jobs = cluster.channel()
         self._admin = admin = Admin(cluster, topics)
-        self._appender = appender = Appender(cluster, admin)
-        self._pages = pages = Pages(cluster)
-        self._lost_input: str | None = None
-        self._membership = Membership(cluster, self._inputs)
-        self._loop = RoutingLoop(cluster, admin, self._membership)
-        self.subscriptions = KafkaJournal(cluster, appender, pages, topics.subscriptions)
-        self.tallies = KafkaJournal(cluster, appender, pages, topics.tallies)
+        self._appender = Appender(cluster, admin)
+        self._damage = DamagePolicy(config)
+        self._reader = Reader(cluster, self._damage)
+        self._counting = Counting(cluster)
+        self._inputs = Inputs(cluster, admin, topics)
+        self._membership = Membership(cluster, self._inputs.partition_counts)
+        self._loop = RoutingLoop(cluster, topics, self._membership, self._damage)
+        self.subscriptions = KafkaJournal(cluster, admin, topics.subscriptions)
+        self.tallies = KafkaJournal(cluster, admin, topics.tallies, detects_gaps=False)
+        self.consumers = KafkaJournal(cluster, admin, topics.consumers)
 
     @property
     def identity(self) -> str:
-        return f"kafka:{self._cluster.identity}:{self.topics.subscriptions}"
+        return f"kafka:{self._cluster.id}:{self.topics.subscriptions}"
 
     async def open(self) -> None:
         await self._connect()
-        topics = self.topics
-        journals = (topics.subscriptions, topics.tallies)
-        await self._admin.create([*topics.inputs, topics.dead_letters, *journals])
-        await together(map(self._admin.check_journal, journals))
+        named = self._admin.create([*self.topics.inputs, self.topics.dead_letters])
+        await gather([named, self.subscriptions.open(), self.tallies.open()])
         if self._config.start == "end":
             await self._start_at_end()
 
@@ -72,10 +87,18 @@ class KafkaLog:
         self._loop.drain()
 
     async def close(self) -> None:
+        await self._reader.close()
         await self._cluster.close()
 
     def trouble(self) -> str | None:
-        return self._loop.trouble() or self._lost_input
+        return self._loop.trouble() or self._inputs.trouble
+
+    def conditions(self) -> Mapping[str, str]:
+        throttled, parked = self._cluster.throttling.condition(), self._loop.parking.condition()
+        return {name: text for name, text in [("throttled", throttled), ("parked", parked)] if text}
+
+    def damage(self) -> Sequence[Damage]:
+        return self._damage.skipped()
 
     def leads(self) -> bool:
         return self._membership.leads()
@@ -83,13 +106,26 @@ class KafkaLog:
     async def create_topics(self, names: Collection[str]) -> None:
         await self._admin.create(names)
 
+    async def delete_topic(self, name: str) -> None:
+        await self._admin.delete(name)
+
     async def topic_names(self) -> list[str]:
-        return sorted(await self._cluster.look_up(None))
+        return sorted(await self._cluster.list_topics())
 
     async def append(self, topic: str, messages: Sequence[Message]) -> list[tuple[int, int]]:
         if await self._cluster.locate([topic]):
             await self._admin.create([topic])
         return await self._appender.append(topic, messages)
+
+    async def count(self, topic: str, offsets: Mapping[int, int]) -> int:
+        extents = {
+            number: Extent(max(start, offsets.get(number, start)), end)
+            for number, (start, end) in (await self.extents(topic)).items()
+        }
+        return await self._counting.count(topic, extents)
+
+    async def tail(self, topic: str, count: int) -> dict[int, int]:
+        return await self._counting.tail(topic, await self.extents(topic), count)
 
     async def extents(self, topic: str, since: int | None = None) -> dict[int, Extent]:
         cluster = self._cluster
@@ -108,24 +144,31 @@ class KafkaLog:
         }
 
     async def read(
-        self, topic: str, offsets: Mapping[int, int], limit: int, wait: float = 0
+        self,
+        topic: str,
+        offsets: Mapping[int, int],
+        limit: int,
+        wait: float = 0,
+        max_bytes: int = PAGE_BYTES,
     ) -> Page:
-        return await self._pages.read(topic, offsets, limit, wait)
+        return await self._reader.read(topic, offsets, limit, wait, max_bytes)
 
     async def positions(self, job: str | None = None) -> dict[Partition, Position]:
-        group = self._config.group if job is None else self._job_group(job)
+        cluster, group = self._cluster, self._config.group if job is None else self._job_group(job)
         # Kafka leaves a partition out of "all" while its first position is still in a transaction.
-        topics = [*await self._input_names(), self.topics.dead_letters]
-        await self._cluster.locate(topics)
-        partitions = [each for topic in topics for each in self._cluster.partitions(topic)]
-        return await offsets.committed(self._cluster, group, partitions, settle=_SETTLE_SECONDS)
+        topics = [*await self._inputs.names(), self.topics.dead_letters]
+        await cluster.locate(topics)
+        partitions = [each for topic in topics for each in cluster.partitions(topic)]
+        commits = await offsets.recently_committed(cluster, group, partitions, _SETTLE_SECONDS)
+        return _positions(commits)
 
     @contextlib.asynccontextmanager
     async def cursor(self, job: str) -> AsyncIterator[_Cursor]:
-        group = self._job_group(job)
-        writer = Writer(self._cluster, self._admin, Committer(group), group)
-        await writer.start()
-        yield _Cursor(await offsets.committed(self._cluster, group), writer)
+        cluster, group = self._jobs, self._job_group(job)
+        producer = Producer(cluster, group if self._config.exactly_once else None)
+        await producer.start()
+        writer = Writer(cluster, self._admin, GroupMember(group), [producer])
+        yield _Cursor(_positions(await offsets.committed(cluster, group)), writer)
 
     async def forget(self, job: str) -> None:
         group = self._job_group(job)
@@ -134,9 +177,10 @@ class KafkaLog:
             await self._cluster.ask_coordinator(
                 Role.GROUP,
                 group,
-                DeleteGroupsRequest([group]),
+                protocol.DELETE_GROUPS,
+                ([group],),
                 f"delete the group {group}",
-                code=lambda answer: answer.results[0][1],
+                code=lambda answer: answer.groups[0].error,
             )
 
     def _job_group(self, job: str) -> str:
@@ -144,7 +188,7 @@ class KafkaLog:
 
     async def _connect(self) -> None:
         """Kafka may be starting too, so one that is absent is waited for a little."""
-        patience, reported = self._cluster.patience(), False
+        backoff, reported = self._cluster.backoff(), False
         while True:
             try:
                 await self._cluster.look_up(())
@@ -154,38 +198,27 @@ class KafkaLog:
                 if not reported:
                     logger.warning("%s; trying for %g s", error, self._config.timeout)
                 reported = True
-                await patience.wait(error)
+                await backoff.wait(error)
             else:
                 return
-
-    async def _input_names(self) -> list[str]:
-        if self.topics.input_pattern is None:
-            return list(self.topics.inputs)
-        return sorted(
-            {*self.topics.inputs, *filter(self.topics.is_input, await self.topic_names())}
-        )
-
-    async def _inputs(self) -> dict[str, int]:
-        try:
-            await self._admin.create(self.topics.inputs)
-            self._lost_input = None
-        except TopicRefused as error:
-            self._lost_input = str(error)  # The other inputs go on.
-        widths = {name: self._cluster.width(name) for name in await self._input_names()}
-        return {name: width for name, width in widths.items() if width}
 
     async def _start_at_end(self) -> None:
         """Only a new group does. A partition that appears later is read whole, to lose nothing."""
         cluster, group = self._cluster, self._config.group
-        if await offsets.committed(cluster, group):
+        found, unstable = await offsets.try_committed(cluster, group, None, stable=True)
+        if found or unstable:
             return
-        partitions = [each for name in await self._inputs() for each in cluster.partitions(name)]
+        names = await self._inputs.partition_counts()
+        partitions = [each for name in names for each in cluster.partitions(name)]
         ends = await offsets_at(cluster, partitions, LATEST)
         try:
-            await offsets.commit(
-                cluster, Committer(group), {each: Position(end) for each, end in ends.items()}
-            )
+            commits = {partition: Commit(end) for partition, end in ends.items()}
+            await offsets.commit(cluster, GroupMember(group), commits)
         except Rejected as error:
             # The group has a member by now, which did the same before it joined.
             if error.code not in {Code.UNKNOWN_MEMBER_ID, Code.ILLEGAL_GENERATION}:
                 raise
+
+
+def _positions(commits: Mapping[Partition, Commit]) -> dict[Partition, Position]:
+    return {partition: from_commit(commit)[0].position for partition, commit in commits.items()}

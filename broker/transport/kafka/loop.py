@@ -6,76 +6,86 @@ Why a delivery is neither lost nor repeated:
 2. The positions carry the group's generation, so a replica that the group has dropped cannot
    commit, however long it was frozen and whatever it believes.
 3. A new owner reads a position only when no transaction can still move it.
-4. After any failure everything in hand is dropped, and routing starts again from the positions.
+4. After any failure all uncommitted work is dropped, and routing starts again from the positions.
 
-For speed of recovery, each partition also has a transactional id. A replica writes under that of
-its first partition and takes over all of them, which aborts at once what an old owner left open.
-
-Under a backlog one batch is routed while the one before is being committed.
+Under a backlog one step is routed while the one before is being committed. Otherwise a step's
+transaction is opened while it is routed.
 """
 
 import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
 
-from broker.routing.records import Routed
-from broker.transport.kafka.client import offsets
+from broker.routing.records import PlainRecord, Routed, dead_letter
 from broker.transport.kafka.client.admin import Admin
-from broker.transport.kafka.client.batches import Run
-from broker.transport.kafka.client.cluster import Cluster, cancel, together
-from broker.transport.kafka.client.membership import Membership, Term
-from broker.transport.kafka.client.producer import Producer
+from broker.transport.kafka.client.batches import Chunk
+from broker.transport.kafka.client.cluster import Cluster
+from broker.transport.kafka.client.membership import Generation, Membership
+from broker.transport.kafka.client.records import value_bytes
+from broker.transport.kafka.client.tasks import cancel, unless
+from broker.transport.kafka.damage import DamagePolicy, describe
 from broker.transport.kafka.feed import Feed
-from broker.transport.kafka.writer import Writer
-from broker.transport.log import Batch, LogError, Partition, Position, Processor
+from broker.transport.kafka.pacing import Pacing
+from broker.transport.kafka.parking import Parking
+from broker.transport.kafka.positions import Checkpoint, from_commit
+from broker.transport.kafka.takeover import take_over
+from broker.transport.kafka.writer import StartOver, Writer
+from broker.transport.log import Batch, LogError, Partition, Processor
+from broker.transport.topics import Topics
 
 logger = logging.getLogger(__package__)
 
-T = TypeVar("T")
-
-# A transaction costs a marker in each partition that it touches, so large ones are cheaper. The
-# size starts small and doubles, since nothing is known yet of how far a message fans out.
-_FIRST_MESSAGES = 256
-_MOST_MESSAGES = 16_384
-_MOST_DELIVERIES = 100_000
 _RETRY_SECONDS = 0.5
 _SLOW_SECONDS = 5
+_QUICK_SECONDS = 0.1
+
+Checkpoints = dict[Partition, Checkpoint]
 
 
 @dataclass(slots=True)
 class _Step:
-    batches: list[Batch]
-    results: list[Routed]
-    positions: dict[Partition, Position]
+    """What one transaction commits. `size` is that of the deliveries' values."""
+
+    results: list[tuple[Batch, Routed]] = field(default_factory=list)
+    checkpoints: Checkpoints = field(default_factory=dict)
+    messages: int = 0
+    size: int = 0
 
 
 class RoutingLoop:
-    def __init__(self, cluster: Cluster, admin: Admin, membership: Membership) -> None:
-        self._cluster = cluster
-        self._admin = admin
+    def __init__(
+        self, cluster: Cluster, topics: Topics, membership: Membership, damage: DamagePolicy
+    ) -> None:
+        self._cluster = cluster = cluster.channel()
+        self._admin = Admin(cluster, topics)
+        self._topics = topics
         self._membership = membership
+        self._damage = damage
+        self._pacing = Pacing()
+        self.parking = Parking(cluster, self._admin, topics)
         self._draining = asyncio.Event()
-        self._term: Term | None = None
+        self._generation: Generation | None = None
         self._feed: Feed | None = None
         self._failure: str | None = None
-        self._messages = _FIRST_MESSAGES
-        # The step being written and since when. If the write fails, it may still have committed.
+        # The step being written. If the write fails, it may still have committed.
         self._unsettled: _Step | None = None
-        self._writing_since: float | None = None
+        self._writing: tuple[Writer, float] | None = None
+        # Whether the last step was routed quickly enough to be worth a transaction opened early.
+        self._quick = False
 
     def drain(self) -> None:
         self._draining.set()
-        if self._term:
-            self._term.over.set()
+        if self._generation:
+            self._generation.over.set()
 
     def trouble(self) -> str | None:
-        if self._writing_since and time.monotonic() - self._writing_since > _SLOW_SECONDS:
-            return self._failure or f"Kafka has not taken a batch in {_SLOW_SECONDS} s"
+        if self._writing:
+            writer, since = self._writing
+            if time.monotonic() - max(since, writer.active_at) > _SLOW_SECONDS:
+                return self._failure or f"Kafka has not taken a batch in {_SLOW_SECONDS} s"
         reading = None if self._feed is None else self._feed.trouble()
         return self._failure or self._membership.trouble() or reading
 
@@ -83,79 +93,83 @@ class RoutingLoop:
         try:
             while not self._draining.is_set():
                 try:
-                    term = await _unless(self._draining, self._membership.join())
+                    generation = await unless(self._draining, self._membership.join())
                 except LogError as error:
                     await self._recover(error, self._draining)
                     continue
-                if term and not self._draining.is_set():
-                    await self._serve(term, processor)
+                if generation and not self._draining.is_set():
+                    await self._serve(generation, processor)
         finally:
             await self._membership.leave()
 
-    async def _serve(self, term: Term, processor: Processor) -> None:
-        names = " ".join(f"{topic}:{number}" for topic, number in term.partitions)
+    async def _serve(self, generation: Generation, processor: Processor) -> None:
+        names = " ".join(f"{topic}:{number}" for topic, number in generation.partitions)
         logger.info("routing %s", names or "nothing: no input partition is left for this replica")
-        self._term, self._unsettled = term, None
-        keeper = asyncio.create_task(self._membership.keep(term))
-        keeper.add_done_callback(lambda _: term.over.set())
+        self._generation, self._unsettled, over = generation, None, generation.over
+        heartbeats = asyncio.create_task(self._membership.keep_alive(generation))
+        heartbeats.add_done_callback(lambda _: over.set())
         try:
-            if not term.partitions:
+            if not generation.partitions:
+                await self.parking.load({})
                 self._succeed()
-                await term.over.wait()
-            while not term.over.is_set():
+                await over.wait()
+            while not over.is_set():
                 try:
-                    if started := await _unless(term.over, self._take_over(term, processor)):
-                        await self._route(term, processor, *started)
+                    if started := await unless(over, self._start(generation, processor)):
+                        await self._route(over, processor, *started)
+                except StartOver as reason:
+                    logger.warning("%s", reason)
                 except LogError as error:
-                    await self._recover(error, term.over)
-            if keeper.done():
-                keeper.result()
+                    await self._recover(error, over)
+            if heartbeats.done():
+                heartbeats.result()
         finally:
-            await cancel([keeper])
+            await cancel([heartbeats])
 
-    async def _take_over(
-        self, term: Term, processor: Processor
-    ) -> tuple[Writer, dict[Partition, Position]] | None:
-        cluster, group = self._cluster, term.committer.group
-        await self._membership.confirm(term)  # Or a dropped replica would fence its successor.
-        if term.over.is_set():
+    async def _start(
+        self, generation: Generation, processor: Processor
+    ) -> tuple[Writer, Checkpoints] | None:
+        await self._membership.heartbeat(generation)  # Or a dropped replica would fence another.
+        if generation.over.is_set():
             return None
-        own, *others = (f"{group}:{topic}:{number}" for topic, number in term.partitions)
-        writer = Writer(cluster, self._admin, term.committer, own)
-        await writer.start()
-        if cluster.config.exactly_once:
-            await together(Producer(cluster, name).start() for name in others)
-        positions = await offsets.committed(cluster, group, term.partitions)
-        new = [partition for partition in term.partitions if partition not in positions]
-        for partition, first in (await offsets.offsets_at(cluster, new, offsets.EARLIEST)).items():
-            positions[partition] = Position(first)
-        if self._unsettled and self._unsettled.positions.items() <= positions.items():
-            self._settle(self._unsettled, processor)
+        member, partitions = generation.member, generation.partitions
+        producers, commits = await take_over(self._cluster, member.group, partitions)
+        checkpoints, parked = dict.fromkeys(partitions, Checkpoint()), {}
+        for partition, commit in commits.items():
+            checkpoints[partition], where = from_commit(commit)
+            if where:
+                parked[partition] = where
+        await self.parking.load(parked)
+        if (step := self._unsettled) and all(
+            checkpoints[each].offset == at.offset for each, at in step.checkpoints.items()
+        ):
+            self._settle(step, processor)
         self._unsettled = None
-        return writer, positions
+        return Writer(self._cluster, self._admin, member, producers, self.parking), checkpoints
 
     async def _route(
-        self, term: Term, processor: Processor, writer: Writer, positions: dict[Partition, Position]
+        self, over: asyncio.Event, processor: Processor, writer: Writer, checkpoints: Checkpoints
     ) -> None:
-        """Until the term is over or something fails. `positions` run ahead of what is committed."""
-        news = asyncio.Event()
-        starts = {partition: position.offset for partition, position in positions.items()}
-        feed = self._feed = Feed(self._cluster, starts, news)
-        feeding, ending = asyncio.create_task(feed.run()), asyncio.create_task(term.over.wait())
-        for task in (feeding, ending):
+        """Until `over` or a failure. `checkpoints` run ahead of what is committed."""
+        news, pacing = asyncio.Event(), self._pacing
+        feed = self._feed = Feed(self._cluster, self._damage, checkpoints, news)
+        helpers = [feed.run(), self.parking.watch(news), over.wait()]
+        tasks = [asyncio.create_task(each) for each in helpers]
+        for task in tasks:
             task.add_done_callback(lambda _: news.set())
         writing: asyncio.Task[None] | None = None
         try:
-            while not term.over.is_set():
-                if feeding.done():
-                    feeding.result()
-                if writing and not feed.full and feed.records < self._messages:
+            while not over.is_set():
+                for task in filter(asyncio.Task.done, tasks):
+                    task.result()
+                if writing and not (
+                    feed.full or feed.records >= pacing.messages or feed.size >= pacing.input_bytes
+                ):
                     # No backlog: what arrives during this commit can still join the next.
                     await writing
                     writing = None
-                elif feed:
-                    step = await _step(feed.take(self._messages), positions, processor, writing)
-                    self._resize(step)
+                elif feed or self.parking.releasable():
+                    step = await self._step(feed, checkpoints, processor, writer, writing)
                     if writing:
                         await writing
                     writing = asyncio.create_task(self._write(writer, step, processor))
@@ -170,36 +184,89 @@ class RoutingLoop:
             raise
         finally:
             self._feed = None
-            await cancel([feeding, ending])
+            await cancel(tasks)
             if writing:
                 await writing
+            await writer.close()
+
+    async def _step(
+        self,
+        feed: Feed,
+        checkpoints: Checkpoints,
+        processor: Processor,
+        writer: Writer,
+        writing: asyncio.Task[None] | None,
+    ) -> _Step:
+        """Route what the feed has, and move the checkpoints past it."""
+        chunks = feed.take(self._pacing.messages, self._pacing.input_bytes)
+        step = _Step(checkpoints={each: checkpoints[each] for each in self.parking.releasable()})
+        for partition, chunk in chunks.items():
+            step.checkpoints[partition] = _after(chunk, checkpoints[partition].note)
+        settled = partial(asyncio.shield, writing) if writing else None
+        batches = [
+            Batch(partition, chunk.records, checkpoints[partition].note, settled)
+            for partition, chunk in chunks.items()
+            if chunk.records
+        ]
+        if batches:
+            if self._quick and not writing:
+                writer.begin(step.checkpoints)
+            began = time.monotonic()
+            step.results += zip(batches, await processor.route(batches), strict=True)
+            self._quick = time.monotonic() - began < _QUICK_SECONDS
+        for batch, routed in step.results:
+            chunk = chunks[batch.partition]
+            if routed.unrouted:
+                chunk, rest = chunk.split(len(chunk.records) - routed.unrouted)
+                feed.put_back(batch.partition, rest)
+                chunks[batch.partition] = chunk
+            unmoved = checkpoints[batch.partition]._replace(offset=chunk.start)
+            after = _after(chunk, routed.note) if chunk.records else unmoved
+            step.checkpoints[batch.partition] = after
+        for partition, chunk in chunks.items():
+            if chunk.bad:
+                step.results.append(self._unreadable(partition, chunk, checkpoints[partition].note))
+        checkpoints.update(step.checkpoints)
+        lists = [each for _, routed in step.results for each in routed.deliveries.values()]
+        step.messages = sum(len(chunk.records) for chunk in chunks.values())
+        step.size = sum(map(value_bytes, lists))
+        read = sum(chunk.size for chunk in chunks.values())
+        self._pacing.routed(step.messages, sum(map(len, lists)), read, step.size)
+        return step
+
+    def _unreadable(self, partition: Partition, chunk: Chunk, note: str) -> tuple[Batch, Routed]:
+        """A batch that cannot be read becomes one dead letter, with its bytes as Kafka has them."""
+        assert chunk.bad
+        now = int(time.time() * 1000)
+        record = PlainRecord(*partition, chunk.start, now, None, chunk.bad.data, ())
+        routed = Routed(self._topics.dead_letters, note=note)
+        routed.add_dead_letters([dead_letter(record, describe(partition, chunk))])
+        return Batch(partition, [record], note), routed
 
     async def _write(self, writer: Writer, step: _Step, processor: Processor) -> None:
-        results = {b.partition: r for b, r in zip(step.batches, step.results, strict=True)}
-        self._unsettled, self._writing_since = step, time.monotonic()
+        results = {batch.partition: routed for batch, routed in step.results}
+        pacing, began = self._pacing, time.monotonic()
+        self._unsettled, self._writing = step, (writer, began)
         try:
-            await writer.commit(results, step.positions)
+            await writer.commit(
+                results,
+                step.checkpoints,
+                divisible=step.messages > 1,
+                release_bytes=pacing.output_bytes,
+            )
         except LogError:
-            # In case it was too much for the time allowed.
-            self._messages = max(1, min(self._messages, _FIRST_MESSAGES) // 2)
+            pacing.failed(step.messages)
             raise
         finally:
-            self._writing_since = None
+            self._writing = None
+        pacing.committed(step.size + self.parking.released_bytes, time.monotonic() - began)
         self._settle(step, processor)
         self._succeed()
 
     def _settle(self, step: _Step, processor: Processor) -> None:
         self._unsettled = None
-        for batch, routed in zip(step.batches, step.results, strict=True):
+        for batch, routed in step.results:
             processor.committed(batch, routed)
-
-    def _resize(self, step: _Step) -> None:
-        messages = sum(len(batch.records) for batch in step.batches)
-        deliveries = sum(len(each) for r in step.results for each in r.deliveries.values())
-        if messages:
-            fitting = messages * _MOST_DELIVERIES // max(deliveries, 1)
-            wanted = max(self._messages, 2 * messages)
-            self._messages = max(1, min(wanted, fitting, _MOST_MESSAGES))
 
     def _succeed(self) -> None:
         if self._failure:
@@ -215,33 +282,5 @@ class RoutingLoop:
                 await interruption.wait()
 
 
-async def _step(
-    runs: Mapping[Partition, Run],
-    positions: dict[Partition, Position],
-    processor: Processor,
-    writing: asyncio.Task[None] | None,
-) -> _Step:
-    settled = partial(asyncio.shield, writing) if writing else None
-    batches = [
-        Batch(partition, run.records, positions[partition].note, settled)
-        for partition, run in runs.items()
-        if run.records
-    ]
-    results = await processor.route(batches) if batches else []
-    notes = {batch.partition: routed.note for batch, routed in zip(batches, results, strict=True)}
-    moved = {
-        partition: Position(run.end, notes.get(partition, positions[partition].note))
-        for partition, run in runs.items()
-    }
-    positions.update(moved)
-    return _Step(batches, results, moved)
-
-
-async def _unless(event: asyncio.Event, work: Awaitable[T]) -> T | None:
-    """The work's result, or None if the event comes first."""
-    working, waiting = asyncio.ensure_future(work), asyncio.create_task(event.wait())
-    try:
-        await asyncio.wait([working, waiting], return_when=asyncio.FIRST_COMPLETED)
-        return working.result() if working.done() else None
-    finally:
-        await cancel([working, waiting])
+def _after(chunk: Chunk, note: str) -> Checkpoint:
+    return Checkpoint(chunk.end, note, chunk.epoch)

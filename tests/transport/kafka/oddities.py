@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 
-from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record import MemoryRecords
 
 from broker.transport.kafka import KafkaConfig
+from broker.transport.kafka.client import protocol
 from broker.transport.kafka.client.batches import pack
 from broker.transport.kafka.client.cluster import Cluster
 from broker.transport.kafka.client.codes import Rejected
@@ -40,10 +40,10 @@ async def send_latin1_header(servers, topic):
     records, count = write_records([Message(b"v", None, [("caf?", b"x")])], [0], 0)
     async with connected(servers, topic) as cluster:
         await (producer := Producer(cluster)).start()
-        batch = pack(records.replace(b"caf?", b"caf\xe9"), count, producer.stamp(partition), "none")
-        patience = cluster.patience()
-        while code := (await producer.send({partition: (batch, count)}))[partition][0]:
-            await patience.wait(Rejected("write", code))
+        batch = pack(records.replace(b"caf?", b"caf\xe9"), count, producer.state(partition), "none")
+        backoff = cluster.backoff()
+        while code := (await producer.send({partition: (batch, count)}))[partition].error:
+            await backoff.wait(Rejected("write", code))
 
 
 def leave_an_empty_marker(clients, topic, value=b"filler"):
@@ -67,9 +67,9 @@ async def _has_empty_marker(servers, topic):
     async with connected(servers, topic) as cluster:
         while True:  # A fetch ends with its segment.
             answers = await cluster.ask_leaders(
-                {partition: (offset, 1 << 24)}, lambda rows: FetchRequest(0, 1, 1 << 24, 0, rows)
+                protocol.FETCH, {partition: (-1, offset, 1 << 24)}, 0, 1 << 24
             )
-            batches = MemoryRecords(answers[partition][-1] or b"")
+            batches = MemoryRecords(bytes(answers[partition].records or b""))
             if not batches.has_next():
                 return False
             while batch := batches.next_batch():

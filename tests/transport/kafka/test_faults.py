@@ -37,7 +37,7 @@ def cluster(java):
 
 
 @pytest.fixture
-def servers(request):
+def servers(java, request):
     if SOAK_SECONDS:
         return request.getfixturevalue("cluster").servers
     return request.getfixturevalue("kafka")

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from broker.transport.kafka import KafkaConfig
-from broker.transport.kafka.client.membership import deal
+from broker.transport.kafka.client.membership import assign
 from broker.transport.log import LogError, Partition
 from tests.kafka.cluster import free_ports
 from tests.kafka.fixtures import make_log
@@ -56,9 +56,9 @@ async def test_a_topic_that_cannot_be_created_gives_kafkas_reason(kafka, topics)
     assert "replication factor" in await refusal(kafka, topics, replication_factor=99)
 
 
-def test_partitions_are_dealt_evenly_among_those_who_read_them():
-    hands = deal({"a": {"x": 2, "y": 1}, "b": {"x": 3}, "c": {"x": 3}})
-    assert hands == {
+def test_partitions_are_assigned_evenly_among_those_who_read_them():
+    owned = assign({"a": {"x": 2, "y": 1}, "b": {"x": 3}, "c": {"x": 3}})
+    assert owned == {
         "a": [Partition("x", 0), Partition("y", 0)],
         "b": [Partition("x", 1)],
         "c": [Partition("x", 2)],

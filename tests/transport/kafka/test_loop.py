@@ -5,12 +5,12 @@ import time
 from collections import defaultdict
 
 import pytest
-from aiokafka.protocol.produce import ProduceRequest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from broker.transport.kafka import feed
-from broker.transport.kafka.client.connections import Connections, Unreachable
+from broker.transport.kafka.client.codes import Unreachable
+from broker.transport.kafka.client.pool import Pool
 from broker.transport.kafka.client.producer import Producer
 from broker.transport.log import Message, Partition, Position, Unavailable
 from tests.kafka.clients import until, wait
@@ -205,16 +205,16 @@ def test_a_commit_that_gets_no_answer_counts_once(
 
 
 def test_a_batch_that_is_sent_twice_is_written_once(kafka, clients, topics, target, monkeypatch):
-    send = Connections.send
+    send = Pool.send
 
-    async def unanswered(connections, address, request, *times):
-        answer = await send(connections, address, request, *times)
-        if isinstance(request, ProduceRequest) and next(losses):
+    async def unanswered(pool, address, api, *rest):
+        answer = await send(pool, address, api, *rest)
+        if api.name == "Produce" and next(losses):
             raise Unreachable("no answer")
         return answer
 
     losses = itertools.cycle([True, False])
-    monkeypatch.setattr(Connections, "send", unanswered)
+    monkeypatch.setattr(Pool, "send", unanswered)
     with Relay(kafka, topics, target) as relay:
         for start in (0, 10):
             messages = [Message(value) for value in numbered(10, start)]

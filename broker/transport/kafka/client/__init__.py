@@ -1,1 +1,1 @@
-"""Kafka's wire protocol: connections, requests and record batches."""
+"""A Kafka client: the protocol, connections, and the parts of a consumer and a producer."""

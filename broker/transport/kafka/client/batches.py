@@ -1,46 +1,30 @@
-"""Kafka's record batches: their header, checksum and compression, and which are committed."""
+"""Kafka's record batches: their header and checksum, and which of them are committed."""
 
 import struct
 import time
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
-from aiokafka import codec
 from crc32c import crc32c
 
+from broker.transport.kafka.client.compression import COMPRESSORS, decompress
 from broker.transport.kafka.client.records import KafkaRecord, read_records
 from broker.transport.kafka.config import Compression
-from broker.transport.log import Partition, Unavailable
+from broker.transport.log import Partition
 
 # Base offset, length of what follows the length, leader's epoch, format, checksum of the rest.
 _FRAME = struct.Struct(">qiibI")
 # Attributes, last offset delta, first and last time, producer, epoch, sequence, record count.
 _HEADER = struct.Struct(">hiqqqhii")
+HEADER_BYTES = _FRAME.size + _HEADER.size
 _BEFORE_LENGTH = 12
 _FORMAT = 2
 _CODEC, _APPEND_TIME, _TRANSACTIONAL, _CONTROL = 0x07, 0x08, 0x10, 0x20
 _ABORT_KEY = bytes(4)
-# What a record costs in memory beside its bytes, so that many tiny ones are bounded too.
-_RECORD_BYTES = 200
-
-_DECODERS = {
-    1: codec.gzip_decode,
-    2: codec.snappy_decode,
-    3: codec.lz4_decode,
-    4: codec.zstd_decode,
-}
-# The levels are the quick ones: a replica compresses everything that it delivers.
-_ENCODERS: dict[Compression, tuple[int, Callable[[bytes], bytes]]] = {
-    "none": (0, bytes),
-    "gzip": (1, partial(codec.gzip_encode, compresslevel=1)),
-    "snappy": (2, codec.snappy_encode),
-    "lz4": (3, partial(codec.lz4_encode, level=1)),
-    "zstd": (4, codec.zstd_encode),
-}
 
 
-class Stamp(NamedTuple):
+class ProducerState(NamedTuple):
     """What lets a broker drop a repeated batch and refuse a fenced producer's."""
 
     producer: int
@@ -49,70 +33,136 @@ class Stamp(NamedTuple):
     transactional: bool
 
 
-class Run(NamedTuple):
-    """Consecutive committed records, the offset to go on from, and the memory that they take."""
+class BadBatch(NamedTuple):
+    """A batch that cannot be read, as it was fetched. It is damaged, unless it is `too_large`."""
 
-    records: list[KafkaRecord]
+    reason: str
+    too_large: bool
+    data: bytes
+
+
+@dataclass(slots=True)
+class Chunk:
+    """The committed records from offset `start` up to `end`, all written in one leader epoch.
+
+    `size` is the memory that they take. `compacted` is the last offset in that range that Kafka no
+    longer has, or -1. A chunk with a `bad` batch spans just that batch, and has no records.
+    """
+
+    start: int
     end: int
-    size: int
+    records: list[KafkaRecord]
+    size: int = 0
+    epoch: int = -1
+    compacted: int = -1
+    bad: BadBatch | None = None
+
+    def split(self, count: int) -> tuple[Self, Self]:
+        """The first `count` records, and the rest, of which there must be some."""
+        at, size = self.records[count].offset, self.size * count // len(self.records)
+        first = replace(self, end=at, records=self.records[:count], size=size)
+        return first, replace(self, start=at, records=self.records[count:], size=self.size - size)
+
+    def join(self, other: Self) -> bool:
+        """Take in the next chunk, unless the two must stay apart."""
+        if self.bad or other.bad or (other.start, other.epoch) != (self.end, self.epoch):
+            return False
+        self.records += other.records
+        self.end, self.size = other.end, self.size + other.size
+        return True
 
 
-def pack(records: bytes, count: int, stamp: Stamp, compression: Compression) -> bytes:
-    attributes, encode = _ENCODERS[compression]
-    if stamp.transactional:
+def pack(records: bytes, count: int, state: ProducerState, compression: Compression) -> bytes:
+    attributes, compress = COMPRESSORS[compression]
+    if state.transactional:
         attributes |= _TRANSACTIONAL
     now = int(time.time() * 1000)
-    header = _HEADER.pack(attributes, count - 1, now, now, *stamp[:3], count)
-    body = encode(records)
-    length = _FRAME.size - _BEFORE_LENGTH + len(header) + len(body)
-    return _FRAME.pack(0, length, -1, _FORMAT, crc32c(body, crc32c(header))) + header + body
+    header = _HEADER.pack(attributes, count - 1, now, now, *state[:3], count)
+    body = compress(records)
+    checksum = crc32c(body, crc32c(header))
+    frame = _FRAME.pack(0, HEADER_BYTES - _BEFORE_LENGTH + len(body), -1, _FORMAT, checksum)
+    return b"".join([frame, header, body])
 
 
 def unpack(
-    data: bytes, partition: Partition, start: int, aborted: Iterable[tuple[int, int]], budget: int
-) -> Run:
-    """Read fetched batches from `start`, until they take `budget` bytes uncompressed.
+    data: bytes | memoryview,
+    partition: Partition,
+    start: int,
+    aborted: Iterable[tuple[int, int]],
+    *,
+    budget: int,
+    batch_limit: int,
+) -> Chunk:
+    """Read fetched batches from `start`, until they take `budget` bytes of memory.
 
-    `aborted` holds the producer and the first offset of each aborted transaction; its records run
-    from there to that producer's next abort marker.
+    One batch may take `batch_limit`. `aborted` holds the producer and the first offset of each
+    aborted transaction; its records run from there to that producer's next abort marker.
     """
-    view = memoryview(data)
+    rest = memoryview(data)
     pending = sorted(aborted, key=lambda transaction: -transaction[1])
     aborting: set[int] = set()
-    records: list[KafkaRecord] = []
-    at = size = 0
-    while size < budget and at + _FRAME.size <= len(view):
-        base, length, _, version, checksum = _FRAME.unpack_from(view, at)
-        end = at + _BEFORE_LENGTH + length
-        if end > len(view):
-            break  # A fetch may stop in the middle of a batch.
-        checked, at = view[at + _FRAME.size : end], end
+    chunk = Chunk(start, start, [])
+    while chunk.size < budget and len(rest) >= _FRAME.size:
+        base, length, epoch, version, checksum = _FRAME.unpack_from(rest)
+        size = max(_BEFORE_LENGTH + length, _FRAME.size)
+        # A fetch may stop in the middle of a batch.
+        if size > len(rest) or (chunk.end > start and epoch != chunk.epoch):
+            break
+        batch, rest = rest[:size], rest[size:]
         try:
-            if version != _FORMAT:
-                raise ValueError(f"it is in format {version}, and only {_FORMAT} is read")
-            if crc32c(checked) != checksum:
-                raise ValueError("its checksum is wrong")
-            attributes, last, first_time, last_time, producer, *_ = _HEADER.unpack_from(checked)
+            checked = _verify(batch, version, checksum)
+            attributes, last, first_time, last_time, producer, _, _, count = _HEADER.unpack(
+                checked[: _HEADER.size]
+            )
             while pending and pending[-1][1] <= base + last:
                 aborting.add(pending.pop()[0])
             body = checked[_HEADER.size :]
             if not body:
                 pass  # Compaction keeps a producer's last batch, a marker too, with no record.
             elif attributes & _CONTROL:
-                if read_records(body, *partition, 0, 0, True, 0)[0].key == _ABORT_KEY:
+                markers, _ = read_records(body, *partition, 0, 0, True, 0, batch_limit)
+                if markers[0].key == _ABORT_KEY:
                     aborting.discard(producer)
             elif not (attributes & _TRANSACTIONAL and producer in aborting):
                 if attributes & _CODEC:
-                    body = _DECODERS[attributes & _CODEC](body)
+                    body = decompress(attributes & _CODEC, body, batch_limit)
                 one_time = bool(attributes & _APPEND_TIME)
-                base_time = last_time if one_time else first_time
-                read = read_records(body, *partition, base, base_time, one_time, start)
-                records += read
-                size += len(body) + len(read) * _RECORD_BYTES
-        except Exception as error:  # Each codec raises errors of its own.
-            if size:
+                times = (last_time if one_time else first_time, one_time)
+                room = batch_limit - len(body)
+                records, overhead = read_records(body, *partition, base, *times, chunk.end, room)
+                chunk.records += records
+                chunk.size += len(body) + overhead
+        except (ValueError, IndexError, OverflowError) as error:
+            if chunk.end > start:
                 break  # What came before it can still be used.
-            where = f"{partition.topic}:{partition.partition}:{base}"
-            raise Unavailable(f"cannot read the batch at {where}: {error}") from None
-        start = max(start, base + last + 1)
-    return Run(records, start, size)
+            too_large = isinstance(error, OverflowError)
+            reason = f"it expands to more than {batch_limit:,} bytes" if too_large else str(error)
+            bad = BadBatch(reason, too_large, bytes(batch))
+            end = max(start + 1, _end_of_bad_batch(batch, rest))
+            return Chunk(start, end, [], size, epoch if version == _FORMAT else -1, bad=bad)
+        if count <= last:
+            chunk.compacted = base + last
+        elif base > chunk.end:
+            chunk.compacted = base - 1
+        chunk.end, chunk.epoch = max(chunk.end, base + last + 1), epoch
+    return chunk
+
+
+def _verify(batch: memoryview, version: int, checksum: int) -> memoryview:
+    """The part of a batch that its checksum covers."""
+    if version != _FORMAT:
+        raise ValueError(f"it is in format {version}, and only {_FORMAT} is read")
+    checked = bytes(batch[_FRAME.size :])
+    if len(checked) < _HEADER.size or crc32c(checked) != checksum:
+        raise ValueError("its checksum is wrong")
+    return memoryview(checked)
+
+
+def _end_of_bad_batch(batch: memoryview, rest: memoryview) -> int:
+    """Its own header may be what is damaged, so the next batch is believed first."""
+    base, _, _, version, _ = _FRAME.unpack_from(batch)
+    if version != _FORMAT or len(batch) < HEADER_BYTES:
+        return int(base) + 1  # In the older formats this offset is the last one.
+    if len(rest) >= _FRAME.size:
+        return int(_FRAME.unpack_from(rest)[0])
+    return int(base + _HEADER.unpack_from(batch, _FRAME.size)[1]) + 1

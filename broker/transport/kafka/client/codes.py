@@ -6,6 +6,9 @@ from broker.transport.log import Unavailable
 
 
 class Code(IntEnum):
+    # Not Kafka's: the broker closed the connection after it was sent a request.
+    CONNECTION_CLOSED = -1000
+    UNKNOWN_SERVER_ERROR = -1
     NONE = 0
     OFFSET_OUT_OF_RANGE = 1
     CORRUPT_MESSAGE = 2
@@ -32,6 +35,9 @@ class Code(IntEnum):
     GROUP_AUTHORIZATION_FAILED = 30
     CLUSTER_AUTHORIZATION_FAILED = 31
     INVALID_TIMESTAMP = 32
+    UNSUPPORTED_SASL_MECHANISM = 33
+    ILLEGAL_SASL_STATE = 34
+    UNSUPPORTED_VERSION = 35
     TOPIC_ALREADY_EXISTS = 36
     INVALID_CONFIG = 40
     NOT_CONTROLLER = 41
@@ -45,18 +51,27 @@ class Code(IntEnum):
     TRANSACTIONAL_ID_AUTHORIZATION_FAILED = 53
     OPERATION_NOT_ATTEMPTED = 55
     KAFKA_STORAGE_ERROR = 56
+    UNKNOWN_PRODUCER_ID = 59
     GROUP_ID_NOT_FOUND = 69
+    TOPIC_DELETION_DISABLED = 73
+    FENCED_LEADER_EPOCH = 74
+    UNKNOWN_LEADER_EPOCH = 75
     OFFSET_NOT_AVAILABLE = 78
     MEMBER_ID_REQUIRED = 79
     INVALID_RECORD = 87
     UNSTABLE_OFFSET_COMMIT = 88
     THROTTLING_QUOTA_EXCEEDED = 89
     PRODUCER_FENCED = 90
+    TRANSACTION_ABORTABLE = 120
 
 
 # Asking again, perhaps of another broker, may succeed.
-PASSING = frozenset(
+RETRIABLE = frozenset(
     {
+        Code.CONNECTION_CLOSED,
+        Code.CORRUPT_MESSAGE,
+        Code.FENCED_LEADER_EPOCH,
+        Code.UNKNOWN_LEADER_EPOCH,
         Code.LEADER_NOT_AVAILABLE,
         Code.NOT_LEADER_OR_FOLLOWER,
         Code.REQUEST_TIMED_OUT,
@@ -79,6 +94,11 @@ _TAKEN_OVER = "another replica has taken over, or the transaction ran out of tim
 _MEANINGS: dict[int, str] = {
     Code.UNKNOWN_TOPIC_OR_PARTITION: "the topic does not exist",
     Code.NETWORK_EXCEPTION: "its broker does not answer",
+    Code.CONNECTION_CLOSED: "its broker closed the connection",
+    Code.LEADER_NOT_AVAILABLE: "a partition has no leader",
+    Code.NOT_ENOUGH_REPLICAS: "a partition has too few replicas in sync",
+    Code.THROTTLING_QUOTA_EXCEEDED: "this client is throttled by a quota",
+    Code.TOPIC_DELETION_DISABLED: "the cluster does not allow topics to be deleted",
     Code.ILLEGAL_GENERATION: "the group has gone on without this replica",
     Code.UNKNOWN_MEMBER_ID: "the group has gone on without this replica",
     Code.INCONSISTENT_GROUP_PROTOCOL: "another application uses a group of that name",
@@ -98,6 +118,22 @@ _NAMES = {code.value: code.name for code in Code}
 
 def meaning(code: int) -> str:
     return _MEANINGS.get(code) or f"Kafka answers {_NAMES.get(code, f'with error {code}')}"
+
+
+class Unreachable(Unavailable):
+    """No answer came. The request may or may not have been carried out."""
+
+
+class Disconnected(Unreachable):
+    """The broker closed a working connection, after it was sent the request."""
+
+
+class Misconfigured(Unreachable):
+    """The broker is there, and rejects this client's TLS or SASL settings, or the reverse."""
+
+
+class Incompatible(Misconfigured):
+    """The broker knows no version of a request that this client does."""
 
 
 class Rejected(Unavailable):

@@ -3,131 +3,164 @@
 A partition has one batch in flight at a time. A batch that the broker rejects uses no sequence
 number and spoils nothing, so a transaction goes on after it. After any exception the producer's
 state is unknown, and it must be dropped; starting another with the same id aborts what it left.
+
+Where the cluster has transaction version 2 (KIP-890), brokers add partitions to the transaction
+themselves, and each transaction has an epoch of its own.
 """
 
 import asyncio
 import contextlib
-from collections.abc import Collection, Mapping
+import logging
+import time
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from aiokafka.protocol.produce import ProduceRequest
-from aiokafka.protocol.transaction import (
-    AddOffsetsToTxnRequest,
-    AddPartitionsToTxnRequest,
-    EndTxnRequest,
-    InitProducerIdRequest,
-)
-
-from broker.transport.kafka.client import offsets
-from broker.transport.kafka.client.batches import Stamp
+from broker.transport.kafka.client import offsets, protocol
+from broker.transport.kafka.client.batches import ProducerState
 from broker.transport.kafka.client.cluster import (
     Cluster,
+    Failure,
     Role,
-    Row,
     by_partition,
     by_topic,
     first_error,
     numbers_by_topic,
 )
-from broker.transport.kafka.client.codes import PASSING, Code, Rejected
-from broker.transport.kafka.client.offsets import Committer
-from broker.transport.kafka.client.workarounds import CommitInTransaction
-from broker.transport.log import LogError, Partition, Position
+from broker.transport.kafka.client.codes import RETRIABLE, Code, Rejected
+from broker.transport.kafka.client.offsets import Commit, GroupMember
+from broker.transport.kafka.client.schema import Api
+from broker.transport.kafka.client.tasks import Backoff
+from broker.transport.log import LogError, Partition
 
-_ALL_REPLICAS = -1
+logger = logging.getLogger(__package__)
+
 _SEQUENCES = 1 << 31
-# Only reached when no replica is left: whoever takes a partition over aborts at once.
-_TRANSACTION_MS = 60_000
 _ABORT_SECONDS = 2
 _TOPIC_ERRORS = {Code.UNKNOWN_TOPIC_OR_PARTITION, Code.TOPIC_AUTHORIZATION_FAILED}
 
 
 class Producer:
-    def __init__(self, cluster: Cluster, transactional_id: str | None = None) -> None:
+    """Kafka aborts a transaction after `timeout` seconds, which `start` may have to lower."""
+
+    def __init__(
+        self, cluster: Cluster, transactional_id: str | None = None, timeout: float | None = None
+    ) -> None:
+        self.timeout = timeout or cluster.config.transaction_timeout
+        # When a broker last took a batch, on the monotonic clock.
+        self.acknowledged_at = 0.0
         self._cluster = cluster
         self._name = transactional_id
         self._id = self._epoch = -1
+        self._version_2 = False
         self._sequences: dict[Partition, int] = {}
-        self._enlisted: set[Partition] = set()
+        self._added: set[Partition] = set()
+        self._group_added = False
 
-    async def start(self) -> None:
-        """With an id, this fences whoever had it and returns once their transaction has ended."""
-        request = InitProducerIdRequest(self._name, _TRANSACTION_MS)
+    async def start(self, backoff: Backoff | None = None) -> None:
+        """With an id, this fences whoever had it and returns once their transaction has ended.
+
+        If that outlasts `backoff`, it raises Rejected with CONCURRENT_TRANSACTIONS.
+        """
+        await self.fence(backoff)
         if self._name:
-            answer = await self._ask(request, "start transactions")
-        else:
-            patience = self._cluster.patience()
-            while code := (answer := await self._cluster.ask_controller(request)).error_code:
-                if code not in PASSING:
-                    raise Rejected("start a producer", code)
-                await patience.wait(Rejected("start a producer", code))
-        self._id, self._epoch = answer.producer_id, answer.producer_epoch
+            self._version_2 = await self._cluster.feature_level("transaction.version") >= 2
 
-    def stamp(self, partition: Partition) -> Stamp:
-        return Stamp(self._id, self._epoch, self._sequences.get(partition, 0), bool(self._name))
+    async def fence(self, backoff: Backoff | None = None) -> None:
+        """The part of `start` that gets a new epoch."""
+        action = "start transactions" if self._name else "start a producer"
+        backoff = backoff or self._cluster.backoff()
+        while code := (answer := await self._init(action)).error:
+            if code == Code.INVALID_TRANSACTION_TIMEOUT and self.timeout > 1:
+                self.timeout /= 2
+                logger.debug("trying a transaction timeout of %g s", self.timeout)
+            elif code in RETRIABLE:
+                await backoff.wait(Rejected(action, code))
+            else:
+                raise Rejected(action, code)
+        self._id, self._epoch = answer.producer, answer.epoch
 
-    async def enlist(self, partitions: Collection[Partition]) -> dict[Partition, Row]:
-        """Add partitions to the transaction before sending to them: all, or the codes say why."""
-        topics = numbers_by_topic(each for each in partitions if each not in self._enlisted)
-        if not (topics and self._name):
+    def state(self, partition: Partition) -> ProducerState:
+        sequence = self._sequences.get(partition, 0)
+        return ProducerState(self._id, self._epoch, sequence, bool(self._name))
+
+    async def add_partitions(self, partitions: Collection[Partition]) -> dict[Partition, Failure]:
+        """Call before sending to them. If any is refused, it is returned and none is added."""
+        if self._version_2 or not self._name:
+            return {}
+        if not (topics := numbers_by_topic(each for each in partitions if each not in self._added)):
             return {}
         answer = await self._ask(
-            AddPartitionsToTxnRequest(self._name, self._id, self._epoch, topics),
+            protocol.ADD_PARTITIONS_TO_TXN,
+            (self._id, self._epoch, topics),
             "add to a transaction",
-            code=lambda answer: first_error(answer.errors),
+            code=first_error,
             expected=_TOPIC_ERRORS,
         )
-        if not first_error(answer.errors):
-            self._enlisted.update(partitions)
-            return {}
-        codes = by_partition(answer.errors)
-        refused = {each: row for each, row in codes.items() if row[0] in _TOPIC_ERRORS}
+        if not first_error(answer):
+            self._added.update(partitions)
+        rows = by_partition(answer).items()
+        refused = {each: Failure(row.error) for each, row in rows if row.error in _TOPIC_ERRORS}
         for topic, _ in refused:
-            self._cluster.doubt(topic)
+            self._cluster.invalidate(topic)
         return refused
 
-    async def send(self, batches: Mapping[Partition, tuple[bytes, int]]) -> dict[Partition, Row]:
-        """Offer each batch, given with its count, once. An answer is a code and an offset."""
-        timeout_ms = int(self._cluster.config.timeout * 1000)
+    async def send(self, batches: Mapping[Partition, tuple[bytes, int]]) -> dict[Partition, Any]:
+        """Offer each batch, given with its count, once. An answer has an `error` or an `offset`."""
         answers = await self._cluster.ask_leaders(
+            protocol.PRODUCE_V2 if self._version_2 else protocol.PRODUCE,
             {partition: (batch,) for partition, (batch, _) in batches.items()},
-            lambda topics: ProduceRequest(self._name, _ALL_REPLICAS, timeout_ms, topics),
+            self._name,
+            int(self._cluster.config.timeout * 1000),
         )
         for partition, answer in answers.items():
-            if not answer[0]:
+            if not answer.error:
                 sequence = self._sequences.get(partition, 0) + batches[partition][1]
                 self._sequences[partition] = sequence % _SEQUENCES
+                self.acknowledged_at = time.monotonic()
         return answers
 
-    async def begin(self, group: str) -> None:
-        request = AddOffsetsToTxnRequest(self._name, self._id, self._epoch, group)
-        await self._ask(request, "begin a transaction")
-
-    async def move(self, committer: Committer, positions: Mapping[Partition, Position]) -> None:
-        """Put positions in the transaction. The group refuses those of a past generation."""
-        rows: dict[Partition, Row] = {
-            partition: (at, -1, note, {}) for partition, (at, note) in positions.items()
-        }
-        topics: list[Row] = [(topic, partitions, {}) for topic, partitions in by_topic(rows)]
-        group, generation, member = committer
-        request = CommitInTransaction(
-            self._name, group, self._id, self._epoch, generation, member, None, topics, {}
-        )
-        await offsets.send_commit(self._cluster, committer, request)
+    async def send_offsets(self, member: GroupMember, commits: Mapping[Partition, Commit]) -> None:
+        """Put offsets in the transaction. The group refuses those of a past generation."""
+        group, producer = member.group, (self._id, self._epoch)
+        if not (self._version_2 or self._group_added):
+            await self._ask(protocol.ADD_OFFSETS_TO_TXN, (*producer, group), "begin a transaction")
+            self._group_added = True
+        api = protocol.TXN_OFFSET_COMMIT_V2 if self._version_2 else protocol.TXN_OFFSET_COMMIT
+        values = (self._name, group, *producer, *member[1:], by_topic(commits))
+        await offsets.send_commit(self._cluster, group, api, values)
 
     async def commit(self) -> None:
-        request = EndTxnRequest(self._name, self._id, self._epoch, True)
-        await self._ask(request, "commit a transaction", repeatable=False)
-        self._enlisted.clear()
+        await self.end(commit=True)
 
     async def abort(self) -> None:
         """A courtesy to readers, who wait behind an open transaction. It may fail."""
         with contextlib.suppress(LogError, TimeoutError):
             async with asyncio.timeout(_ABORT_SECONDS):
-                await self._ask(EndTxnRequest(self._name, self._id, self._epoch, False), "abort")
+                await self.end(commit=False)
 
-    async def _ask(self, request: Any, action: str, **options: Any) -> Any:
+    async def end(self, *, commit: bool) -> None:
+        answer = await self._ask(
+            protocol.END_TXN_V2 if self._version_2 else protocol.END_TXN,
+            (self._id, self._epoch, commit),
+            "commit a transaction" if commit else "abort a transaction",
+            # With an epoch for each transaction, a late copy cannot end the next one.
+            repeatable=self._version_2,
+        )
+        self._added.clear()
+        self._group_added = False
+        if self._version_2:
+            self._id, self._epoch = answer.producer, answer.epoch
+            self._sequences.clear()
+
+    async def _init(self, action: str) -> Any:
+        api, timeout_ms = protocol.INIT_PRODUCER_ID, int(self.timeout * 1000)
+        if not self._name:
+            return await self._cluster.ask_controller(api, None, timeout_ms)
+        expected = {Code.CONCURRENT_TRANSACTIONS, Code.INVALID_TRANSACTION_TIMEOUT}
+        return await self._ask(api, (timeout_ms,), action, expected=expected)
+
+    async def _ask(self, api: Api, values: Sequence[object], action: str, **options: Any) -> Any:
         assert self._name
         return await self._cluster.ask_coordinator(
-            Role.TRANSACTION, self._name, request, action, **options
+            Role.TRANSACTION, self._name, api, (self._name, *values), action, **options
         )

@@ -5,11 +5,15 @@ A record is a run of zigzag varints and the bytes that they measure:
     length  attributes(1 byte)  time-delta  offset-delta  key  value  header-count  (name value)...
 
 where a key, name or value is its length, -1 for none, and then its bytes.
+
+The codec of requests and responses, in wire.pxi, is compiled into this module too.
 """
 
 cimport cython
+from cpython.buffer cimport PyBuffer_IsContiguous
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.list cimport PyList_GET_ITEM
+from cpython.memoryview cimport PyMemoryView_GET_BUFFER
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -18,6 +22,8 @@ from broker.native.table cimport prefetch
 from broker.routing.delivery cimport Delivery, expect_id, expect_parts
 
 cdef Py_ssize_t AHEAD = 2, PREFETCHED_BYTES = 2048
+# What the objects of a record and of a header take, so that many tiny ones are bounded too.
+cdef int64_t RECORD_BYTES = 200, HEADER_BYTES = 100
 
 
 @cython.final
@@ -40,7 +46,15 @@ cdef struct Source:
     const uint8_t* end
 
 
-cdef int64_t read_number(Source* source) except? -1:
+cdef Source source_of(view) except *:
+    """The bytes of a memoryview, which the caller keeps for as long as it reads them."""
+    cdef Py_buffer* buffer = PyMemoryView_GET_BUFFER(view)
+    if not PyBuffer_IsContiguous(buffer, b"C"):
+        raise TypeError("the bytes must be contiguous")
+    return Source(<const uint8_t*>buffer.buf, <const uint8_t*>buffer.buf + buffer.len)
+
+
+cdef inline uint64_t read_unsigned(Source* source) except? 0xFFFFFFFF:
     cdef uint64_t bits = 0
     cdef int shift = 0
     cdef bint last
@@ -50,8 +64,13 @@ cdef int64_t read_number(Source* source) except? -1:
         last = source.at[0] < 0x80
         source.at += 1
         if last:
-            return <int64_t>(bits >> 1) ^ -<int64_t>(bits & 1)
+            return bits
     raise ValueError("a number is cut short")
+
+
+cdef int64_t read_number(Source* source) except? -1:
+    cdef uint64_t bits = read_unsigned(source)
+    return <int64_t>(bits >> 1) ^ -<int64_t>(bits & 1)
 
 
 cdef const char* skip(Source* source, int64_t length) except NULL:
@@ -66,12 +85,20 @@ cdef bytes read_bytes(Source* source):
     return None if length < 0 else PyBytes_FromStringAndSize(skip(source, length), length)
 
 
-cdef tuple read_headers(Source* source):
+cdef inline int spend(int64_t* room, int64_t size) except -1:
+    room[0] -= size
+    if room[0] < 0:
+        raise OverflowError("there is no room for so many records and headers")
+    return 0
+
+
+cdef tuple read_headers(Source* source, int64_t* room):
     cdef int64_t length, count = read_number(source)
     if count == 0:
         return ()
     headers = []
     for _ in range(count):
+        spend(room, HEADER_BYTES)
         length = read_number(source)
         # Brokers do not check that a name is UTF-8. Java's client replaces bad bytes too.
         name = PyUnicode_DecodeUTF8(skip(source, length), length, "replace")
@@ -80,21 +107,25 @@ cdef tuple read_headers(Source* source):
 
 
 def read_records(
-    const uint8_t[::1] data,
+    data,
     str topic,
     int partition,
     int64_t base_offset,
     int64_t base_time,
     bint one_time,
     int64_t start,
+    int64_t room,
 ):
-    """Those at `start` or later. With `one_time`, all have the batch's time."""
-    cdef Source batch, source
+    """Those at `start` or later, and the memory that they take beside their bytes.
+
+    With `one_time`, all have the batch's time. Raises OverflowError if that memory passes `room`.
+    """
+    cdef int64_t left = room
+    view = memoryview(data)
+    cdef Source source, batch = source_of(view)
     cdef KafkaRecord record
     cdef int64_t length, delay, offset
     cdef list records = []
-    batch.at = &data[0]
-    batch.end = batch.at + data.shape[0]
     while batch.at < batch.end:
         length = read_number(&batch)
         source.at = <const uint8_t*>skip(&batch, length)
@@ -104,6 +135,7 @@ def read_records(
         offset = base_offset + read_number(&source)
         if offset < start:
             continue
+        spend(&left, RECORD_BYTES)
         record = KafkaRecord.__new__(KafkaRecord)
         record.topic = topic
         record.partition = partition
@@ -111,9 +143,9 @@ def read_records(
         record.timestamp = base_time if one_time else base_time + delay
         record.key = read_bytes(&source)
         record.value = read_bytes(&source)
-        record.headers = read_headers(&source)
+        record.headers = read_headers(&source, &left)
         records.append(record)
-    return records
+    return records, room - left
 
 
 cdef struct Sink:
@@ -213,6 +245,15 @@ def write_records(messages, indexes, int64_t limit):
     return data, len(parts)
 
 
+def value_bytes(list deliveries not None):
+    """The size of their values in all."""
+    cdef Py_ssize_t size = 0
+    cdef Delivery delivery
+    for delivery in deliveries:
+        size += len(delivery.value)
+    return size
+
+
 def partition_of(bytes key not None, int partitions):
     """Where Java's client sends a key: MurmurHash2 with its seed, less the sign bit."""
     cdef const uint8_t* at = key
@@ -232,3 +273,6 @@ def partition_of(bytes key not None, int partitions):
         state *= mix
     state = (state ^ state >> 13) * mix
     return <int>((state ^ state >> 15) & 0x7FFFFFFF) % partitions
+
+
+include "wire.pxi"

@@ -1,4 +1,4 @@
-"""The defects of aiokafka that broker/transport/kafka/workarounds.py lists, on a real broker.
+"""The defects of aiokafka that docs/kafka.md lists, on a real broker.
 
 These test aiokafka and not the transport. One that fails has been mended.
 """

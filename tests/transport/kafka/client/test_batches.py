@@ -1,15 +1,18 @@
 """The codec against aiokafka's, which was written apart from it."""
 
 import random
+import struct
+import tracemalloc
 
 import pytest
 from aiokafka.partitioner import murmur2
 from aiokafka.record import MemoryRecords
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from crc32c import crc32c
 
-from broker.transport.kafka.client.batches import Stamp, pack, unpack
+from broker.transport.kafka.client.batches import ProducerState, pack, unpack
 from broker.transport.kafka.client.records import partition_of, read_records, write_records
-from broker.transport.log import Message, Partition, Unavailable
+from broker.transport.log import Message, Partition
 
 PARTITION = Partition("t", 3)
 CODECS = ["none", "gzip", "snappy", "lz4", "zstd"]
@@ -34,7 +37,18 @@ def as_messages(records):
 
 def batch(sent, base=0, codec="none"):
     records, count = write_records(sent, range(len(sent)), 1 << 30)
-    return base.to_bytes(8) + pack(records, count, Stamp(1, 0, 0, False), codec)[8:]
+    return base.to_bytes(8) + pack(records, count, ProducerState(1, 0, 0, False), codec)[8:]
+
+
+def rewritten(data, old, new):
+    """A batch with some bytes replaced by as many others, and the checksum to match."""
+    checked = data[21:].replace(old, new, 1)
+    assert checked != data[21:]
+    return data[:17] + crc32c(checked).to_bytes(4) + checked
+
+
+def read(data, start=0, budget=1 << 30, limit=1 << 26):
+    return unpack(data, PARTITION, start, (), budget=budget, batch_limit=limit)
 
 
 @pytest.mark.parametrize("codec", CODECS)
@@ -47,7 +61,7 @@ def test_each_reads_what_the_other_writes(codec, seed):
     builder = DefaultRecordBatchBuilder(2, CODECS.index(codec), 0, -1, -1, -1, 1 << 30)
     for offset, (value, key, headers) in enumerate(sent):
         builder.append(offset, 5000 - offset, key, value, list(headers))
-    run = unpack(bytes(builder.build()), PARTITION, 1, (), 1 << 30)
+    run = read(bytes(builder.build()), 1)
     assert as_messages(run.records) == sent[1:] and run.end == len(sent)
     places = [(each.topic, each.partition, each.offset, each.timestamp) for each in run.records]
     assert places == [("t", 3, offset, 5000 - offset) for offset in range(1, len(sent))]
@@ -64,10 +78,60 @@ def test_reading_stops_at_a_partial_batch_at_the_budget_and_at_a_damaged_batch()
     first, second = batch([Message(b"1")]), batch([Message(b"2")], 1)
     damaged = second[:-2] + b"3" + second[-1:]
     for data, budget in [(second[:-1], 10_000), (second, 1), (damaged, 10_000)]:
-        run = unpack(first + data, PARTITION, 0, (), budget)
+        run = read(first + data, 0, budget)
         assert [record.value for record in run.records] == [b"1"] and run.end == 1
-    with pytest.raises(Unavailable, match="t:3:1: its checksum is wrong"):
-        unpack(damaged, PARTITION, 1, (), 10_000)
+    chunk = read(damaged + batch([Message(b"3")], 2), 1)
+    assert (chunk.end, chunk.records) == (2, [])
+    assert chunk.bad == ("its checksum is wrong", False, damaged)
+
+
+def test_a_chunk_has_one_leader_epoch_and_shows_what_compaction_took():
+    def in_epoch(epoch, base):
+        data = batch([Message(b"v")], base)
+        return data[:12] + epoch.to_bytes(4) + data[16:]
+
+    data = in_epoch(4, 0) + in_epoch(4, 3) + in_epoch(5, 4)
+    assert (read(data).end, read(data).epoch, read(data).compacted) == (4, 4, 2)
+    assert read(in_epoch(4, 0) + in_epoch(4, 1)).compacted == -1
+
+
+def test_snappy_with_redpandas_little_endian_header():
+    sent = messages(1)
+    data = rewritten(batch(sent, 0, "snappy"), struct.pack(">ii", 1, 1), struct.pack("<ii", 1, 1))
+    assert as_messages(read(data).records) == sent
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize(
+    "sent",
+    [
+        [Message(bytes(2 << 20))],
+        [Message(b"")] * 50_000,
+        [Message(b"", None, [("", b"")] * 99_000)],
+    ],
+    ids=["bytes", "records", "headers"],
+)
+def test_a_batch_is_not_expanded_past_the_limit(codec, sent):
+    data = batch(sent, 7, codec)
+    tracemalloc.start()
+    chunk = read(data, 7, limit=1 << 20)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert chunk.bad.too_large and chunk.end == 7 + len(sent)
+    assert peak < (1 << 20) + 2 * len(data)
+    assert len(read(data, 7).records) == len(sent)
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_any_damage_under_a_right_checksum_is_read_or_reported(codec):
+    chance, whole = random.Random(1), batch([Message(b"value" * 9, b"key")] * 3, 0, codec)
+    reported = 0
+    for _ in range(500):
+        data = bytearray(whole)
+        data[chance.randrange(21, len(data))] ^= chance.randrange(1, 256)
+        data[17:21] = crc32c(bytes(data[21:])).to_bytes(4)
+        reported += read(bytes(data)).bad is not None
+    assert reported
 
 
 def test_damaged_records_are_read_within_their_bounds_or_refused():
@@ -77,7 +141,7 @@ def test_damaged_records_are_read_within_their_bounds_or_refused():
         data = bytearray(whole[: chance.randint(1, len(whole))])
         data[chance.randrange(len(data))] = chance.randrange(256)
         try:
-            records = read_records(bytes(data), "t", 0, 0, 0, False, 0)
+            records, _ = read_records(bytes(data), "t", 0, 0, 0, False, 0, 1 << 20)
         except ValueError:
             refused += 1
         else:
