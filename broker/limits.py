@@ -10,6 +10,8 @@ _CEILINGS = {
     "filter_bytes": 1 << 20,
     "filter_nesting": 120,
 }
+# Entities may always expand by this much, whatever the message's size. It is libxml2's figure.
+FREE_EXPANSION_BYTES = 1_000_000
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -14,9 +14,11 @@ class MessageSettings(Area):
     heading: ClassVar[str] = "Messages and filters"
 
     fallback_encoding: str | None = None
-    """For messages that are not UTF-8 and declare nothing."""
+    """For messages that are not UTF-8, and name no encoding or charset."""
     skip_framing: bool = False
     """Skip a schema registry's five bytes before a message."""
+    html_entities: bool = False
+    """Read HTML's named entities, such as `&eacute;`, in messages that do not declare them."""
     message_bytes: Size = DEFAULT_LIMITS.message_bytes
     """The largest message."""
     depth: Count = DEFAULT_LIMITS.depth

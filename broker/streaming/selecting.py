@@ -7,12 +7,15 @@ from typing import TypedDict, TypeVar, Unpack
 
 from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
+from broker.streaming.input.options import Options
 from broker.streaming.input.sources import InMemory, Source, chunks_of
+from broker.streaming.input.unpacking import Compression
 from broker.streaming.plan.planner import SelectPlan, SelectPlanner
 from broker.streaming.runtime.kernel import Stack
-from broker.streaming.stream_evaluator import Options, StreamEvaluator, Tagged
+from broker.streaming.stream_evaluator import StreamEvaluator, Tagged
 from broker.streaming.tree_evaluation import Result, parse_selection
 from broker.streaming.tuples import Node, PlainPath
+from broker.xml.content_types import Headers
 from broker.xpath.syntax.tree import ANY_NODE, Call, Expr, Filtered, Path, Union
 
 Id = TypeVar("Id")
@@ -20,13 +23,19 @@ Namespaces = Mapping[str, str] | None
 
 
 class Settings(TypedDict, total=False):
-    """`memory_bytes` bounds what is held; `evaluation_ms` each evaluation on a held subtree."""
+    """`memory_bytes` bounds what is held; `evaluation_ms` each evaluation on a held subtree.
+
+    With `many`, the source is any number of documents one after another, each answered by itself.
+    """
 
     limits: Limits
     memory_bytes: int
     evaluation_ms: float | None
     fallback_encoding: str | None
     skip_framing: bool
+    html_entities: bool
+    headers: Headers | None
+    many: bool
 
 
 def select(
@@ -35,6 +44,7 @@ def select(
     namespaces: Namespaces = None,
     *,
     running: bool = False,
+    envelope: bool = False,
     **settings: Unpack[Settings],
 ) -> Iterator[Result]:
     """Lazily yield an expression's results, in document order.
@@ -45,8 +55,8 @@ def select(
     """
     options = Options(**settings)
     expr = parse_selection(xpath, namespaces, options.limits)
-    evaluator = _planned({None: expr}, options, _may_be_packed(source), running)
-    return _untagged(_batches(evaluator, chunks_of(source)))
+    evaluator = _planned({None: expr}, options, _compression_of(source), running, envelope)
+    return _untagged(_batches(evaluator, chunks_of(source, options.many)))
 
 
 def select_many(
@@ -55,14 +65,15 @@ def select_many(
     namespaces: Namespaces = None,
     *,
     running: bool = False,
+    envelope: bool = False,
     **settings: Unpack[Settings],
 ) -> Iterator[tuple[Id, Result]]:
     """Answer many expressions in one pass. Each result comes with its expression's id."""
     options = Options(**settings)
     evaluator = _planned(
-        _parsed(xpaths, namespaces, options), options, _may_be_packed(source), running
+        _parsed(xpaths, namespaces, options), options, _compression_of(source), running, envelope
     )
-    return _flat(_batches(evaluator, chunks_of(source)))
+    return _flat(_batches(evaluator, chunks_of(source, options.many)))
 
 
 def select_tuples(
@@ -73,39 +84,59 @@ def select_tuples(
 ) -> Iterator[tuple[Id, tuple[Node, ...]]]:
     """Yield every full match of plain paths: a node for each step, in each way that there is."""
     options, planner = Options(**settings), SelectPlanner()
-    evaluator = StreamEvaluator(planner.translator, options, _may_be_packed(source))
+    evaluator = StreamEvaluator(planner.translator, options, _compression_of(source))
     stacks: dict[object, Stack] = {}
     for tag, expr in _parsed(xpaths, namespaces, options).items():
         try:
             PlainPath(expr).add_to(evaluator, planner, stacks, tag)
         except FilterError as error:
             raise _naming(tag, error) from None
-    found = _flat(_batches(evaluator, chunks_of(source)))
+    found = _flat(_batches(evaluator, chunks_of(source, options.many)))
     return ((tag, match) for (tag, path), last in found for match in path.matches(*last))
 
 
 def split(
-    xpath: str, source: Source, namespaces: Namespaces = None, **settings: Unpack[Settings]
+    xpath: str,
+    source: Source,
+    namespaces: Namespaces = None,
+    *,
+    envelope: bool = False,
+    **settings: Unpack[Settings],
 ) -> Iterator[bytes]:
-    """Yield the selected elements as messages of their own, in UTF-8. The source may be gzip."""
-    evaluator = _splitting(xpath, namespaces, Options(**settings))
-    return _encoded(_batches(evaluator, chunks_of(source)))
+    """Yield the selected elements as messages of their own, in UTF-8. The source may be gzip.
+
+    With `envelope` each comes inside its ancestors, with those of their earlier children that
+    neither are nor hold a result, such as a file's header.
+    """
+    options = Options(**settings)
+    evaluator = _splitting(xpath, namespaces, options, envelope)
+    return _encoded(_batches(evaluator, chunks_of(source, options.many)))
 
 
 class Splitter:
     """`split` for bytes that are handed over as they come. Exhaust each iterator in turn."""
 
     def __init__(
-        self, xpath: str, namespaces: Namespaces = None, **settings: Unpack[Settings]
+        self,
+        xpath: str,
+        namespaces: Namespaces = None,
+        *,
+        envelope: bool = False,
+        **settings: Unpack[Settings],
     ) -> None:
-        self._run = _splitting(xpath, namespaces, Options(**settings))
+        self._evaluator = _splitting(xpath, namespaces, Options(**settings), envelope)
         self._is_ready = True
 
+    @property
+    def held_bytes(self) -> int:
+        """What counts against `memory_bytes` at present."""
+        return self._evaluator.held_bytes()
+
     def feed(self, chunk: InMemory) -> Iterator[bytes]:
-        return self._fragments(self._run.feed(bytes(chunk)), is_last=False)
+        return self._fragments(self._evaluator.feed(bytes(chunk)), is_last=False)
 
     def close(self) -> Iterator[bytes]:
-        return self._fragments(self._run.close(), is_last=True)
+        return self._fragments(self._evaluator.close(), is_last=True)
 
     def _fragments(self, batches: Iterator[Iterable[Tagged]], is_last: bool) -> Iterator[bytes]:
         if not self._is_ready:
@@ -144,21 +175,27 @@ def _naming(tag: object, error: FilterError) -> FilterError:
 
 
 def _planned(
-    exprs: Mapping[Id, Expr], options: Options, inflate: bool, running: bool
+    exprs: Mapping[Id, Expr],
+    options: Options,
+    compression: Compression,
+    running: bool,
+    envelope: bool,
 ) -> StreamEvaluator:
     planner = SelectPlanner(running)
     plans = planner.plan_all(list(exprs.values()))
-    evaluator = StreamEvaluator(planner.translator, options, inflate)
+    evaluator = StreamEvaluator(planner.translator, options, compression)
     for tag, plan in zip(exprs, plans, strict=True):
-        evaluator.add(tag, plan, running)
+        evaluator.add(tag, plan, running, envelope)
     return evaluator
 
 
-def _splitting(xpath: str, namespaces: Namespaces, options: Options) -> StreamEvaluator:
+def _splitting(
+    xpath: str, namespaces: Namespaces, options: Options, envelope: bool
+) -> StreamEvaluator:
     expr = parse_selection(xpath, namespaces, options.limits)
     if not _selects_elements(expr):
         raise FilterError("a file is split at elements: the path must end in a name or *")
-    return _planned({None: expr}, options, inflate=True, running=False)
+    return _planned({None: expr}, options, "detect", running=False, envelope=envelope)
 
 
 def _selects_elements(expr: Expr) -> bool:
@@ -175,14 +212,14 @@ def _selects_elements(expr: Expr) -> bool:
     return isinstance(expr, Call) and expr.name == "id"
 
 
-def _may_be_packed(source: Source) -> bool:
+def _compression_of(source: Source) -> Compression:
     """Bytes in memory are a message, and a message that is gzip is refused."""
-    return not isinstance(source, InMemory)
+    return "none" if isinstance(source, InMemory) else "detect"
 
 
 def _batches(evaluator: StreamEvaluator, chunks: Iterator[bytes]) -> Iterator[Iterable[Tagged]]:
     for chunk in chunks:
-        yield from evaluator.feed(chunk)
+        yield from evaluator.feed(chunk) if chunk else evaluator.pause()
     yield from evaluator.close()
 
 

@@ -1,34 +1,75 @@
 """Selections on messages, which are small enough to be evaluated on their whole tape."""
 
+import json
+import math
 import threading
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Literal
 
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.tree_evaluation import as_text, parse_selection, results_of
+from broker.streaming.tree_evaluation import (
+    NodeWriter,
+    Result,
+    as_text,
+    enveloping,
+    parse_selection,
+    results_of,
+)
 from broker.xml.content_types import Headers, content_type_of
 from broker.xml.reader import Reader
+from broker.xml.serializer import JsonWriter, text_of
 from broker.xml.tape import Tape
 from broker.xpath.evaluator.query import OverBudget, Query
 
 # Nested elements repeat each other, so results can rightly be larger than their message.
 _RESULTS_PER_MESSAGE_BYTE = 4
+_PARENTS = ("document", "element")
 
 
 class SelectionTimeout(MessageError):
     """A selection took more time or memory on this message than one filter may."""
 
 
+class SelectionError(MessageError):
+    """A selection met a dynamic error of XPath 3.1 on this message, and so has no results."""
+
+
+class XmlText(str):
+    """A result that is an XML document: an element, or the whole message."""
+
+    __slots__ = ()
+
+
+class JsonText(str):
+    """A result that is JSON."""
+
+    __slots__ = ()
+
+
 class Selection:
-    """A checked expression, compiled when it is first used. Raises FilterError."""
+    """A checked expression, compiled when it is first used. Raises FilterError.
+
+    With `envelope`, each element comes inside its ancestors. With the format "json", every result
+    is a JsonText, and an element or the document is written in xmltodict's convention.
+    """
 
     def __init__(
         self,
         xpath: str,
         namespaces: Mapping[str, str] | None = None,
         limits: Limits = DEFAULT_LIMITS,
+        *,
+        language: str | None = None,
+        envelope: bool = False,
+        format: Literal["xml", "json"] = "xml",
     ) -> None:
+        if format not in ("xml", "json"):
+            raise ValueError(f"the format is 'xml' or 'json', not {format!r}")
         self._expr, self._limits = parse_selection(xpath, namespaces, limits), limits
+        self._envelope, self._as_json = envelope, format == "json"
         self._query: Query | None = None
         self._lock = threading.Lock()
 
@@ -36,16 +77,40 @@ class Selection:
         try:
             with self._lock:
                 self._query = self._query or Query(self._expr, self._limits)
-                results = results_of(self._query, tape)
+                results = results_of(self._query, tape, self._writer(tape))
         except OverBudget as error:
             return SelectionTimeout(str(error))
         texts, size = [], 0
-        for text in map(as_text, results):
+        for text in map(_as_json if self._as_json else as_text, results):
             size += len(text) if text.isascii() else len(text.encode())
             if size > max_bytes:
                 return MessageError(f"the results are past the limit of {max_bytes:,} bytes")
             texts.append(text)
         return texts
+
+    def _writer(self, tape: Tape) -> NodeWriter:
+        as_xml = enveloping(tape) if self._envelope else partial(text_of, tape)
+        if not self._as_json:
+            return lambda node: (XmlText if tape.kind_of(node) in _PARENTS else str)(as_xml(node))
+        writer = JsonWriter(tape)
+        reader = Reader(replace(self._limits, message_bytes=1 << 30)) if self._envelope else None
+
+        def as_json(node: int) -> str:
+            kind = tape.kind_of(node)
+            if kind == "element" and reader:
+                return JsonText(JsonWriter(reader.read(as_xml(node).encode())).text_of(0))
+            return JsonText(writer.text_of(node)) if kind in _PARENTS else as_xml(node)
+
+        return as_json
+
+
+def _as_json(result: Result) -> JsonText:
+    if isinstance(result, JsonText):
+        return result
+    # JSON has no NaN or Infinity, so those are strings, spelt as XPath spells them.
+    if isinstance(result, str) or not math.isfinite(result):
+        return JsonText(json.dumps(as_text(result), ensure_ascii=False))
+    return JsonText(as_text(result))
 
 
 class Selector:
@@ -69,8 +134,29 @@ class Selector:
         max_bytes: int | None = None,
         *,
         headers: Headers | None = None,
+        key: bytes | str | None = None,
+        topic: str | None = None,
+        timestamp: int | None = None,
     ) -> list[list[str] | MessageError]:
         """Each selection's results, or why it has none. Raises if the message cannot be read."""
-        tape = self._reader.read(message, content_type_of(headers))
+        self.load(message, headers=headers, key=key, topic=topic, timestamp=timestamp)
+        return [self.evaluate(selection, max_bytes) for selection in selections]
+
+    def load(
+        self,
+        message: bytes,
+        *,
+        headers: Headers | None = None,
+        key: bytes | str | None = None,
+        topic: str | None = None,
+        timestamp: int | None = None,
+    ) -> None:
+        """Read a message for any number of calls to `evaluate`. Raises MessageError."""
+        self._reader.read(message, content_type_of(headers))
+
+    def evaluate(
+        self, selection: Selection, max_bytes: int | None = None
+    ) -> list[str] | MessageError:
+        """One selection's results on the message that was loaded last, or why it has none."""
         most = self._max_bytes if max_bytes is None else max_bytes
-        return [selection.texts(tape, most) for selection in selections]
+        return selection.texts(self._reader.tape, most)

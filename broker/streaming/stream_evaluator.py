@@ -1,46 +1,31 @@
 """One pass over one stream, for any number of plans.
 
-Bytes are unpacked, decoded and cut into subdocuments. Walking a subdocument's tape decides
-candidates and hands them to outputs, whose results are passed on after every subdocument.
+Walking a subdocument's tape decides candidates and hands them to outputs, whose results are passed
+on after every subdocument.
 """
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from broker.errors import MessageError
-from broker.limits import DEFAULT_LIMITS, Limits
-from broker.streaming.input.decoding import Decoder, Unpacker
-from broker.streaming.input.subdocuments import LARGEST_TAPE, Subdocument, SubdocumentReader
+from broker.streaming.input.options import Options
+from broker.streaming.input.stream_reader import StreamReader, WholeText
+from broker.streaming.input.subdocuments import LARGEST_TAPE, Subdocument
+from broker.streaming.input.unpacking import Compression
 from broker.streaming.plan.automaton import Automaton
 from broker.streaming.plan.planner import Plan, StreamedPath
 from broker.streaming.plan.translator import Translator
 from broker.streaming.runtime.kernel import MemoryBudget, Queue, Stack, TapeWalker
-from broker.streaming.tree_evaluation import SubtreeQuery, results_of
-from broker.xml.reader import Reader
+from broker.streaming.tree_evaluation import SubtreeQuery, enveloping, results_of
+from broker.xml.serializer import Envelope
 from broker.xpath.evaluator.query import OverBudget, Query
-from broker.xpath.syntax.tree import Expr
 
 Tagged = tuple[Any, Any]
 
-# A whole document is held as it came and again on its tape, with its text once more.
-_DOCUMENT_COST = 3
-_NODE_BYTES = 32  # On the tape, and in the evaluator's node-sets.
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Options:
-    limits: Limits = DEFAULT_LIMITS
-    memory_bytes: int = 256 << 20
-    evaluation_ms: float | None = None
-    fallback_encoding: str | None = None
-    skip_framing: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("memory_bytes", "evaluation_ms"):
-            if (value := getattr(self, name)) is not None and not value > 0:
-                raise ValueError(f"{name} must be positive, not {value}")
+# For each node of a whole document: on the tape, and in the evaluator's node-sets.
+_NODE_BYTES = 32
 
 
 class _Scalar:
@@ -61,6 +46,7 @@ class _Scalar:
     def finish(self) -> Iterator[Tagged]:
         if not self._has_answered:
             yield self._tag, self._plan.value(self._known)
+        self._known, self._has_answered = {}, False
 
 
 class _ScalarInput(NamedTuple):
@@ -70,42 +56,56 @@ class _ScalarInput(NamedTuple):
     path: int
 
 
-class StreamEvaluator:
-    """Add plans, then feed it and close it. Each yields batches of (tag, result)."""
+@dataclass(slots=True)
+class _Enveloped:
+    """The tag of a path whose elements come as serials, to be written inside their ancestors."""
 
-    def __init__(self, translator: Translator, options: Options, inflate: bool) -> None:
+    tag: object
+    envelope: Envelope = field(default_factory=Envelope)
+
+
+class StreamEvaluator:
+    """Add plans, then feed it and close it. Each yields batches of (tag, result).
+
+    A batch must be used up before the next is asked for.
+    """
+
+    def __init__(self, translator: Translator, options: Options, compression: Compression) -> None:
         self._options = options
-        self._limits = replace(
+        self._limits = limits = replace(
             options.limits,
             filter_ms=options.evaluation_ms or math.inf,
             # The evaluator allows itself four times this for its node-sets.
             message_bytes=int(min(options.memory_bytes / 4 + 1, LARGEST_TAPE)),
         )
         self._budget = MemoryBudget(int(min(options.memory_bytes, 1 << 62)))
-        self._unpacker = Unpacker(inflate)
-        self._decoder = Decoder(options.fallback_encoding, options.skip_framing)
-        self._subdocuments = SubdocumentReader(options.limits, self._budget)
-        self._reader = Reader(replace(options.limits, message_bytes=LARGEST_TAPE))
-        limits, reader = self._limits, self._reader
+        self._input = StreamReader(options, compression, self._budget)
+        self._reader = reader = options.reader()
         self.automaton = Automaton(translator, lambda expr: SubtreeQuery(expr, limits, reader))
-        self.walker = TapeWalker(self.automaton, self._budget)
+        self._walker = TapeWalker(self.automaton, self._budget)
         self._queues: dict[object, Queue] = {}
         self._scalars: list[_Scalar] = []
-        self._on_tree: list[tuple[object, Expr]] = []
-        self._document: list[bytes] = []
+        self._enveloped: list[_Enveloped] = []
+        self._on_tree: list[tuple[object, Query, bool]] = []
 
-    def add(self, tag: object, plan: Plan, running: bool = False) -> None:
+    def add(self, tag: object, plan: Plan, running: bool = False, envelope: bool = False) -> None:
         if not plan.streams:
-            self._on_tree.append((tag, plan.expr))
-        elif plan.expr.type == "node-set":
-            self.add_path(tag, plan.paths[0])
-        else:
+            self._on_tree.append((tag, Query(plan.expr, self._limits), envelope))
+            self._input.keeps_text = True
+        elif plan.expr.type != "node-set":
             self._scalars.append(_Scalar(tag, plan, running))
             for index, path in enumerate(plan.paths):
                 self.add_path(_ScalarInput(self._scalars[-1], index), path)
+        elif envelope:
+            self._enveloped.append(_Enveloped(tag))
+            self._walker.envelopes.append(self._enveloped[-1].envelope)
+            self.add_path(self._enveloped[-1], plan.paths[0])
+        else:
+            self.add_path(tag, plan.paths[0])
 
     def add_path(self, tag: object, path: StreamedPath, stack: Stack | None = None) -> None:
         output = path.output(tag)
+        output.gives_serials = isinstance(tag, _Enveloped)
         key = path.formula, path.block, output.need
         if key not in self._queues:
             self._queues[key] = Queue(output.need, stack)
@@ -113,55 +113,59 @@ class StreamEvaluator:
         self._queues[key].add(path.bit, output)
 
     def feed(self, data: bytes) -> Iterator[Iterable[Tagged]]:
-        return self._unpacked(self._unpacker.feed(data))
+        return self._evaluated(self._input.feed(data))
+
+    def pause(self) -> Iterator[Iterable[Tagged]]:
+        return self._evaluated(self._input.pause())
 
     def close(self) -> Iterator[Iterable[Tagged]]:
-        yield from self._unpacked(self._unpacker.close())
-        yield from self._decoded(self._decoder.feed(b"", final=True))
-        yield from self._walked(self._subdocuments.close())
+        return self._evaluated(self._input.close())
+
+    def held_bytes(self) -> int:
+        return self._budget.held + self._envelope_bytes()
+
+    def _evaluated(self, inputs: Iterator[Subdocument | WholeText]) -> Iterator[Iterable[Tagged]]:
+        try:
+            for each in inputs:
+                yield from self._walk(each) if isinstance(each, Subdocument) else self._finish(each)
+        except OverBudget:
+            raise self._input.located(self._over_budget()) from None
+        except MessageError as error:
+            raise self._input.located(error) from None
+
+    def _walk(self, subdocument: Subdocument) -> Iterator[Iterable[Tagged]]:
+        nodes = self._walker.nodes
+        try:
+            self._walker.read(*subdocument)
+        except (MessageError, OverBudget):
+            yield self._results()
+            raise
+        yield self._results()
+        if self._on_tree:
+            self._budget.hold(_NODE_BYTES * (self._walker.nodes - nodes))
+        if self._enveloped:
+            self._budget.check(self._envelope_bytes())
+
+    def _envelope_bytes(self) -> int:
+        return sum(each.envelope.size() for each in self._enveloped)
+
+    def _finish(self, document: WholeText) -> Iterator[Iterable[Tagged]]:
+        """Gives what waits for a document's end, and gets ready for the next."""
         yield from (scalar.finish() for scalar in self._scalars)
         if self._on_tree:
-            text, self._document = b"".join(self._document), []
-            tape = self._reader.read(text)
-            for tag, expr in self._on_tree:
-                try:
-                    results = results_of(Query(expr, self._limits), tape)
-                except OverBudget:
-                    raise self._over_budget() from None
+            tape = self._reader.read(document.text)
+            for tag, query, envelope in self._on_tree:
+                results = results_of(query, tape, enveloping(tape) if envelope else None)
                 yield ((tag, result) for result in results)
-
-    def _unpacked(self, chunks: Iterator[bytes]) -> Iterator[Iterable[Tagged]]:
-        try:
-            for chunk in chunks:
-                yield from self._decoded(self._decoder.feed(chunk))
-        except EOFError as error:
-            yield from self._walked(self._subdocuments.flush())
-            raise MessageError(f"{error}{self._subdocuments.place()}") from None
-
-    def _decoded(self, text: bytes) -> Iterator[Iterable[Tagged]]:
-        if self._on_tree:
-            self._document.append(text)
-            self._budget.hold(_DOCUMENT_COST * len(text))
-        yield from self._walked(self._subdocuments.feed(text))
-        if self._decoder.fault:
-            yield from self._walked(self._subdocuments.flush())
-            raise self._decoder.fault(self._subdocuments.place())
-
-    def _walked(self, subdocuments: Iterator[Subdocument]) -> Iterator[Iterable[Tagged]]:
-        for subdocument in subdocuments:
-            nodes = self.walker.nodes
-            try:
-                self.walker.read(*subdocument)
-            except (MessageError, OverBudget) as error:
-                yield self._results()
-                raise (self._over_budget() if isinstance(error, OverBudget) else error) from None
-            yield self._results()
-            if self._on_tree:
-                self._budget.hold(_NODE_BYTES * (self.walker.nodes - nodes))
+            self._budget.hold(-_NODE_BYTES * self._walker.nodes)
+        for each in self._enveloped:
+            each.envelope = Envelope()
+        self._walker.envelopes = [each.envelope for each in self._enveloped]
+        self._walker.restart()
 
     def _results(self) -> Iterable[Tagged]:
-        results = self.walker.take_results()
-        return _with_scalars(results) if self._scalars else results
+        results = self._walker.take_results()
+        return _completed(results) if self._scalars or self._enveloped else results
 
     def _over_budget(self) -> MessageError:
         memory, time = self._options.memory_bytes, self._options.evaluation_ms
@@ -171,9 +175,11 @@ class StreamEvaluator:
         return MessageError(f"{reason} or than {time:g} ms (evaluation_ms)" if time else reason)
 
 
-def _with_scalars(results: list[Tagged]) -> Iterator[Tagged]:
+def _completed(results: list[Tagged]) -> Iterator[Tagged]:
     for tag, value in results:
         if isinstance(tag, _ScalarInput):
             yield from tag.scalar.take(tag.path, value)
+        elif isinstance(tag, _Enveloped):
+            yield tag.tag, value if isinstance(value, str) else tag.envelope.around(value)
         else:
             yield tag, value

@@ -1,14 +1,16 @@
 """Evaluates what cannot be streamed: on a whole tape, with the general evaluator."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from xml.sax.saxutils import escape
+from functools import partial
 
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.xml.reader import Reader
-from broker.xml.serializer import text_of
+from broker.xml.serializer import Envelope, text_of
 from broker.xml.tape import KINDS, Tape
+from broker.xml.version_1_1 import DECLARATION
 from broker.xpath.evaluator.query import Query
 from broker.xpath.functions.signatures import SELECT_FUNCTIONS
 from broker.xpath.functions.values import string_of
@@ -16,8 +18,10 @@ from broker.xpath.syntax.parser import parse
 from broker.xpath.syntax.tree import Call, Expr, Number, String
 
 Result = str | float | bool
+NodeWriter = Callable[[int], str]
 
 _UNTIMED = replace(DEFAULT_LIMITS, filter_ms=math.inf)
+_ESCAPED = re.compile("[<>&\x01-\x08\x0b-\x1f\x7f-\x9f\u2028]")
 
 
 class SubtreeQuery:
@@ -28,11 +32,14 @@ class SubtreeQuery:
         self._on_copies = Query(expr, limits)
         self._reader = reader
 
-    def evaluate_copy(self, copy: bytes, kind: int) -> tuple[object, int]:
+    def evaluate_copy(self, copy: bytes, kind: int, is_xml_1_1: bool) -> tuple[object, int]:
         """The value at a node that has been copied out, and that node's index on the new tape."""
         node = 1 if KINDS[kind] == "element" else 0
         if KINDS[kind] == "text":
-            copy, node = b"<x>%b</x>" % escape(copy.decode(), {"\r": "&#13;"}).encode(), 2
+            text = _ESCAPED.sub(lambda found: f"&#{ord(found[0])};", copy.decode())
+            copy, node = f"<x>{text}</x>".encode(), 2
+        if is_xml_1_1:
+            copy = DECLARATION + copy
         return self._on_copies.evaluate(self._reader.read(copy), node), node
 
 
@@ -40,12 +47,22 @@ def parse_selection(xpath: str, namespaces: Mapping[str, str] | None, limits: Li
     return parse(xpath, namespaces, limits, SELECT_FUNCTIONS)
 
 
-def results_of(query: Query, tape: Tape) -> Iterator[Result]:
+def results_of(query: Query, tape: Tape, write: NodeWriter | None = None) -> Iterator[Result]:
     """Evaluates at once, and writes each node out when it is asked for."""
     value = query.evaluate(tape)
     if not isinstance(value, list):
         return iter([value])
-    return (node if isinstance(node, str) else text_of(tape, node) for node in value)
+    write = write or partial(text_of, tape)
+    return (node if isinstance(node, str) else write(node) for node in value)
+
+
+def enveloping(tape: Tape) -> NodeWriter:
+    """Writes elements inside their ancestors, and other nodes as usual. Takes them in order."""
+    envelope = Envelope()
+    envelope.record_document(tape)
+    return lambda node: (
+        envelope.around(node) if tape.kind_of(node) == "element" else text_of(tape, node)
+    )
 
 
 def constant_value(expr: Expr) -> Result:

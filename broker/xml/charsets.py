@@ -8,6 +8,7 @@ from encodings.aliases import aliases
 from functools import cache, lru_cache
 
 import ebcdic
+from lxml import etree
 
 # Python's codecs that are no character set, or that depend on the host.
 _NO_CHARSET = re.compile(
@@ -23,6 +24,8 @@ _MORE_NAMES = {
     "ucs4le": "utf_32_le",
     "ucs4be": "utf_32_be",
     "iso10646ucs4": "utf_32",
+    "iso88598i": "iso8859_8",
+    "macce": "mac_latin2",
     "windows31j": "cp932",
     "ebcdiccpdk": "cp277",
     "ebcdiccpno": "cp277",
@@ -52,7 +55,15 @@ def codec_named(name: str) -> str | None:
     key = _squashed(name)
     if page := _CODE_PAGE.fullmatch(key):
         return _codecs().get(key) or _codecs().get(f"cp{page[1]:0>3}")
-    return _codecs().get(key)
+    return _codecs().get(key) or _codecs().get(key.removeprefix("x"))
+
+
+def is_known_to_lxml(name: str) -> bool:
+    try:
+        etree.XMLParser(encoding=name)
+    except LookupError:
+        return False
+    return True
 
 
 def fallback_codec(name: str | None) -> str | None:

@@ -1,16 +1,17 @@
 """A record's content type, and what it says about how to read the message."""
 
+import re
 from collections.abc import Iterable, Mapping
-from email.message import Message
-from email.utils import collapse_rfc2231_value
 from functools import lru_cache
 from typing import NamedTuple
 
 HeaderValue = str | bytes | None
 Headers = Mapping[str, HeaderValue] | Iterable[tuple[str, HeaderValue]]
 
-# The standard library's parser of parameters takes time in the square of the text's length.
 _LONGEST = 2048
+# The standard library's parser raises on some malformed parameters, and any sender can write those.
+_PARAMETER = re.compile(r""";\s*+([^\s;=]++)\s*+=\s*+(?:"((?:[^"\\]|\\.)*+)"|([^;]*+))""")
+_ESCAPE = re.compile(r"\\(.)")
 
 
 class ContentType(NamedTuple):
@@ -43,12 +44,10 @@ def _parse(value: str) -> ContentType:
     # Spring's Kafka binders write the header as a JSON string.
     if value.startswith('"') and value.endswith('"'):
         value = value[1:-1].replace('\\"', '"')
-    header = Message()
-    header["content-type"] = value
-
-    def parameter(name: str) -> str | None:
-        found = header.get_param(name)
-        return (found if isinstance(found, str) else collapse_rfc2231_value(found or "")) or None
-
+    parameters: dict[str, str] = {}
+    for name, quoted, plain in _PARAMETER.findall(value):
+        parameters.setdefault(name.lower(), _ESCAPE.sub(r"\1", quoted) or plain.strip())
     media_type = value.partition(";")[0].strip().lower()
-    return ContentType(media_type, *map(parameter, ("charset", "boundary", "start")))
+    return ContentType(
+        media_type, *(parameters.get(name) or None for name in ("charset", "boundary", "start"))
+    )

@@ -1,7 +1,7 @@
 """Finds a message's true encoding, and turns the message into UTF-8 that has no declaration.
 
 The bytes are believed before the declaration, which often describes an earlier life of the text.
-Lines and columns stay as the sender had them, so that errors can point into the original.
+The charset of the content type comes after both, and the fallback encoding last.
 """
 
 import re
@@ -9,8 +9,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from broker.errors import MessageError
-from broker.limits import Limits
 from broker.xml import charsets, error_messages, formats
+from broker.xml.doctype import blanked
+
+# What may follow a message, and is ignored.
+TRAILER = b"\0 \t\r\n"
 
 _MARKS = {
     b"\xef\xbb\xbf": "utf_8",
@@ -29,7 +32,7 @@ _UNMARKED = re.compile(
 )
 _DECLARATION = re.compile(
     rb"""[ \t\r\n]*+(?P<whole><\?xml(?=[ \t\r\n?])(?P<fields>
-        [ \t\r\n]++ version [ \t\r\n]*+=[ \t\r\n]*+ (?P<a>["'])1\.[0-9]*+(?P=a)
+        [ \t\r\n]++ version [ \t\r\n]*+=[ \t\r\n]*+ (?P<a>["'])1\.(?P<minor>[0-9]*+)(?P=a)
         ([ \t\r\n]++ encoding [ \t\r\n]*+=[ \t\r\n]*+
             (?P<b>["'])(?P<encoding>[A-Za-z][-.\w]{0,60})(?P=b))?
         ([ \t\r\n]++ standalone [ \t\r\n]*+=[ \t\r\n]*+ (?P<c>["'])(yes|no)(?P=c))?
@@ -37,8 +40,6 @@ _DECLARATION = re.compile(
     )?)""",
     re.VERBOSE,
 )
-_BLANKS = bytes(byte if byte in b"\r\n" else 0x20 for byte in range(256))
-_TRAILER = b"\0 \t\r\n"
 _HEAD_BYTES = 4096
 
 
@@ -66,12 +67,12 @@ class Candidates(NamedTuple):
         return MessageError(f"{reason}; {self.advice}" if self.advice else reason)
 
 
-class Source(NamedTuple):
-    """A message without its declaration. It is UTF-8, unless only lxml knows its encoding."""
+class Transcoded(NamedTuple):
+    """`encoding` is utf-8, unless only lxml knows it. `recoded` text declares another."""
 
     text: bytes
-    recoded: bool = False
     encoding: str = "utf-8"
+    recoded: bool = False
 
 
 def sniff(data: bytes) -> Sniffed:
@@ -92,75 +93,77 @@ def sniff(data: bytes) -> Sniffed:
     return Sniffed(start, codec, name.decode() if name else None)
 
 
-def prepare(data: bytes, limits: Limits, fallback: str | None, skip_framing: bool) -> Source:
-    if len(data) > limits.message_bytes:
-        raise error_messages.too_large(len(data), limits)
-    data = formats.unframed(data, skip_framing)
-    source = _transcode(data, fallback)
-    text = source.text.rstrip(_TRAILER)
-    formats.refuse_other_text(text)
-    return source._replace(text=without_declaration(text))
-
-
-def without_declaration(text: bytes) -> bytes:
-    """Writes spaces over the XML declaration."""
+def without_declaration(text: bytes) -> tuple[bytes, bool]:
+    """The text with spaces over its XML declaration, and whether that said version 1.1."""
     declaration = _DECLARATION.match(text)
     if not declaration:
-        return text
+        return text, False
     start, end = declaration.span("whole")
     if not declaration["fields"]:
         raise MessageError(
             f"the XML declaration is malformed{error_messages.place(text[:start])}: "
             'it should read like <?xml version="1.0" encoding="UTF-8"?>'
         )
-    return text[:end].translate(_BLANKS) + text[end:]
+    return blanked(text[:end]) + text[end:], declaration["minor"] == b"1"
 
 
 @lru_cache(maxsize=64)
-def candidates(sniffed: Sniffed, fallback_encoding: str | None) -> Candidates:
+def candidates(sniffed: Sniffed, charset: str | None, fallback_encoding: str | None) -> Candidates:
     _, evident, name = sniffed
-    declared = charsets.codec_named(name) if name else None
-    fallback = charsets.fallback_codec(fallback_encoding)
     if evident == "cp037":
-        codec = _code_page(name, declared, fallback)
+        codec = _code_page(name, charset, fallback_encoding)
         return Candidates((codec,), codec, "is not valid in its EBCDIC encoding")
     if evident == "utf_8":
         return Candidates((evident,), evident, "has UTF-8's byte-order mark, but not its encoding")
     if evident:
         return Candidates((evident,), evident, f"has a broken UTF-{evident[4:6]} encoding")
     problem = f"is not in the encoding {name} that it declares" if name else "declares no encoding"
-    if name and not declared:
+    declared, sent = _ascii_codec(name), _ascii_codec(charset)
+    if sent in ("utf_8", "ascii"):
+        sent = None  # Many clients say this of any text, and UTF-8 is tried in any case.
+    if name and not charsets.codec_named(name) and (not sent or charsets.is_known_to_lxml(name)):
         return Candidates((), name, problem)
-    if declared and charsets.extends_ascii(declared):
+    codecs = ["utf_8"]
+    if declared:
         # One-byte text is next to never valid UTF-8 by chance, but multi-byte text can be.
-        codecs = ("utf_8", declared) if charsets.is_one_byte(declared) else (declared, "utf_8")
-        larger = charsets.SUPERSETS.get(declared, declared)
-        return Candidates(tuple(dict.fromkeys([*codecs, larger])), declared, problem)
-    if fallback and charsets.extends_ascii(fallback):
+        codecs.insert(charsets.is_one_byte(declared), declared)
+        codecs.append(charsets.SUPERSETS.get(declared, declared))
+    if sent:
+        # ISO 2022 has seven bits, so it is always valid UTF-8, but its escapes are not XML's.
+        is_first = sent.startswith("iso2022") and codecs[0] == "utf_8"
+        codecs.insert(0 if is_first else len(codecs), sent)
+        codecs.append(charsets.SUPERSETS.get(sent, sent))
+        problem += f", and is not in the charset {charset} of its content type"
+    if preferred := sent or declared:
+        return Candidates(tuple(dict.fromkeys(codecs)), preferred, problem)
+    if fallback := _ascii_codec(fallback_encoding):
         problem += f", and is neither UTF-8 nor {fallback_encoding}"
         return Candidates(("utf_8", fallback), fallback, problem)
     advice = "declare the true encoding, or set fallback_encoding"
+    if charset:
+        verdict = "does not fit" if charsets.codec_named(charset) else "is unknown"
+        advice = f"the charset {charset[:100]} of its content type {verdict}, so {advice}"
     return Candidates(("utf_8",), "utf_8", f"{problem}, and is not UTF-8", advice)
 
 
-def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
+def transcode(data: bytes, charset: str | None, fallback_encoding: str | None) -> Transcoded:
     sniffed = sniff(data)
-    choice = candidates(sniffed, fallback_encoding)
+    choice = candidates(sniffed, charset, fallback_encoding)
     data = data[sniffed.mark :]
     if not choice.codecs:
-        return Source(data, encoding=choice.preferred)
+        return Transcoded(data, choice.preferred)
     if charsets.is_wide(choice.preferred):
         data = _whole_units(data, choice.preferred)
     faults_at = {}
     for codec in choice.codecs:
         try:
-            text = data.decode(codec)
+            text = "" if codec == "utf_8" and data.isascii() else data.decode(codec)
         except UnicodeDecodeError as error:
             faults_at[codec] = error.start
         else:
             if codec == "utf_8":
-                return Source(data, recoded=_misdescribes(sniffed.declared, data))
-            return Source(_utf8(text, codec))
+                return Transcoded(data, recoded=_misdescribes(sniffed.declared, data))
+            return Transcoded(_utf8(text, codec))
     at = faults_at[choice.preferred]
     before = _utf8(data[:at].decode(choice.preferred, "replace"), choice.preferred)
     if before.strip():
@@ -168,11 +171,17 @@ def _transcode(data: bytes, fallback_encoding: str | None) -> Source:
     raise choice.refusal(data[at], error_messages.place(before))
 
 
-def _code_page(name: str | None, declared: str | None, fallback: str | None) -> str:
-    for codec in (declared, fallback):
-        if codec and charsets.is_ebcdic(codec):
+def _ascii_codec(name: str | None) -> str | None:
+    """The codec of this name, if text that starts in ASCII can be in it."""
+    codec = charsets.codec_named(name) if name else None
+    return codec if codec and charsets.extends_ascii(codec) else None
+
+
+def _code_page(declared: str | None, charset: str | None, fallback_encoding: str | None) -> str:
+    for name in filter(None, (declared, charset, fallback_encoding)):
+        if (codec := charsets.codec_named(name)) and charsets.is_ebcdic(codec):
             return codec
-    declares = f"declares the encoding {name}" if name else "declares no encoding"
+    declares = f"declares the encoding {declared}" if declared else "declares no encoding"
     raise MessageError(
         f"the message is EBCDIC, but {declares}: "
         "declare a code page such as IBM-1047 or IBM037, or set it as fallback_encoding"
@@ -190,7 +199,7 @@ def _whole_units(data: bytes, codec: str) -> bytes:
     """Drops a one-byte NUL or line end that was put after UTF-16 or UTF-32."""
     width = len("<".encode(codec))
     end = data.rfind(">".encode(codec))
-    if end % width == 0 and not data[end + width :].strip(_TRAILER):
+    if end % width == 0 and not data[end + width :].strip(TRAILER):
         return data[: end + width]
     return data
 

@@ -1,12 +1,12 @@
 """Words for what is wrong with a message: the cause, the place and, if possible, how to fix it."""
 
 import re
-from html.entities import name2codepoint
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from broker.errors import MessageError
 from broker.limits import Limits
-from broker.xml.doctype import read_doctype
+from broker.xml.html_entities import xml_spelling
 
 _AMPERSAND = "an & starts no reference: write it as &amp;"
 # The start of libxml2's text, and what to say instead.
@@ -56,21 +56,23 @@ def too_expanded(limits: Limits) -> MessageError:
     )
 
 
-def refusal(error: ParserError, text: bytes, limits: Limits) -> MessageError:
+def refusal(
+    error: ParserError, text: bytes, entities: Mapping[str, bool], limits: Limits, is_xml_1_1: bool
+) -> MessageError:
+    """`entities` are those that the message declares, and whether each is external."""
+    cause = _cause(error, is_xml_1_1)
     where = _at(error.line, error.column)
     if error.text.startswith("Excessive depth"):
         return too_deep(limits)
     if "amplification" in error.text:
         return too_expanded(limits)
     if entity := re.match(r"Entity '(.*)' not defined", error.text):
-        return MessageError(_unread_entity(entity[1], text, where))
+        return MessageError(_unread_entity(entity[1], entities, where))
     if re.match(rb"\s*<(!doctype\s+html|html[\s>])", text, re.IGNORECASE):
-        return MessageError(f"the message is HTML, not well-formed XML{where}: {_cause(error)}")
+        return MessageError(f"the message is HTML, not well-formed XML{where}: {cause}")
     if error.text.startswith("Premature end") or _is_cut_short(error, text):
-        return MessageError(
-            f"the message is not well-formed{where}: it ends early ({_cause(error)})"
-        )
-    return MessageError(f"the message is not well-formed{where}: {_cause(error)}")
+        return MessageError(f"the message is not well-formed{where}: it ends early ({cause})")
+    return MessageError(f"the message is not well-formed{where}: {cause}")
 
 
 def _at(line: int, column: int) -> str:
@@ -81,25 +83,24 @@ def _is_cut_short(error: ParserError, text: bytes) -> bool:
     return not text.endswith(b">") and place(text) == _at(error.line, error.column)
 
 
-def _cause(error: ParserError) -> str:
+def _cause(error: ParserError, is_xml_1_1: bool) -> str:
     for start, reason in _REWORDED.items():
         if error.text.startswith(start):
             return reason
     if character := _CHARACTER.search(error.text):
-        return f"XML 1.0 forbids the character U+{int(character[1], 0):04X}, even as a reference"
+        version, code = "1.1" if is_xml_1_1 else "1.0", int(character[1], 0)
+        return f"XML {version} forbids the character U+{code:04X}, even as a reference"
     return error.text.strip().partition("\n")[0][:_LONGEST_REASON]
 
 
-def _unread_entity(name: str, text: bytes, where: str) -> str:
-    doctype = read_doctype(text)
-    entities = doctype.entities if doctype else {}
+def _unread_entity(name: str, entities: Mapping[str, bool], where: str) -> str:
     shown = name[:_LONGEST_REASON]
     if entities.get(name):
         return f"the entity &{shown};{where} is external, and nothing external is ever opened"
     if f"%{name}" in entities:
-        return f"the DOCTYPE uses the parameter entity %{shown};{where}, and those are never read"
-    if name in name2codepoint:
-        advice = f"it is HTML's, so write &#{name2codepoint[name]};"
+        return f"the parameter entity %{shown};{where} can stand only between declarations"
+    if spelling := xml_spelling(name):
+        advice = f"it is HTML's, so write {spelling} or set html_entities"
     else:
         advice = "declare it in the message itself, or write the & as &amp;"
     return f"the entity &{shown};{where} is not defined: {advice}"

@@ -78,54 +78,53 @@ cdef bint is_ncname(const char* text, size_t length) noexcept nogil:
     return length > 0
 
 
-cdef bint is_plain_uri(const char* text, size_t length) noexcept nogil:
-    """A reference of RFC 3986 with no user name and no address in brackets."""
-    cdef size_t at = 0, port
-    if length and is_letter(text[0]):
-        while at < length and (is_letter(text[at]) or is_digit(text[at]) or text[at] in b"+-."):
-            at += 1
-        at = at + 1 if at < length and text[at] == c":" else 0
-    if at + 2 <= length and starts(text + at, "//"):
-        at = skip_uri_part(text, at + 2, length, "")
-        if at < length and text[at] == c":":
-            at = port = at + 1
-            while at < min(length, port + 5) and is_digit(text[at]):
-                at += 1
-            if at == port:
-                return False
-        if at < length and text[at] not in b"/?#":
-            return False
-    elif at == 0:
-        at = skip_uri_part(text, 0, length, "@")
-        if at < length and text[at] == c":":
-            return False
-    at = skip_uri_part(text, at, length, ":@/?")
-    if at < length and text[at] == c"#":
-        at = skip_uri_part(text, at + 1, length, ":@/?")
-    return at == length
+cdef size_t read_external_id(const char* text, size_t at) noexcept nogil:
+    """Returns the position after `SYSTEM "..."` or `PUBLIC "..." "..."`, or 0."""
+    if starts(text + at, "PUBLIC"):
+        at = read_literal(text, at + 6, True)
+    else:
+        at = at + 6 if starts(text + at, "SYSTEM") else 0
+    return read_literal(text, at, False) if at else 0
 
 
-cdef size_t skip_uri_part(
-    const char* text, size_t at, size_t end, const char* also
+cdef size_t read_literal(const char* text, size_t at, bint is_public_id) noexcept nogil:
+    """Returns the position after white space and a quoted text, or 0."""
+    cdef size_t start = skip_space(text, at)
+    if start == at or text[start] not in b"'\"":
+        return 0
+    at = start + 1
+    while text[at] != text[start]:
+        if text[at] == c"<" or (is_public_id and not is_in_public_id(text[at])):
+            return 0
+        at += 1
+    return at + 1
+
+
+cdef inline bint is_in_public_id(char c) noexcept nogil:
+    return is_letter(c) or is_digit(c) or is_among(c, " \r\n-'()+,./:=?;!*#@$_%")
+
+
+cdef bint differs_in_1_1(const uint8_t* text, size_t size) noexcept nogil:
+    """Whether the text has a character that XML 1.1 takes for a line end, or forbids."""
+    cdef size_t at
+    for at in range(size):
+        if text[at] >= 0x7F and (
+            text[at] == 0x7F
+            or (text[at] == 0xC2 and text[at + 1] < 0xA0)
+            or memcmp(text + at, b"\xe2\x80\xa8", 3) == 0
+        ):
+            return True
+    return False
+
+
+cdef size_t read_reference(
+    const char* text, char* to, size_t* written, bint is_xml_1_1
 ) noexcept nogil:
-    cdef char c
-    while at < end:
-        c = text[at]
-        if c == c"%" and at + 2 < end and is_hex(text[at + 1]) and is_hex(text[at + 2]):
-            at += 3
-        elif is_letter(c) or is_digit(c) or c in b"-._~!$'()*+,;=" or is_among(c, also):
-            at += 1
-        else:
-            break
-    return at
-
-
-cdef size_t read_reference(const char* text, char* to, size_t* written) noexcept nogil:
     """Writes the character that `&...;` stands for. Returns the reference's length, or 0."""
     cdef size_t length
     cdef uint32_t code
     if text[1] == c"#":
-        length = read_code(text, &code)
+        length = read_code(text, &code, is_xml_1_1)
     elif starts(text, "&amp;"):
         length, code = 5, c"&"
     elif starts(text, "&lt;"):
@@ -143,7 +142,7 @@ cdef size_t read_reference(const char* text, char* to, size_t* written) noexcept
     return length
 
 
-cdef size_t read_code(const char* text, uint32_t* code) noexcept nogil:
+cdef size_t read_code(const char* text, uint32_t* code, bint is_xml_1_1) noexcept nogil:
     cdef bint is_hexadecimal = text[2] == c"x"
     cdef size_t at = 3 if is_hexadecimal else 2
     cdef uint32_t value = 0, c
@@ -153,7 +152,7 @@ cdef size_t read_code(const char* text, uint32_t* code) noexcept nogil:
         at += 1
     code[0] = value
     if value < 0x20:
-        return at + 1 if text[at] == c";" and is_space(value) else 0
+        return at + 1 if text[at] == c";" and (is_space(value) or (is_xml_1_1 and value)) else 0
     if 0xD800 <= value <= 0xDFFF or 0xFFFE <= value <= 0xFFFF or value > 0x10FFFF:
         return 0
     return at + 1 if text[at] == c";" else 0
@@ -171,7 +170,7 @@ cdef size_t write_utf8(uint32_t code, char* to) noexcept nogil:
     return width
 
 
-cdef Declared read_declaration(const char* text, size_t* at) noexcept nogil:
+cdef Declared read_declaration(const char* text, size_t* at, bint* is_xml_1_1) noexcept nogil:
     """Moves `at` past the XML declaration, if one starts there."""
     if not (starts(text + at[0], "<?xml") and is_space(text[at[0] + 5])):
         return DECLARES_UTF8
@@ -181,6 +180,7 @@ cdef Declared read_declaration(const char* text, size_t* at) noexcept nogil:
     cdef size_t length = read_field(text, at, "version", &value)
     if not (length == 3 and starts(value, "1.") and is_digit(value[2])):
         return MALFORMED
+    is_xml_1_1[0] = value[2] == c"1"
     length = read_field(text, at, "encoding", &value)
     if length:
         declared = encoding_named(value, length)

@@ -9,7 +9,8 @@ cdef class Reader:
     cdef object fallback_encoding
     cdef object scanner
     cdef size_t message_bytes
-    cdef bint skip_framing, html_entities, scans
+    cdef readonly bint html_entities
+    cdef bint skip_framing, scans
 
     # 1 if the tape now holds the message, or 0 if it takes a call of `load`. A message that
     # this reads is read the same way under every content type.

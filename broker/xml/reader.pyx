@@ -1,7 +1,7 @@
 """Reads messages onto a tape, by the quickest of three routes.
 
 1. The scanner takes plain UTF-8 as it comes, without the GIL.
-2. Anything else is unframed and transcoded, and offered to the scanner again.
+2. Anything else is unwrapped and transcoded, and offered to the scanner again.
 3. What it still declines goes to lxml, which refuses it or writes it out plainly for the scanner.
 """
 
@@ -16,7 +16,7 @@ from broker.xml.simd cimport (
 )
 from broker.xml.tape cimport (
     ATTRIBUTE, COMMENT, COMMENT_NAME, DOCUMENT, DOCUMENT_NAME, ELEMENT, INSTRUCTION, NAMESPACE,
-    PADDING, TEXT, TEXT_NAME, Binding, Kind, Name, Node, Span, reserve, trim,
+    PADDING, TEXT, TEXT_NAME, Binding, Cdata, Kind, Name, Node, Span, reserve, trim,
 )
 
 import os
@@ -24,9 +24,9 @@ import os
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS
 from broker.xml import error_messages, lxml_trees
-from broker.xml.charsets import codec_named, fallback_codec
-from broker.xml.content_types import parse_content_type
-from broker.xml.encoding import prepare
+from broker.xml.charsets import fallback_codec
+from broker.xml.html_entities import resolved
+from broker.xml.preparation import prepare
 
 include "grammar.pxi"
 include "symbols.pxi"
@@ -73,38 +73,37 @@ cdef class Reader:
         if self.skip_framing and size > 5 and data[0] == data[1] == 0 and data[5] == c"<":
             data += 5
             size -= 5
-        cdef Outcome outcome = (<Scanner>self.scanner).scan(data, size, False)
+        cdef Outcome outcome = (<Scanner>self.scanner).scan(data, size, False, False)
         self.recoded += outcome == RECODED
         return outcome == READ or outcome == RECODED
 
     cdef int load(self, bytes data, object content_type=None) except -1:
-        charset = parse_content_type(content_type).charset
-        fallback = charset if charset and codec_named(charset) else self.fallback_encoding
-        source = prepare(data, self.limits, fallback, self.skip_framing)
-        cdef bytes text = source.text
-        cdef Outcome outcome = DECLINED
-        if self.scans and source.encoding == "utf-8":
-            outcome = (<Scanner>self.scanner).scan(text, len(text), False)
-        if outcome == TOO_DEEP:
-            place = error_messages.place(text[:(<Scanner>self.scanner).too_deep_at - 1])
-            raise error_messages.too_deep(self.limits, place)
-        if outcome == DECLINED:
+        source = prepare(data, content_type, self.limits, self.fallback_encoding, self.skip_framing)
+        if not (self.scans and source.encoding == "utf-8" and scan_prepared(self, source)):
             parse(self, source)
         self.recoded += source.recoded
         return 0
 
 
+cdef bint scan_prepared(Reader reader, source) except -1:
+    cdef Scanner scanner = <Scanner>reader.scanner
+    cdef bytes text = resolved(source.text) if reader.html_entities else source.text
+    cdef Outcome outcome = scanner.scan(text, len(text), False, source.is_xml_1_1)
+    if outcome == TOO_DEEP:
+        place = error_messages.place(text[:scanner.too_deep_at - 1])
+        raise error_messages.too_deep(reader.limits, place)
+    return outcome != DECLINED
+
+
 cdef int parse(Reader reader, source) except -1:
     reader.parsed += 1
-    plain = lxml_trees.rewrite(source, reader.limits)
+    plain = lxml_trees.rewrite(source, reader.limits, reader.html_entities)
     cdef bytes text = plain.text
-    cdef Outcome outcome = (<Scanner>reader.scanner).scan(text, len(text), True)
+    cdef Outcome outcome = (<Scanner>reader.scanner).scan(text, len(text), True, source.is_xml_1_1)
     if outcome == TOO_DEEP:
         raise error_messages.too_deep(reader.limits)
     if outcome == DECLINED:
-        raise MessageError(
-            "the message is too large for memory, or its DOCTYPE breaks the rules of namespaces"
-        )
+        raise MessageError("the message breaks the rules of namespaces, or is too large for memory")
     if plain.ids:
         mark_ids(reader.tape, plain.ids)
     return 0

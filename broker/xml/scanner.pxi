@@ -1,4 +1,4 @@
-# Fills a tape from UTF-8 that has no DOCTYPE.
+# Fills a tape from UTF-8 whose DOCTYPE, if it has one, declares nothing itself.
 #
 # The message is copied to the front of the tape's text and followed by a run of `<`, so that no
 # loop needs a test for the end. A first pass (simd.h) checks its characters and marks, in bitmaps,
@@ -70,11 +70,13 @@ cdef class Scanner:
         free(self.open)
         free(self.shadowed)
 
-    cdef Outcome scan(self, const char* data, size_t size, bint from_lxml) noexcept nogil:
-        """`from_lxml` says that lxml wrote the message, so its names and URIs need no check."""
+    cdef Outcome scan(
+        self, const char* data, size_t size, bint from_lxml, bint is_xml_1_1
+    ) noexcept nogil:
+        """Text `from_lxml` may have longer names. `is_xml_1_1` stands for a declaration."""
         while size and (data[size - 1] == 0 or is_space(data[size - 1])):
             size -= 1
-        self.from_lxml = from_lxml
+        self.from_lxml, self.tape.is_xml_1_1 = from_lxml, is_xml_1_1
         self.too_deep_at = self.depth = 0
         if size > <size_t>(LARGEST_FROM_LXML if from_lxml else LARGEST_MESSAGE):
             return DECLINED
@@ -113,9 +115,14 @@ cdef Outcome read_message(Scanner s) noexcept nogil:
     cdef Verdict verdict = s.classify(text, s.size, s.marks)
     cdef size_t mark = 3 if memcmp(text, b"\xef\xbb\xbf", 3) == 0 else 0
     cdef size_t at = skip_space(text, mark)
-    cdef Declared declared = read_declaration(text, &at)
+    cdef bint declares_1_1 = False
+    cdef Declared declared = read_declaration(text, &at, &declares_1_1)
     if verdict == ILLEGAL or declared == MALFORMED or declared == DECLARES_OTHER:
         return DECLINED
+    if declares_1_1:
+        s.tape.is_xml_1_1 = True
+        if differs_in_1_1(<const uint8_t*>text, s.size):
+            return DECLINED
     if not read_nodes(s, at):
         return DECLINED
     s.tape.nodes[0].end = s.tape.count
@@ -127,7 +134,7 @@ cdef Outcome read_message(Scanner s) noexcept nogil:
 
 cdef bint read_nodes(Scanner s, size_t at) noexcept nogil:
     cdef char* text = s.tape.text
-    cdef bint has_root = False
+    cdef bint has_root = False, has_doctype = False
     cdef char second
     while True:
         if not has_room(s):
@@ -144,7 +151,10 @@ cdef bint read_nodes(Scanner s, size_t at) noexcept nogil:
         if second == c"/":
             at = read_end_tag(s, text, at + 2)
         elif second == c"!":
-            at = read_comment(s, text, at)
+            if has_root or has_doctype or text[at + 2] == c"-":
+                at = read_comment(s, text, at)
+            else:
+                at, has_doctype = read_doctype(s, text, at), True
         elif second == c"?":
             at = read_instruction(s, text, at + 2)
         elif s.depth or not has_root:
@@ -206,7 +216,7 @@ cdef inline size_t read_text(Scanner s, char* text, size_t at) noexcept nogil:
 cdef size_t read_text_mark(Scanner s, char* text, size_t at, size_t* written) noexcept nogil:
     cdef size_t length
     if text[at] == c"&":
-        length = read_reference(text + at, text, written)
+        length = read_reference(text + at, text, written, s.tape.is_xml_1_1)
         return at + length if length else 0
     if text[at] == c"<":
         return read_cdata(s, text, at, written)
@@ -226,8 +236,33 @@ cdef size_t read_cdata(Scanner s, char* text, size_t at, size_t* written) noexce
     cdef size_t end = find(s, at, b"]]>", 3)
     if not end:
         return 0
-    written[0] += move_lines(text + written[0], text + at, end - at)
-    return end + 3
+    cdef Span content = Span(written[0], move_lines(text + written[0], text + at, end - at))
+    written[0] += content.length
+    return end + 3 if s.tape.add_cdata(Cdata(s.tape.count, s.open[s.depth].node, content)) else 0
+
+
+cdef size_t read_doctype(Scanner s, char* text, size_t at) noexcept nogil:
+    """Steps over a DOCTYPE whose internal subset is absent or empty."""
+    if not (starts(text + at, "<!DOCTYPE") and is_space(text[at + 9])):
+        return 0
+    at = skip_space(text, at + 9)
+    cdef size_t end = at
+    while not (is_space(text[end]) or text[end] in b"<>["):
+        end += 1
+    if not spelling_at(s, text + at, end - at):
+        return 0
+    at = skip_space(text, end)
+    if text[at] in b"PS":
+        at = read_external_id(text, at)
+        if not at:
+            return 0
+        at = skip_space(text, at)
+    if text[at] == c"[":
+        at = skip_space(text, at + 1)
+        if text[at] != c"]":
+            return 0
+        at = skip_space(text, at + 1)
+    return at + 1 if text[at] == c">" else 0
 
 
 cdef size_t read_comment(Scanner s, char* text, size_t at) noexcept nogil:
@@ -398,7 +433,7 @@ cdef size_t read_rest_of_value(Scanner s, char* text, size_t start, size_t* leng
     while text[at] != text[start - 1]:
         step = 1
         if text[at] == c"&":
-            step = read_reference(text + at, text, &written)
+            step = read_reference(text + at, text, &written, s.tape.is_xml_1_1)
         elif text[at] == c"<":
             return 0
         elif memcmp(text + at, b"\r\n", 2):
@@ -446,12 +481,12 @@ cdef bint declare(Scanner s, uint32_t spelling, Span value) noexcept nogil:
     cdef uint32_t uri = intern(s.symbols, s.tape.text + value.start, value.length)
     if not uri or uri == XML_URI or uri == XMLNS_URI or prefix == XML or prefix == XMLNS:
         return False
-    if (uri == EMPTY and prefix != EMPTY) or not is_first_in_tag(s, spelling):
+    if not is_first_in_tag(s, spelling):
         return False
-    if not (s.symbols.all[uri].is_uri or s.from_lxml):
-        if not is_plain_uri(s.tape.text + value.start, value.length):
+    if uri == EMPTY and prefix != EMPTY:
+        if not s.tape.is_xml_1_1:
             return False
-        s.symbols.all[uri].is_uri = True
+        uri = NO_SYMBOL  # XML 1.1 lets a prefix be unbound again.
     if not reserve(&s.shadowed, &s.shadowed_room, s.shadowed_count + 1, sizeof(Shadowed)):
         return False
     s.shadowed[s.shadowed_count] = Shadowed(prefix, s.symbols.all[prefix].bound)

@@ -32,7 +32,6 @@ cdef struct Symbol:
     uint32_t name  # As a key made of a name's parts: the tape's name, or 0.
     uint32_t binding_name  # As a prefix: its NAMESPACE name, or 0.
     uint8_t is_declaration
-    uint8_t is_uri
 
 cdef enum:
     # Past any of these all names are dropped. Large vocabularies (UBL, ISO 20022) have a few

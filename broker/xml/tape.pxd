@@ -46,6 +46,12 @@ cdef struct Binding:
     uint32_t name  # A NAMESPACE name whose local part is the prefix, empty for the default.
     Span uri  # A span of Tape.text, empty for xmlns="".
 
+# One CDATA section, in document order. XPath sees only text; these let it be written as it came.
+cdef struct Cdata:
+    uint32_t node  # The text node that it is part of or, if that would be empty, the next node.
+    uint32_t parent
+    Span text  # A span of Tape.text.
+
 
 cdef class Tape:
     cdef Node* nodes
@@ -59,14 +65,18 @@ cdef class Tape:
     cdef uint32_t name_count
     cdef char* name_text
     cdef readonly uint32_t generation
+    cdef Cdata* cdata
+    cdef uint32_t cdata_count
+    cdef bint is_xml_1_1  # Then values may hold control characters, though never NUL.
 
     # For the scanner, which fills the tape. Each method returns false if memory has run out.
     cdef uint32_t name_text_size
-    cdef size_t node_room, text_room, binding_room, name_room, name_text_room
+    cdef size_t node_room, text_room, binding_room, cdata_room, name_room, name_text_room
     cdef bint clear(self, size_t text_size) noexcept nogil
     cdef bint clear_names(self) noexcept nogil
     cdef bint grow_nodes(self) noexcept nogil
     cdef bint add_binding(self, Binding binding) noexcept nogil
+    cdef bint add_cdata(self, Cdata section) noexcept nogil
     cdef bint add_name(self, Name name) noexcept nogil
     cdef bint add_name_text(self, const char* text, size_t length) noexcept nogil
 

@@ -44,6 +44,7 @@ cdef class Tape:
         free(self.nodes)
         free(self.text)
         free(self.bindings)
+        free(self.cdata)
         free(self.names)
         free(self.name_text)
 
@@ -67,6 +68,11 @@ cdef class Tape:
             bool(node.is_id),
         )
 
+    def kind_of(self, size_t index):
+        if index >= self.count:
+            raise IndexError(f"the tape has no node {index}")
+        return KINDS[self.nodes[index].kind]
+
     def declarations(self):
         """The message's namespace declarations, as (element, prefix, URI)."""
         cdef Binding binding
@@ -82,17 +88,19 @@ cdef class Tape:
         return (
             self.node_room * sizeof(Node)
             + self.binding_room * sizeof(Binding)
+            + self.cdata_room * sizeof(Cdata)
             + self.name_room * sizeof(Name)
             + self.text_room
             + self.name_text_room
         )
 
     cdef bint clear(self, size_t text_size) noexcept nogil:
-        self.count = self.binding_count = 0
+        self.count = self.binding_count = self.cdata_count = 0
         if self.text_room > KEPT_BYTES or self.node_room > KEPT_BYTES // sizeof(Node):
             trim(&self.text, &self.text_room, text_size, 1)
             trim(&self.nodes, &self.node_room, text_size // 16, sizeof(Node))
             trim(&self.bindings, &self.binding_room, text_size // 64, sizeof(Binding))
+            trim(&self.cdata, &self.cdata_room, text_size // 64, sizeof(Cdata))
         return reserve(&self.text, &self.text_room, text_size, 1) and self.grow_nodes()
 
     cdef bint clear_names(self) noexcept nogil:
@@ -115,6 +123,13 @@ cdef class Tape:
             return False
         self.bindings[self.binding_count] = binding
         self.binding_count += 1
+        return True
+
+    cdef bint add_cdata(self, Cdata section) noexcept nogil:
+        if not reserve(&self.cdata, &self.cdata_room, self.cdata_count + 1, sizeof(Cdata)):
+            return False
+        self.cdata[self.cdata_count] = section
+        self.cdata_count += 1
         return True
 
     cdef bint add_name(self, Name name) noexcept nogil:

@@ -2,6 +2,8 @@
 
 import io
 import math
+import re
+from xml.sax.saxutils import escape
 
 from lxml import etree
 
@@ -23,7 +25,14 @@ def markup(node):
 
 
 def comparable(results):
-    return ["NaN" if isinstance(each, float) and math.isnan(each) else each for each in results]
+    return list(map(_comparable, results))
+
+
+def _comparable(result):
+    """lxml has XPath's text nodes only if it forgets CDATA, so that is compared elsewhere."""
+    if isinstance(result, str):
+        return re.sub(r"(?s)<!\[CDATA\[(.*?)\]\]>", lambda found: escape(found[1]), result)
+    return "NaN" if isinstance(result, float) and math.isnan(result) else result
 
 
 class Parts(io.RawIOBase):

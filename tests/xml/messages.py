@@ -1,8 +1,9 @@
-"""Random messages that use all of XML but the DOCTYPE, and damage to do to them."""
+"""Random messages that use all of XML but the internal subset, and damage to do to them."""
 
 NAMES = ["a", "b", "id", "xmlns-not", "_.-", "größe", "箱", "𐐀x", "n" * 16, "n" * 17, "long" * 20]
 PREFIXES = ["p", "q", "é"]
 URIS = ["urn:a", "urn:b", "http://example.org:80/a/b?c=%20#d", "relative/path", "urn:&#97;"]
+URIS += ["depot v2", "C:\\Schémas\\a.xsd"]
 TEXTS = [
     *("x", "12.5", " ", "\n", "\r\n", "\r", "\t", ">", "]", "] ]>", "=", "/", "é", "東京", "😀"),
     *("\x7f", "\x85", "\u2028", "\ufeff", "\ufffd", "y" * 55, "word " * 30),
@@ -12,7 +13,10 @@ PROLOGS = [
     *("", "", "\ufeff", '<?xml version="1.0"?>', "<?xml version='1.1' encoding='utf-8' ?>\r\n"),
     '<?xml version = "1.0" encoding="UTF-8" standalone="yes"?>',
 ]
+DOCTYPES = [*[""] * 9, "<!DOCTYPE a>", "<!DOCTYPE p:b SYSTEM 'é#[>.dtd'[ ] >\n"]
+DOCTYPES += ['<!DOCTYPE\na PUBLIC "-//A//DTD B 1.0//EN"\r\n "http://example.org/b.dtd">']
 SPLINTERS = [
+    *(b"<!DOCTYPE a>", b" SYSTEM ", b" PUBLIC ", b"&#1;", b"\xc2\x85"),
     *(bytes([byte]) for byte in b"<>/&;#:=\"'-]?! \t\r\n\0\x01\x0b\x7f\x80\xc3\xff%[@x1."),
     *(b"]]>", b"--", b"<!--", b"-->", b"<![CDATA[", b"<?", b"?>", b"<?xml ?>", b"<?XmL?>", b"</a>"),
     *(b"&#0;", b"&#xD800;", b"&#xFFFE;", b"&#x110000;", b"&#X41;", b"&#4294967361;", b"&#;"),
@@ -28,7 +32,9 @@ SPLINTERS = [
 
 def random_message(rng):
     around = [rng.choice(["", "", "\n", _aside(rng)]) for _ in range(2)]
-    return (rng.choice(PROLOGS) + around[0] + _element(rng, [], 0) + around[1]).encode()
+    prolog = rng.choice(PROLOGS)
+    body = around[0] + rng.choice(DOCTYPES) + _element(rng, [], 0) + around[1]
+    return (prolog + (body.replace("\x7f", "&#x1D;") if "1.1" in prolog else body)).encode()
 
 
 def damaged(rng, message):

@@ -13,10 +13,17 @@ class NoFiles(etree.Resolver):
         return self.resolve_string("", context)
 
 
-PARSER = etree.XMLParser(resolve_entities="internal", huge_tree=True, collect_ids=False)
+PARSER = etree.XMLParser(
+    resolve_entities="internal", huge_tree=True, collect_ids=False, recover=True
+)
 PARSER.resolvers.add(NoFiles())
 THROUGH_LXML = Reader(scanner=False)
 OTHER_ENCODING = re.compile(rb"""<\?xml\s[^>]*encoding\s*=\s*["'](?!(?i:utf-8)["'])""")
+ONLY_IN_1_1 = re.compile(
+    rb"""<\?xml\s+version\s*=\s*["']1\.1["'].*?"""
+    rb"""(\x7f|\xc2[\x80-\x9f]|\xe2\x80\xa8|&#x?0*[0-9a-fA-F]{1,2};|xmlns:\S+\s*=\s*(""|''))""",
+    re.DOTALL,
+)
 XML_ID = "{http://www.w3.org/XML/1998/namespace}id"
 
 
@@ -39,18 +46,19 @@ def check_agreement(reader, message):
     assert got == outcome(THROUGH_LXML, message), message
     # The reader is more lenient than lxml about encodings, and about what surrounds a message.
     plain = message.rstrip(b"\0 \t\r\n").removeprefix(b"\xef\xbb\xbf").lstrip(b" \t\r\n")
-    if re.match(rb"<[^\0]", plain) and not OTHER_ENCODING.match(plain) and b"<!DOC" not in plain:
+    is_special = OTHER_ENCODING.match(plain) or ONLY_IN_1_1.match(plain) or b"<!DOC" in plain
+    if re.match(rb"<[^\0]", plain) and not is_special:
         assert got == expected_contents(plain), message
     return scanned
 
 
 def expected_contents(message):
-    """None if lxml refuses the message, or logs an error and lets it pass."""
+    """None if lxml refuses the message, for anything but a namespace name that is no URI."""
     try:
         root = etree.fromstring(message, PARSER)
     except etree.XMLSyntaxError:
         return None
-    if PARSER.error_log.filter_from_errors():
+    if any(each.type_name != "WAR_NS_URI" for each in PARSER.error_log.filter_from_errors()):
         return None
     tape = _Expected(root)
     return [tuple(node) for node in tape.nodes], tape.declarations

@@ -12,7 +12,7 @@ def reader(request):
     return Reader(instruction_set=request.param)
 
 
-def test_reads_all_of_xml_but_the_doctype_as_lxml_does(reader):
+def test_reads_all_of_xml_but_the_internal_subset_as_lxml_does(reader):
     rng = random.Random(1)
     for _ in range(500):
         message = random_message(rng)
@@ -36,6 +36,15 @@ def test_every_splinter_at_every_place():
             check_agreement(reader, message[:at] + splinter + message[at:])
     for at in range(len(message)):
         assert not check_agreement(reader, message[:at])
+
+
+def test_every_splinter_at_every_place_of_a_doctype():
+    reader = Reader()
+    message = b"<!DOCTYPE a PUBLIC '-//A' \"b\" [ ]><a/>"
+    for splinter in [b"", *SPLINTERS]:
+        for at in range(len(message) + 1):
+            check_agreement(reader, message[:at] + splinter + message[at:])
+            check_agreement(reader, message[:at] + splinter + message[at + 1 :])
 
 
 def test_marks_on_either_side_of_a_block_or_window(reader):
@@ -75,7 +84,7 @@ def test_namespace_uris():
     reader = Reader()
     parts = ["http:", "//", "a", "1", *":/?#@%[]. {|é+", "%41", "99999999999", "&amp;", "&apos;"]
     uris = ("".join(rng.choices(parts, k=rng.randrange(1, 7))) for _ in range(4000))
-    assert sum(check_agreement(reader, f'<a xmlns="{uri}"/>'.encode()) for uri in uris) > 400
+    assert sum(check_agreement(reader, f'<a xmlns="{uri}"/>'.encode()) for uri in uris) == 4000
 
 
 def test_a_declined_message_leaves_no_prefix_bound():

@@ -1,4 +1,4 @@
-"""Finds the last place where UTF-8 XML can be cut, and the elements that are open there.
+"""Finds where XML can be cut: the last safe place in some UTF-8, and the end of a root element.
 
 It only tells markup from text. Whether the XML is well-formed is for the reader to say.
 """
@@ -10,7 +10,6 @@ from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from broker.xml.tape cimport ELEMENT, Tape
-from broker.xpath.functions.values cimport find, is_space, text_at
 
 from collections import namedtuple
 
@@ -20,6 +19,15 @@ Cut = namedtuple("Cut", ["end", "kept", "opened", "in_cdata", "doctype", "is_bro
 ctypedef const char* Pointer
 
 cdef uint8_t[256] STOPS_IN_TAG = [chr(c) in "<>\"'[" for c in range(256)]
+
+cdef enum Markup:
+    NO_MARKUP
+    AFTER_ANGLE
+    AFTER_BANG
+    START_TAG
+    END_TAG
+    DECLARATION
+    UNTIL_CLOSED  # A comment, an instruction or a CDATA section.
 
 
 def cut(bytes text not None, size_t depth, bint in_cdata, bint in_prolog):
@@ -52,6 +60,94 @@ def content_size(Tape tape not None):
     for node in range(1, tape.count):
         size += 4 if tape.nodes[node].kind == ELEMENT else max(1, tape.nodes[node].length)
     return size
+
+
+def narrowed(bytes data not None, size_t width, size_t low):
+    """UTF-16 or UTF-32 with a byte for each whole unit: its ASCII, or else 0x80.
+
+    `low` is the offset of a unit's least significant byte.
+    """
+    cdef const uint8_t* units = data
+    cdef bytearray narrow = bytearray(len(data) // width)
+    cdef uint8_t* out = narrow
+    cdef size_t i, j
+    for i in range(len(narrow)):
+        out[i] = min(units[i * width + low], <uint8_t>0x80)
+        for j in range(width):
+            if j != low and units[i * width + j]:
+                out[i] = 0x80
+    return bytes(narrow)
+
+
+cdef inline bint is_space(char c) noexcept:
+    return c in b" \t\r\n"
+
+
+@cython.final
+cdef class RootEndFinder:
+    """Reads one document in any number of chunks, and holds none of it."""
+
+    cdef Markup markup
+    cdef char quote, previous, closer
+    cdef int run, needed_run  # Of `closer` before >, as in -->, ?> and ]]>.
+    cdef long long depth
+
+    def find(self, bytes text not None):
+        """The offset after the root element's last >, or -1 if that is not in this chunk."""
+        cdef Pointer start = text, at = start, end = start + len(text)
+        while at < end:
+            if self.markup == NO_MARKUP and at[0] != c'<':
+                at = <Pointer>memchr(at, c'<', end - at)
+                if not at:
+                    break
+            at += 1
+            if self.ends_root((at - 1)[0]):
+                return at - start
+        return -1
+
+    cdef inline bint ends_root(self, char c) noexcept:
+        if self.markup == START_TAG or self.markup == DECLARATION:
+            return self.read_tag(c)
+        if self.markup == END_TAG:
+            if c == c'>':
+                self.markup = NO_MARKUP
+                self.depth -= 1
+                return self.depth <= 0
+        elif self.markup == NO_MARKUP:
+            self.markup = AFTER_ANGLE
+        elif self.markup == UNTIL_CLOSED:
+            if c == c'>' and self.run >= self.needed_run:
+                self.markup = NO_MARKUP
+            self.run = min(self.run + 1, 2) if c == self.closer else 0
+        elif self.markup == AFTER_ANGLE:
+            self.markup = END_TAG if c == c'/' else AFTER_BANG if c == c'!' else START_TAG
+            self.previous = c
+            if c == c'?':
+                self.until_closed(c'?', 1, 0)
+        elif c == c'-':
+            self.until_closed(c'-', 2, -1)  # The opening has a second dash.
+        elif c == c'[':
+            self.until_closed(c']', 2, 0)
+        else:
+            self.markup = DECLARATION
+        return False
+
+    cdef inline bint read_tag(self, char c) noexcept:
+        if self.quote:
+            self.quote = 0 if c == self.quote else self.quote
+        elif c in b"'\"":
+            self.quote = c
+        elif self.markup == DECLARATION:
+            self.markup = NO_MARKUP if c in b">[" else DECLARATION
+        elif c == c'>':
+            self.markup = NO_MARKUP
+            self.depth += self.previous != c'/'
+            return self.depth == 0
+        self.previous = c
+        return False
+
+    cdef inline void until_closed(self, char closer, int needed_run, int run) noexcept:
+        self.markup, self.closer, self.needed_run, self.run = UNTIL_CLOSED, closer, needed_run, run
 
 
 @cython.final
@@ -159,8 +255,16 @@ cdef class Cutter:
         return after
 
     cdef Pointer past(self, Pointer at, const char* ending) noexcept:
-        cdef Pointer found = find(text_at(at, self.end - at), text_at(ending, strlen(ending)))
-        return found + strlen(ending) if found else NULL
+        cdef size_t before = strlen(ending) - 1  # Every ending has > for its last byte.
+        at += before
+        while at < self.end:
+            at = <Pointer>memchr(at, c'>', self.end - at)
+            if not at:
+                break
+            if not memcmp(at - before, ending, before):
+                return at + 1
+            at += 1
+        return NULL
 
     cdef bint may_start(self, Pointer at, const char* opening) noexcept:
         return not memcmp(at, opening, min(strlen(opening), <size_t>(self.end - at)))

@@ -6,65 +6,16 @@ Once they differ, the first one that lasts for a window of bytes is taken.
 """
 
 import codecs
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 from broker.errors import MessageError
-from broker.xml import charsets, encoding, formats
+from broker.xml import charsets, encoding, formats, version_1_1
 
-# A subdocument and its tape stay in the processor's cache, and the Python around it costs a few per
-# cent.
-CHUNK_BYTES = 64 << 10
 _WINDOW_BYTES = 64 << 10
 # Longer than any framing or signature. A declaration in UTF-32 is shorter than the second.
 _SHORT_HEAD, _LONG_HEAD = 32, 1024
 _UTF8_MARK = b"\xef\xbb\xbf"
-_GZIP_MARK = b"\x1f\x8b"
-_TRAILER = b"\0 \t\r\n"
-
-
-class Unpacker:
-    """Passes bytes on in chunks of a bounded size, and inflates them if they start as gzip does."""
-
-    def __init__(self, inflate: bool) -> None:
-        self._head: bytes | None = b"" if inflate else None
-        self._inflater: zlib._Decompress | None = None
-
-    def feed(self, data: bytes) -> Iterator[bytes]:
-        if self._head is not None:
-            data, self._head = self._head + data, None
-            if len(data) < len(_GZIP_MARK):
-                data, self._head = b"", data
-            elif data.startswith(_GZIP_MARK):
-                self._inflater = zlib.decompressobj(wbits=31)
-        for start in range(0, len(data), CHUNK_BYTES):
-            yield from self._inflated(data[start : start + CHUNK_BYTES])
-
-    def close(self) -> Iterator[bytes]:
-        if self._inflater and not self._inflater.eof:
-            raise EOFError("the gzip stream is cut short")
-        if self._head:
-            yield self._head
-
-    def _inflated(self, data: bytes) -> Iterator[bytes]:
-        if self._inflater is None:
-            yield data
-            return
-        while True:
-            if self._inflater.eof:
-                # Members can be joined end to end, and tapes pad them with zeros.
-                if not (data := data.lstrip(b"\0")):
-                    return
-                self._inflater = zlib.decompressobj(wbits=31)
-            try:
-                chunk = self._inflater.decompress(data, CHUNK_BYTES)
-            except zlib.error as error:
-                raise EOFError(f"the gzip stream is damaged ({error})") from None
-            yield chunk
-            data = self._inflater.unused_data or self._inflater.unconsumed_tail
-            if not (data or chunk):
-                return
 
 
 class _CandidateDecoder:
@@ -99,35 +50,40 @@ class _CandidateDecoder:
 class Decoder:
     """If the text returned is the last that can be read, `fault` makes the error, given a place."""
 
-    def __init__(self, fallback_encoding: str | None, skip_framing: bool) -> None:
-        charsets.fallback_codec(fallback_encoding)
-        self._fallback = fallback_encoding
+    def __init__(
+        self, charset: str | None, fallback_encoding: str | None, skip_framing: bool
+    ) -> None:
+        self._charset, self._fallback = charset, fallback_encoding
         self._skip_framing = skip_framing
         self._held = b""
         self._decoders: list[_CandidateDecoder] = []
         self._width = 1
         self._opening: bytes | None = b""  # The text, until its declaration has been seen.
+        self._held_line_end = b""
+        self.is_xml_1_1 = False
         self.fault: Callable[[str], MessageError] | None = None
 
     def feed(self, data: bytes, final: bool = False) -> bytes:
         data, self._held = self._held + data, b""
         if not self._decoders:
-            if not (final or _is_enough(data)):
+            if not (final or has_whole_head(data)):
                 self._held = data
                 return b""
             data = self._begin(formats.unframed(data, self._skip_framing))
         if self._width > 1:
             # A one-byte NUL or line end may have been put after the end.
-            whole = -(-len(data.rstrip(_TRAILER)) // self._width) * self._width
+            whole = -(-len(data.rstrip(encoding.TRAILER)) // self._width) * self._width
             whole = min(whole, len(data) - len(data) % self._width * (not final))
             if len(data) - whole < _WINDOW_BYTES:
                 data, self._held = data[:whole], data[whole:]
         text = self._agreed(data, final)
-        return text if self._opening is None else self._opened(self._opening + text, final)
+        if self._opening is not None:
+            text = self._opened(self._opening + text, final)
+        return self._with_plain_line_ends(text, final) if self.is_xml_1_1 else text
 
     def _begin(self, head: bytes) -> bytes:
         sniffed = encoding.sniff(head)
-        self._candidates = encoding.candidates(sniffed, self._fallback)
+        self._candidates = encoding.candidates(sniffed, self._charset, self._fallback)
         if not self._candidates.codecs:
             raise MessageError(f"the stream declares an unknown encoding, {sniffed.declared}")
         self._decoders = list(map(_CandidateDecoder, self._candidates.codecs))
@@ -159,10 +115,17 @@ class Decoder:
         self._opening, text = None, text.removeprefix(_UTF8_MARK)
         if text.strip() or (final and not self.fault):
             formats.refuse_other_text(text)
-        return encoding.without_declaration(text)
+        text, self.is_xml_1_1 = encoding.without_declaration(text)
+        return text
+
+    def _with_plain_line_ends(self, text: bytes, final: bool) -> bytes:
+        text, self._held_line_end = self._held_line_end + text, b""
+        if text.endswith(b"\r") and not final:
+            text, self._held_line_end = text[:-1], b"\r"
+        return version_1_1.with_plain_line_ends(text)
 
 
-def _is_enough(head: bytes) -> bool:
+def has_whole_head(head: bytes) -> bool:
     """Whether the first bytes hold all that they will say about the encoding."""
     markup = head.removeprefix(_UTF8_MARK).lstrip()
     if markup.startswith(b"<") and b"\0" not in head[:_SHORT_HEAD]:

@@ -7,14 +7,14 @@ and only if all its subdocuments are, so messages and streams have one parser an
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
 from broker.errors import MessageError
-from broker.limits import Limits
+from broker.limits import FREE_EXPANSION_BYTES
 from broker.streaming.input.cutter import Cut, content_size, cut
 from broker.streaming.runtime.kernel import MemoryBudget
-from broker.xml import error_messages
+from broker.xml import error_messages, version_1_1
+from broker.xml.parameter_entities import expand_parameter_entities
 from broker.xml.reader import Reader
 from broker.xml.tape import Tape
 
@@ -24,8 +24,6 @@ LARGEST_TAPE = 1 << 30
 _READING_COST = 4
 # Up to this size, text that must be read again is read again at once, so that results are prompt.
 _SMALL_BYTES = 16 << 10
-# As for a message, entities may always expand by this much.
-_FREE_EXPANSION = 1_000_000
 
 _NAME = re.compile(rb"<([^\s/>]*+)")
 _ATTRIBUTE = re.compile(rb"""\s++([^\s=]++)\s*+=\s*+(?:"[^"]*+"|'[^']*+')""")
@@ -39,6 +37,7 @@ class Subdocument(NamedTuple):
     tape: Tape
     reopened: int
     open_depth: int  # How many elements it leaves open; -1 if it ends the document.
+    in_cdata: bool  # It starts inside a CDATA section.
 
 
 class _Open(NamedTuple):
@@ -49,9 +48,10 @@ class _Open(NamedTuple):
 class SubdocumentReader:
     """A subdocument's tape is good until the next subdocument is asked for."""
 
-    def __init__(self, limits: Limits, budget: MemoryBudget) -> None:
-        self._limits, self._budget = limits, budget
-        self._reader = Reader(replace(limits, message_bytes=LARGEST_TAPE))
+    def __init__(self, reader: Reader, budget: MemoryBudget) -> None:
+        """For one document. The reader must take messages of up to LARGEST_TAPE bytes."""
+        self._reader, self._limits, self._budget = reader, reader.limits, budget
+        self.declaration = b""
         self._pending = bytearray()
         self._wait_for = self._charged = 0
         self._open: list[_Open] = []
@@ -60,8 +60,9 @@ class SubdocumentReader:
         self._line, self._column = 1, 1
         self._bytes_read = self._content = 0
 
-    def feed(self, text: bytes) -> Iterator[Subdocument]:
+    def feed(self, text: bytes, is_xml_1_1: bool) -> Iterator[Subdocument]:
         """Takes UTF-8 without a declaration. What precedes an error is yielded before it."""
+        self.declaration = version_1_1.DECLARATION if is_xml_1_1 else b""
         self._pending += text
         if len(self._pending) >= self._wait_for:
             yield from self.flush()
@@ -88,7 +89,8 @@ class SubdocumentReader:
         yield from self.flush()
         if self._open or self._in_prolog:
             self._refuse()
-        yield Subdocument(self._read_rest(), -1, -1)
+        self._budget.hold(-self._charged)
+        yield Subdocument(self._read_rest(), -1, -1, False)
 
     def place(self) -> str:
         """Where the text that has been fed ends."""
@@ -101,9 +103,9 @@ class SubdocumentReader:
     def _prefix(self) -> bytes:
         """Its last tag has a line of its own, which sets the older tags' lines apart."""
         if self._in_prolog:
-            return b""
+            return self.declaration
         tags = b"".join(tag.start for tag in self._open)[:-1] + b"\n>" if self._open else b"<x\n/>"
-        return self._doctype + tags + b"<![CDATA[" * self._in_cdata
+        return self.declaration + self._doctype + tags + b"<![CDATA[" * self._in_cdata
 
     def _read(self, text: bytes, found: Cut) -> Tape | None:
         if not found.end:
@@ -117,19 +119,25 @@ class SubdocumentReader:
     def _advance(self, tape: Tape, text: bytes, found: Cut) -> Subdocument:
         reopened = len(self._open) or (0 if self._in_prolog else -1)
         self._open[found.kept :] = [_Open(_start_tag(tag), _end_tag(tag)) for tag in found.opened]
-        self._doctype = self._doctype or found.doctype
+        self._doctype = self._doctype or self._expanded(found.doctype)
+        started_in_cdata = self._in_cdata
         self._in_prolog, self._in_cdata = False, found.in_cdata
         self._line, self._column = _after(self._line, self._column, text[: found.end])
         del self._pending[: found.end]
         if self._doctype:
             self._bound_expansion(found.end, content_size(tape) - 4 * abs(reopened))
-        return Subdocument(tape, reopened, len(self._open))
+        return Subdocument(tape, reopened, len(self._open), started_in_cdata)
+
+    def _expanded(self, doctype: bytes) -> bytes:
+        """Parameter entities are expanded once, and not again for every subdocument."""
+        expansion = expand_parameter_entities(doctype, self._limits, self._reader.html_entities)
+        return expansion.head + doctype[expansion.replaced :] if expansion else doctype
 
     def _bound_expansion(self, size: int, content: int) -> None:
         """The reader bounds each subdocument alone, which would let many small ones add up."""
         self._bytes_read += size
         self._content += content
-        allowed = max(_FREE_EXPANSION, self._limits.entity_expansion * self._bytes_read)
+        allowed = max(FREE_EXPANSION_BYTES, self._limits.entity_expansion * self._bytes_read)
         if self._content - self._bytes_read > allowed:
             raise error_messages.too_expanded(self._limits)
 

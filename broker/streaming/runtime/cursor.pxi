@@ -22,7 +22,7 @@ cdef class MemoryBudget:
     """Counts the bytes that are held for later."""
 
     cdef readonly int64_t limit
-    cdef int64_t held
+    cdef readonly int64_t held
 
     def __init__(self, int64_t limit):
         self.limit = limit
@@ -31,7 +31,7 @@ cdef class MemoryBudget:
         self.held += size
         self.check(0)
 
-    cdef int check(self, int64_t more) except -1:
+    cpdef int check(self, int64_t more) except -1:
         if self.held + more > self.limit:
             raise MessageError(
                 "what must be held to answer is past the memory limit of "
@@ -45,12 +45,12 @@ cdef class Cursor:
     cdef Circuit circuit
     cdef Tape tape
     cdef uint64_t subdocument  # How many have been begun.
-    cdef uint32_t first  # The subdocument's first node that is not a repeated start tag.
-    cdef uint32_t innermost  # The last of those start tags, or the document.
+    cdef Continuation continuation  # Where this tape goes on from the last.
     cdef int open_depth  # Of the innermost node that is left open; -1 after the last.
     cdef uint32_t node
     cdef uint32_t depth
     cdef uint64_t serial  # The node's number in the whole document.
+    cdef uint64_t visits  # How many nodes have been visited, in all documents.
     cdef vector[GateId] scratch  # Released once the node has been visited.
     cdef vector[GateId] until_tag_ends  # Sealed after the element's attributes.
     cdef vector[EndAction] end_actions
@@ -113,6 +113,10 @@ cdef class Register:
 
     cdef int finish(self, Cursor cursor) except -1:
         """The document has ended."""
+        return 0
+
+    cdef int restart(self, Cursor cursor) except -1:
+        """Forget the document that has ended, before the next."""
         return 0
 
 

@@ -2,14 +2,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from broker.streaming.tree_evaluation import SubtreeQuery
+from broker.xml.serializer import Envelope
 from broker.xml.tape import Tape
 
 MAX_PATHS: int
 
 class MemoryBudget:
     limit: int
+    held: int
     def __init__(self, limit: int) -> None: ...
     def hold(self, size: int) -> None: ...
+    def check(self, more: int) -> int: ...
 
 class Register: ...
 
@@ -57,6 +60,7 @@ NEEDS: dict[str, int]
 
 class Output:
     need: int
+    gives_serials: bool
 
 class Nodes(Output):
     def __init__(self, tag: object, need: int, first: float = 1, last: float = ...) -> None: ...
@@ -90,6 +94,8 @@ class _Automaton(Protocol):
 
 class TapeWalker:
     nodes: int
+    envelopes: list[Envelope]
     def __init__(self, automaton: _Automaton, budget: MemoryBudget) -> None: ...
-    def read(self, tape: Tape, reopened: int, open_depth: int) -> None: ...
+    def read(self, tape: Tape, reopened: int, open_depth: int, in_cdata: bool) -> None: ...
+    def restart(self) -> None: ...
     def take_results(self) -> list[tuple[Any, Any]]: ...

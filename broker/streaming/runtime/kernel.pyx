@@ -11,7 +11,7 @@ from libcpp.algorithm cimport lower_bound
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from broker.xml.serializer cimport XmlWriter, name_of
+from broker.xml.serializer cimport Continuation, Envelope, XmlWriter, name_of
 from broker.xml.simd cimport lowest_bit
 from broker.xml.tape cimport ATTRIBUTE, ELEMENT, TEXT, Node, Tape
 from broker.xpath.functions.values cimport (

@@ -116,6 +116,11 @@ cdef class OrderRegister(AxisRegister):
             self.pop(cursor, action)
         return 0
 
+    cdef int restart(self, Cursor cursor) except -1:
+        cursor.circuit.release(self.gate)
+        self.gate, self.depth, self.count = FALSE, 0, 0
+        return 0
+
 
 cdef class Preceding(OrderRegister):
     cdef GateId read(self, Cursor cursor) except NO_GATE:

@@ -9,7 +9,7 @@ cdef class Residual:
     cdef Register source
     cdef uint8_t decisive
     cdef bint negated, races
-    cdef uint64_t visit  # One more than the serial of the node that `gate` is the value at.
+    cdef uint64_t visit  # The visit that `gate` is the value at.
     cdef GateId gate
 
     def __init__(self, str op="and", tuple parts=(), Register source=None):
@@ -19,9 +19,9 @@ cdef class Residual:
 
     cdef GateId value(self, Cursor cursor) except NO_GATE:
         """Computed once for a node, and held until the node has been visited."""
-        if self.visit != cursor.serial + 1:
+        if self.visit != cursor.visits:
             self.gate = self.join(cursor) if self.source is None else self.source.read(cursor)
-            self.visit = cursor.serial + 1
+            self.visit = cursor.visits
             if self.gate > TRUE:
                 cursor.scratch.push_back(self.gate)
         return cursor.circuit.known(self.gate)

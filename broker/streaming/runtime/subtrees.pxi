@@ -11,11 +11,10 @@ cdef enum:
 @cython.no_gc
 cdef class Subtree(NodeBuffer):
     cdef GateId gate
-    cdef uint64_t serial
 
     cdef int hold(self, Cursor cursor, GateId gate) except -1:
         self.point(cursor, MARKUP)
-        self.gate, self.serial = cursor.circuit.retain(gate), cursor.serial
+        self.gate = cursor.circuit.retain(gate)
         self.wanted, self.cost = 1, SUBTREE_COST
         return 0
 
@@ -37,7 +36,8 @@ cdef class SubtreeRegister(Register):
         """The value, and the subtree's own node on the tape that it was evaluated on."""
         if subtree.copy is None:
             return self.evaluate_at(cursor, subtree.node), subtree.node
-        return self.query.evaluate_copy(<bytes>subtree.copy.xml, subtree.kind)
+        cdef bytes copy = subtree.copy.xml
+        return self.query.evaluate_copy(copy, subtree.kind, cursor.tape.is_xml_1_1)
 
 
 @cython.final

@@ -43,15 +43,23 @@ cdef class TapeWalker:
     cdef uint32_t generation
     cdef uint64_t offset  # From a node's index on this tape to its serial.
     cdef readonly uint64_t nodes
+    cdef public list envelopes  # Each records the document as it passes.
 
     def __init__(self, automaton, MemoryBudget budget):
         self.automaton, self.cursor, self.states = automaton, Cursor(budget), []
+        self.envelopes = []
+
+    def restart(self):
+        """Get ready for the next document, keeping the automaton that has been built."""
+        for register in self.automaton.registers():
+            (<Register>register).restart(self.cursor)
+        self.nodes = 0
 
     def take_results(self):
         results, self.cursor.results = self.cursor.results, []
         return results
 
-    def read(self, Tape tape not None, int reopened, int open_depth):
+    def read(self, Tape tape not None, int reopened, int open_depth, bint in_cdata):
         """The tape repeats `reopened` start tags, or at -1 has a stand-in for the ended root."""
         cdef Cursor cursor = self.cursor
         if tape is not cursor.tape or tape.generation != self.generation:
@@ -59,9 +67,12 @@ cdef class TapeWalker:
         self.symbols.resize(tape.name_count, UNKNOWN)
         self.generation, cursor.tape, cursor.open_depth = tape.generation, tape, open_depth
         cursor.subdocument += 1
+        cursor.continuation = Continuation(1, 0, open_depth, in_cdata)
         cdef uint32_t node = 0 if self.frames.empty() else self.resume(reopened)
         self.offset = self.nodes - node
         self.nodes += tape.count - node
+        for envelope in self.envelopes:
+            (<Envelope>envelope).record(tape, cursor.continuation, self.offset)
         if not node:
             self.open(0, self.transition(self.automaton.start, 0))
             node = 1
@@ -144,6 +155,7 @@ cdef class TapeWalker:
         cdef GateId gate
         cursor.node, cursor.depth = node, cursor.tape.nodes[node].depth
         cursor.serial = self.offset + node
+        cursor.visits += 1
         for i in range(transition.size):
             if (<Register>transition.registers[i]).wants(cursor):
                 gate = (<Residual>transition.residuals[i]).value(cursor)
@@ -187,20 +199,19 @@ cdef class TapeWalker:
         cdef Tape tape = cursor.tape
         cdef vector[NodePart] parts = vector[NodePart](1, self.part(0))
         cdef uint32_t node = tape.nodes[1].end if reopened < 0 else 1
-        cursor.innermost = 0
         while <int>parts.size() <= reopened:
             parts.push_back(self.part(node))
-            cursor.innermost = node
+            cursor.continuation.inside = node
             node += 1
             while node < tape.count and tape.nodes[node].kind == ATTRIBUTE:
                 node += 1
-        cursor.first = node
+        cursor.continuation.first = node
         if self.in_text:
             if node < tape.count and tape.nodes[node].kind == TEXT:
-                if tape.nodes[node].parent == cursor.innermost:
+                if tape.nodes[node].parent == cursor.continuation.inside:
                     parts.push_back(self.part(node))
                     node += 1
-            if node == cursor.first:
+            if node == cursor.continuation.first:
                 ends = node < tape.count or cursor.open_depth != reopened
                 parts.push_back(NodePart(text_at(b"", 0), 0, ends))
             self.in_text = not parts.back().is_last

@@ -12,6 +12,8 @@ from broker.xml.serializer import text_of
 from tests.streaming import samples
 from tests.streaming.oracle import Parts, dripped, scattered
 from tests.streaming.test_agreement import ROUNDS
+from tests.xml.as_sent import READ, REFUSED
+from tests.xml.messages import random_message
 
 BOX = '<box item="café">thé</box>'
 
@@ -119,6 +121,29 @@ def test_bad_streams_are_refused_with_the_cause_and_the_place(data, reason):
     for source in (data, dripped(data, 1 + len(data) // 100)):
         with pytest.raises(MessageError, match=re.escape(reason)):
             list(select("//nothing", source))
+
+
+@pytest.mark.parametrize("sent", READ + REFUSED)
+@pytest.mark.parametrize("many", [False, True])
+def test_a_stream_is_read_or_refused_as_its_message_is(sent, many):
+    settings = {**sent.settings, "headers": {"Content-Type": sent.content_type}, "many": many}
+    for source in (sent.data, dripped(sent.data, 1 + len(sent.data) // 500), dripped(sent.data, 7)):
+        got = as_stream(source, **settings)
+        assert sent.read in str(got) if sent.refused else got == sent.read
+
+
+def test_random_messages_keep_their_cdata_and_characters_however_they_are_cut():
+    rng = random.Random(1)
+    for _ in range(200):
+        data = random_message(rng)
+        if isinstance(message := as_message(data), str):
+            assert as_stream(scattered(data, rng)) == message, data
+
+
+def test_control_characters_reach_every_plan():
+    data = b"<?xml version='1.1'?><r><a><b>1&#29;</b><c>1&#29;</c></a></r>"
+    for xpath in ("//a[b = c]/b", "//b[. = /r/a/c]", "//b[text()[string-length() = 2]]"):
+        assert list(select(xpath, dripped(data))) == ['<?xml version="1.1"?><b>1&#29;</b>']
 
 
 def test_gzip_in_memory_is_refused_as_a_message_is():

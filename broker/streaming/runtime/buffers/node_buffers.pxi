@@ -10,12 +10,13 @@ cdef enum Need:
     NAME
 
 cdef enum:
-    OVERHEAD = 200  # The two objects, and the allocator's part.
+    OVERHEAD = 200  # The two objects, and the allocator's overhead.
 
 
 @cython.no_gc
 cdef class NodeBuffer(PartReader):
     cdef uint32_t node
+    cdef uint64_t serial
     cdef uint8_t kind
     cdef Need need
     cdef uint32_t wanted  # By how many.
@@ -33,7 +34,7 @@ cdef class NodeBuffer(PartReader):
     cdef int point(self, Cursor cursor, Need need) except -1:
         """Stand for the cursor's node."""
         self.node, self.depth, self.budget = cursor.node, cursor.depth, cursor.budget
-        self.kind = cursor.tape.nodes[self.node].kind
+        self.serial, self.kind = cursor.serial, cursor.tape.nodes[self.node].kind
         self.need = VALUE if need == MARKUP and self.kind in (ATTRIBUTE, TEXT) else need
         self.is_whole = need == NAME or not cursor.is_unfinished(self.node)
         self.cost = 1
@@ -62,9 +63,7 @@ cdef class NodeBuffer(PartReader):
         if self.need == VALUE:
             self.copy.xml.append(part.text.data, part.text.size)
         else:
-            self.copy.extend(
-                cursor.tape, part.node, cursor.innermost, cursor.first, cursor.open_depth
-            )
+            self.copy.extend(cursor.tape, part.node, cursor.continuation)
         self.charge()
         self.is_whole = part.is_last
         return not part.is_last
@@ -84,10 +83,12 @@ cdef class NodeBuffer(PartReader):
         cdef Text text
         if self.cached is not None:
             return self.cached
-        if self.copy is None and self.need == MARKUP:
-            writer = XmlWriter.__new__(XmlWriter)
-            writer.begin(cursor.tape, self.node, cursor.open_depth)
-            self.cached = writer.xml.decode()
+        if self.need == MARKUP:
+            writer = self.copy
+            if writer is None:
+                writer = XmlWriter.__new__(XmlWriter)
+                writer.begin(cursor.tape, self.node, cursor.open_depth)
+            self.cached = writer.finished()
         else:
             text = self.text(cursor)
             self.cached = text.data[:text.size].decode()

@@ -13,6 +13,7 @@ cdef enum Function:
 cdef class Output:
     cdef object tag
     cdef readonly Need need
+    cdef public bint gives_serials  # An element comes as its serial, for an Envelope to write.
 
     cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
         """Return whether it is full. `times` is 1 unless nothing is needed of the nodes."""
@@ -20,6 +21,16 @@ cdef class Output:
 
     cdef int finish(self, Cursor cursor) except -1:
         return 0
+
+    cdef void restart(self) noexcept:
+        pass
+
+    cdef inline object result_of(self, Cursor cursor, NodeBuffer buffer):
+        if buffer is None:
+            return True
+        if self.gives_serials and buffer.kind == ELEMENT:
+            return buffer.serial
+        return buffer.result(cursor)
 
 
 @cython.final
@@ -34,8 +45,11 @@ cdef class Nodes(Output):
     cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
         self.position += 1
         if self.first <= self.position <= self.last:
-            cursor.results.append((self.tag, True if buffer is None else buffer.result(cursor)))
+            cursor.results.append((self.tag, self.result_of(cursor, buffer)))
         return self.position + 1 > self.last
+
+    cdef void restart(self) noexcept:
+        self.position = 0
 
 
 @cython.final
@@ -46,13 +60,16 @@ cdef class LastNode(Output):
         self.tag, self.need = tag, need
 
     cdef int take(self, Cursor cursor, NodeBuffer buffer, object stack, uint64_t times) except -1:
-        self.latest = True if buffer is None else buffer.result(cursor)
+        self.latest = self.result_of(cursor, buffer)
         return 0
 
     cdef int finish(self, Cursor cursor) except -1:
         if self.latest is not None:
             cursor.results.append((self.tag, self.latest))
         return 0
+
+    cdef void restart(self) noexcept:
+        self.latest = None
 
 
 @cython.final
@@ -97,6 +114,9 @@ cdef class Aggregate(Output):
         if not self.running:
             cursor.results.append((self.tag, self.value()))
         return 0
+
+    cdef void restart(self) noexcept:
+        self.count = self.total = 0
 
     cdef double value(self) noexcept:
         if self.function == COUNT:

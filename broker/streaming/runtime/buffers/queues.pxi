@@ -92,6 +92,16 @@ cdef class Queue(Register):
             (<Output>output).finish(cursor)
         return 0
 
+    cdef int restart(self, Cursor cursor) except -1:
+        cdef int i
+        self.open_outputs = 0
+        for i in range(len(self.by_bit)):
+            if self.by_bit[i] is not None:
+                (<Output>self.by_bit[i]).restart()
+                self.mask.words[self.first_word + (i >> 6)] |= <uint64_t>1 << (i & 63)
+                self.open_outputs += 1
+        return 0
+
     cdef int merge_last(self, Cursor cursor) except -1:
         cdef Circuit circuit = cursor.circuit
         if self.last is self.head or self.last.previous == <void*>self.head:
