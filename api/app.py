@@ -9,10 +9,12 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
+from api.connections import connection_limit
 from api.gate import Gate, needs_key
 from api.keys import Keys
 from api.metrics import Metrics
 from api.problems import MEDIA_TYPE, ProblemDocument, answer_with_problems
+from api.readers import Readers
 from api.routes import routers
 from api.routes.context import Context
 from api.settings import Settings
@@ -37,7 +39,10 @@ class _Application(FastAPI):
                 responses = route["responses"]
                 responses.pop("422", None)
                 responses["4XX"] = {"description": "Refused", **problem}
-                responses["503"] = {"description": "The log is away: try again", **problem}
+                responses["503"] = {
+                    "description": "The log is away or the broker is full: try again",
+                    **problem,
+                }
                 if needs_key(path):
                     route["security"] = [{"key": []}]
         return document
@@ -54,7 +59,11 @@ def create_app(settings: Settings, service: Service, metrics: Metrics) -> ASGIAp
         generate_unique_id_function=lambda route: route.name,
     )
     admin_key = settings.admin_key.get_secret_value() if settings.admin_key else None
-    context = app.state.context = Context(settings, service, Keys(service, admin_key), metrics)
+    # A quarter of the connections are kept for callers that do not read.
+    readers = Readers(min(settings.readers, connection_limit() * 3 // 4), settings.reader_bytes)
+    metrics.follow(readers)
+    context = Context(settings, service, Keys(service, admin_key), metrics, readers)
+    app.state.context = context
     answer_with_problems(app)
     for router in routers():
         app.include_router(router)

@@ -5,18 +5,27 @@ security headers, and the outcome is logged. Which role may call a route is said
 """
 
 import logging
+import re
 import time
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.keys import Caller, Keys
-from api.problems import REFUSALS, Problem, problem_of
+from api.logs import Repeats
+from api.parameters import unknown_parameters
+from api.problems import REFUSALS, THROTTLED, Problem, problem_of
 from api.rates import Rates
 from api.settings import Settings, is_loopback
 
 _log = logging.getLogger("api.requests")
+_parameter_log = logging.getLogger("api.parameters")
+_parameter_log.addFilter(Repeats())
+
+# The key in a request's scope under which a route may put more fields for its line of the log.
+LOG_FIELDS = "log_fields"
+_RESOURCE = re.compile(r"/v1/(?P<kind>subscription|key|job|webhook)s/(?!bulk$)(?P<id>[^/]+)")
 
 _POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -52,10 +61,13 @@ class Gate:
 
         async def reply(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_HEADERS]
-                _log_request(scope, message["status"], started)
+                message["headers"] = [*message.get("headers", ()), *_HEADERS, *_warnings(scope)]
+                _log_request(scope, message, started)
             await send(message)
 
+        if scope["method"] == "HEAD" and not scope["path"].startswith("/v1/"):
+            # The server, which keeps the original, leaves out the body.
+            scope = {**scope, "method": "GET"}
         headers = Headers(scope=scope)
         try:
             self._check_host(headers.get("host", ""))
@@ -68,7 +80,20 @@ class Gate:
             return
         if scope["path"] != _PUBLISH:
             receive = _bounded(receive, self._settings.request_bytes)
+        if "caller" in scope and scope["caller"].key is not None:
+            receive = self._until_revoked(receive, scope["caller"])
         await self._app(scope, receive, reply)
+
+    def _until_revoked(self, receive: Receive, caller: Caller) -> Receive:
+        """An upload can be made to last, and must not outlive its key."""
+
+        async def checked() -> Message:
+            message = await receive()
+            if message.get("body"):
+                self._keys.check_unrevoked(caller)
+            return message
+
+        return checked
 
     def _check_host(self, host: str) -> None:
         """A web page can point its own name at 127.0.0.1, but it cannot hide that name."""
@@ -133,20 +158,33 @@ def _address(scope: Scope) -> str:
     return str(scope["client"][0]) if scope.get("client") else "local"
 
 
-def _log_request(scope: Scope, status: int, started: float) -> None:
-    """Changes and refusals are logged; traffic, and floods of it, only when debugging."""
+def _warnings(scope: Scope) -> list[tuple[bytes, bytes]]:
+    warnings = unknown_parameters(scope)
+    for warning in warnings:
+        _parameter_log.warning(warning, extra=_described(scope))
+    return [(b"xpush-warning", warning.encode()) for warning in warnings]
+
+
+def _log_request(scope: Scope, start: Message, started: float) -> None:
+    """Changes and refusals are logged. Traffic, and refusals of a flood, only when debugging."""
+    status = start["status"]
     change = scope["method"] not in _READS and scope["path"] not in _TRAFFIC
-    notable = status != 429 and (change or status >= 400)
+    notable = status != 429 and THROTTLED not in scope and (change or status >= 400)
     level = logging.INFO if notable else logging.DEBUG
     if not _log.isEnabledFor(level):
         return
+    fields = _described(scope)
+    fields |= {"status": status, "ms": round((time.perf_counter() - started) * 1000, 1)}
+    location = dict(start["headers"]).get(b"location", b"").decode("latin-1")
+    for path in (scope["path"], unquote(location)):
+        if named := _RESOURCE.match(path):
+            fields[named["kind"]] = named["id"]
+    _log.log(level, "request", extra=fields | scope.get(LOG_FIELDS, {}))
+
+
+def _described(scope: Scope) -> dict[str, object]:
+    fields = {"method": scope["method"], "path": scope["path"], "client": _address(scope)}
     caller: Caller | None = scope.get("caller")
-    fields = {
-        "method": scope["method"],
-        "path": scope["path"],
-        "status": status,
-        "ms": round((time.perf_counter() - started) * 1000, 1),
-        "client": _address(scope),
-        "caller": caller and (caller.key.name if caller.key else caller.role),
-    }
-    _log.log(level, "request", extra=fields)
+    if caller is None or caller.key is None:
+        return fields | {"caller": caller and caller.role}
+    return fields | {"caller": caller.key.name, "caller_key": caller.key.id}

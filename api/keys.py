@@ -14,12 +14,14 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from api.problems import Problem
+from api.problems import Problem, unauthorised
 from broker.service import Service
 from broker.service.access import ADMIN, Access
+from broker.service.grants import access_of
 
 Role = Literal["admin", "publisher", "subscriber", "monitor"]
 _TOKEN = re.compile(r"xpush_([0-9a-f]{16})_[A-Za-z0-9_-]{43}")
+OwnerName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$")]
 _TopicPart = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")]
 
 
@@ -28,8 +30,7 @@ class Grant(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    name: str = Field(
-        pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$",
+    name: OwnerName = Field(
         description="Owns a subscriber's subscriptions. Keys of one name share them.",
         examples=["billing"],
     )
@@ -44,6 +45,9 @@ class Grant(BaseModel):
         description="The input topics it may publish to or see: by default the first.",
     )
     quota: int = Field(1000, ge=0, le=10**9, description="The most subscriptions it may own.")
+    topic_quota: int | None = Field(
+        None, ge=0, le=10**9, description="The most topics it may own: by default its quota."
+    )
     rate_limit: int = Field(200, ge=1, le=10**9, description="Requests a second.")
 
 
@@ -57,6 +61,11 @@ class Key(Grant):
 
 class IssuedKey(Key):
     key: str = Field(description="The bearer token. It is shown this once.")
+    withheld_topics: list[str] = Field(
+        [],
+        description="Topics under its prefix that are another's until the admin hands them over. "
+        "Absent if there are none.",
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,10 +77,6 @@ class Caller:
 
 def _digest(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()
-
-
-def _unauthorised(detail: str) -> Problem:
-    return Problem(401, detail, {"WWW-Authenticate": 'Bearer realm="xpush"'})
 
 
 class Keys:
@@ -90,22 +95,20 @@ class Keys:
         scheme, _, token = (authorization or "").partition(" ")
         token = token.strip()
         if scheme.lower() != "bearer" or not token:
-            raise _unauthorised("this broker needs a key, as 'Authorization: Bearer KEY'")
+            raise unauthorised("this broker needs a key, as 'Authorization: Bearer KEY'")
         digest = _digest(token)
         if hmac.compare_digest(digest, self._admin_digest):
             return Caller("admin")
         parts = _TOKEN.fullmatch(token)
         stored = await self._service.keys.get(parts[1]) if parts else None
         if stored is None or not hmac.compare_digest(digest, stored["sha256"]):
-            raise _unauthorised("this key is wrong or revoked")
+            raise unauthorised("this key is wrong or revoked")
         key = Key.model_validate(stored)
-        access = Access(
-            owner=key.name,
-            topic_prefix=key.topic_prefix or "",
-            inputs=frozenset(key.inputs or ()),
-            quota=key.quota,
-        )
-        return Caller(key.role, access, key)
+        return Caller(key.role, access_of(key.id, stored), key)
+
+    def check_unrevoked(self, caller: Caller) -> None:
+        """For a call under way. Another replica's revocation shows within a second."""
+        self._service.grants.check_key(caller.access)
 
     async def issue(self, grant: Grant) -> IssuedKey:
         if not self.required:
@@ -115,32 +118,20 @@ class Keys:
             key.inputs = self._inputs(key.inputs)
         if key.role == "subscriber":
             key.topic_prefix = key.topic_prefix or f"{key.name}."
-            await self._check_prefix(key.name, key.topic_prefix)
         token = f"xpush_{key.id}_{secrets.token_urlsafe(32)}"
         stored = {**key.model_dump(mode="json"), "sha256": _digest(token)}
-        await self._service.keys.put(key.id, stored)
-        return IssuedKey(key=token, **key.model_dump())
+        withheld = await self._service.owners.add_key(key.id, stored)
+        issued = IssuedKey(key=token, **key.model_dump())
+        if withheld:
+            issued.withheld_topics = withheld
+        return issued
 
     async def all(self) -> list[Key]:
         stored = await self._service.keys.all()
         return sorted(map(Key.model_validate, stored.values()), key=lambda key: key.created)
-
-    async def revoke(self, key_id: str) -> None:
-        if not await self._service.keys.delete(key_id):
-            raise Problem(404, f"there is no key {key_id!r}")
 
     def _inputs(self, names: list[str] | None) -> list[str]:
         for name in names or ():
             if not self._service.topics.is_input(name):
                 raise Problem(422, f"{name!r} is not an input topic", field="inputs")
         return names or [self._service.publishing.input_topic(None, ADMIN)]
-
-    async def _check_prefix(self, name: str, prefix: str) -> None:
-        """Two subscribers with overlapping prefixes could read and write each other's topics."""
-        for other in await self.all():
-            if other.role != "subscriber" or other.name == name:
-                continue
-            theirs = other.topic_prefix or ""
-            if prefix.startswith(theirs) or theirs.startswith(prefix):
-                detail = f"the prefix {prefix!r} overlaps {theirs!r}, which {other.name!r} has"
-                raise Problem(409, detail, field="topic_prefix")

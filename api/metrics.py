@@ -6,15 +6,15 @@ scraped adds them up.
 
 import asyncio
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from api.readers import Readers
 from broker.service import Observation, Service
 from broker.transport.log import LogError
 
@@ -33,10 +33,13 @@ _MATCHER_COUNTS = {
     "recoded": "Messages read as UTF-8 though they declared another encoding.",
     "timeouts": "Times that a filter ran out of time on a message.",
 }
-_MATCHER_SIZES = {
+_SIZES = {
     "states": "States of the machine in the cache.",
     "cache_bytes": "Bytes in the machine's cache.",
+    "readers": "Reads, long polls and streams under way.",
+    "reader_bytes": "Bytes of large pages that readers have yet to take.",
 }
+_CONDITIONS = ("throttled", "parked")
 _LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
 
@@ -68,7 +71,7 @@ class Metrics:
         self._counted = dict.fromkeys(_MATCHER_COUNTS, 0)
         self._gauges = {
             name: Gauge(f"xpush_{name}", meaning, registry=registry, multiprocess_mode="livesum")
-            for name, meaning in _MATCHER_SIZES.items()
+            for name, meaning in _SIZES.items()
         }
         self._gauges["hit_ratio"] = Gauge(
             "xpush_hit_ratio",
@@ -76,6 +79,21 @@ class Metrics:
             registry=registry,
             multiprocess_mode="liveall",
         )
+        self._readers: Readers | None = None
+        self._conditions = Gauge(
+            "xpush_log_condition",
+            "1 while the log slows routing in this way.",
+            ["condition"],
+            registry=registry,
+            multiprocess_mode="livemax",
+        )
+        self._damaged = Counter(
+            "xpush_damaged_records", "Records found damaged, and passed over.", registry=registry
+        )
+        self._damaged_counted = 0
+
+    def follow(self, readers: Readers) -> None:
+        self._readers = readers
 
     def observe(self, observation: Observation) -> None:
         for name, counter in self._routed.items():
@@ -89,18 +107,28 @@ class Metrics:
             for topic in service.topics.inputs:
                 counter.labels(topic)
         while True:
-            self._sample(service.engine())
+            self._sample(service)
             await asyncio.sleep(1)
 
     async def exposition(self, service: Service) -> bytes:
-        self._sample(service.engine())
+        self._sample(service)
         shared = os.environ.get(SHARED_FOLDER)
         own = MultiProcessCollector(None, shared) if shared else self._registry  # type: ignore[no-untyped-call]
         return generate_latest(_Scrape([*own.collect(), *await _of_the_group(service)]))
 
-    def _sample(self, matcher: Mapping[str, Any]) -> None:
+    def _sample(self, service: Service) -> None:
+        matcher = service.engine()
+        sizes = dict(matcher)
+        if self._readers is not None:
+            sizes |= {"readers": self._readers.count, "reader_bytes": self._readers.held}
         for name, gauge in self._gauges.items():
-            gauge.set(matcher.get(name, 0))
+            gauge.set(sizes.get(name, 0))
+        conditions = service.conditions()
+        for name in {*_CONDITIONS, *conditions}:
+            self._conditions.labels(name).set(name in conditions)
+        damaged = sum(each.end - each.start for each in service.damage())
+        self._damaged.inc(max(0, damaged - self._damaged_counted))
+        self._damaged_counted = damaged
         for name, counter in self._counts.items():
             count = matcher.get(name, 0)
             counter.inc(max(0, count - self._counted[name]))

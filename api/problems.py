@@ -26,6 +26,8 @@ from broker.service.errors import (
 from broker.transport.log import LogError, TooLarge, TopicRefused
 
 MEDIA_TYPE = "application/problem+json"
+# In the scope of a request that was refused for load. There may be a flood of those.
+THROTTLED = "throttled"
 
 # The first kind that an error is of gives its status.
 _STATUSES: dict[type[Exception], int] = {
@@ -89,7 +91,9 @@ def problem_of(error: Exception) -> Problem:
         return error
     status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
     if isinstance(error, Throttled):
-        return Problem(status, str(error), {"Retry-After": str(math.ceil(error.retry_after) or 1)})
+        # A client that is turned away should not keep a connection from those that are not.
+        headers = {"Retry-After": str(math.ceil(error.retry_after) or 1), "Connection": "close"}
+        return Problem(status, str(error), headers)
     if isinstance(error, Revoked):
         return unauthorised(str(error))
     if isinstance(error, ServiceError):
@@ -137,12 +141,14 @@ def _invalid_request(error: RequestValidationError) -> Problem:
 async def _respond(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = _invalid_request(error)
+    elif isinstance(error, Throttled):
+        request.scope[THROTTLED] = True
     elif isinstance(error, ClientDisconnect):
         error = Problem(400, "the connection closed before the body ended")
     elif isinstance(error, HTTPException):
         # FastAPI wraps whatever is raised while it reads a body.
-        if isinstance(error.__cause__, Problem):
-            return error.__cause__.response()
+        if isinstance(error.__cause__, REFUSALS):
+            return problem_of(error.__cause__).response()
         error = Problem(error.status_code, error.detail, error.headers)
     return problem_of(error).response()
 

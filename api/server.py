@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager, contextmanager
 import uvicorn
 
 from api.app import create_app
+from api.connections import Acceptor
 from api.metrics import Metrics
 from api.settings import Settings
 from broker.service import Service
@@ -20,6 +21,7 @@ _log = logging.getLogger(__name__)
 _REQUEST_GRACE_SECONDS = 10
 # Longer than load balancers keep an idle connection, so that they are the ones to close it.
 _KEEP_ALIVE_SECONDS = 75
+_UNSENT_BYTES = 128 << 10
 
 
 class _HttpServer(uvicorn.Server):
@@ -38,18 +40,21 @@ def listen(host: str, port: int) -> socket.socket:
         raise OSError(f"cannot listen on {host}:{port}: {reason}") from None
     # Connections inherit it. Without it, a reply's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_NOTSENT_LOWAT"):
+        # The kernel would otherwise take megabytes for each client that has stopped reading.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
     return listener
 
 
-def url_of(listener: socket.socket) -> str:
+def url_of(listener: socket.socket, scheme: str = "http") -> str:
     host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 @asynccontextmanager
 async def serving(settings: Settings, listener: socket.socket) -> AsyncIterator[None]:
     """Routes and answers within the block, and drains on leaving it. Raises LogError."""
-    metrics = Metrics()
+    metrics, tls = Metrics(), settings.tls_context()
     async with Service(settings.log(), settings.options(), metrics.observe) as service:
         config = uvicorn.Config(
             create_app(settings, service, metrics),
@@ -65,15 +70,23 @@ async def serving(settings: Settings, listener: socket.socket) -> AsyncIterator[
             timeout_graceful_shutdown=_REQUEST_GRACE_SECONDS,
         )
         server = _HttpServer(config)
-        answering = asyncio.create_task(server.serve([listener]))
-        watching = asyncio.create_task(metrics.watch(service))
-        _log.info("listening", extra={"url": url_of(listener)})
+        acceptor = Acceptor(listener, server, tls, settings.reader_bytes)
+        answering = asyncio.create_task(server.serve(sockets=[]))
+        acceptor.start()
+        chores = [
+            asyncio.create_task(each) for each in (metrics.watch(service), acceptor.drop_stalled())
+        ]
+        _log.info("listening", extra={"url": url_of(listener, "https" if tls else "http")})
         try:
             yield
         finally:
             _log.info("draining")
             service.end_waits()
+            acceptor.stop()
             server.should_exit = True
-            watching.cancel()
-            await answering
+            try:
+                await answering
+            finally:
+                for chore in chores:
+                    chore.cancel()
     _log.info("stopped")

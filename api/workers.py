@@ -18,6 +18,7 @@ from multiprocessing.process import BaseProcess
 
 from prometheus_client.multiprocess import mark_process_dead
 
+from api.connections import raise_descriptor_limit
 from api.logs import configure_logs
 from api.metrics import SHARED_FOLDER
 from api.server import listen, serving
@@ -38,6 +39,7 @@ def run(settings: Settings) -> None:
     configure_logs(settings.log_level, settings.log_format)
     for warning in settings.warnings():
         _log.warning(warning)
+    raise_descriptor_limit()
     with listen(settings.host, settings.port) as listener:
         if settings.workers == 1:
             asyncio.run(_serve(settings, listener))

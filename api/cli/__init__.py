@@ -26,6 +26,7 @@ _COMMANDS = {
         "preview": ("history", "Count the past messages that a filter matches."),
         "replay": ("history", "Deliver past matches, or dead letters again."),
         "jobs": ("history", "List or cancel replays."),
+        "topics": ("topics", "List, delete and hand over topics."),
         "keys": ("keys", "Issue, list and revoke keys."),
     },
     "Without a broker": {

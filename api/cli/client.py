@@ -10,6 +10,7 @@ import click
 import httpx
 
 from api.cli.options import Command
+from api.cli.output import warn
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 # A bulk call of half a million subscriptions takes minutes.
@@ -44,6 +45,7 @@ class Client:
         except httpx.InvalidURL as error:
             raise ValueError(f"--url: {error}") from None
         self._url = address.copy_with(username=None, password=None)
+        self.reply_headers = httpx.Headers()
         key = (key or "").strip()
         if not (key.isascii() and key.isprintable()):
             raise ValueError("the key has a character that no key has")
@@ -101,6 +103,8 @@ class Client:
             ):
                 break
             time.sleep(1)
+        self.reply_headers = response.headers
+        warn(response.headers.get_list("xpush-warning"))
         return self._result(response)
 
     def _result(self, response: httpx.Response) -> Any:

@@ -6,7 +6,7 @@ import click
 
 from api.cli import options
 from api.cli.client import Client, calls_broker, segment
-from api.cli.output import note, short_time, show_json, show_table
+from api.cli.output import counted, note, short_time, show_json, show_table
 
 
 @click.group()
@@ -31,6 +31,7 @@ def keys() -> None:
     help="Grant it; may repeat.  [default: the first]",
 )
 @click.option("--quota", type=int, metavar="N", help="The most subscriptions.  [default: 1000]")
+@click.option("--topic-quota", type=int, metavar="N", help="The most topics.  [default: the quota]")
 @click.option("--rate-limit", type=int, metavar="N", help="Requests a second.  [default: 200]")
 @options.json_option
 @calls_broker
@@ -48,6 +49,8 @@ def issue(client: Client, as_json: bool, **grant: Any) -> None:
     else:
         print(reply["key"])
         note(f"this key is shown once; its id is {reply['id']}")
+        for topic in reply.get("withheld_topics", ()):
+            note(f"{topic} is another's: see 'xpush topics hand-over --help'")
 
 
 @keys.command("list")
@@ -74,17 +77,28 @@ def _row(key: dict[str, Any]) -> list[object]:
 
 @keys.command()
 @click.argument("id")
+@click.option("--unsubscribe", is_flag=True, help="With a name's last key, end its subscriptions.")
 @options.json_option
 @calls_broker
-def revoke(client: Client, id: str, as_json: bool) -> None:
-    """Revoke a key on every replica. The subscriptions made with it stay.
+def revoke(client: Client, id: str, unsubscribe: bool, as_json: bool) -> None:
+    """Revoke a key on every replica. Without --unsubscribe, its subscriptions go on.
 
     \b
     Example:
       xpush keys revoke 5f0c1e2d3a4b6978
     """
-    client.call("DELETE", f"/v1/keys/{segment(id)}")
+    client.call("DELETE", f"/v1/keys/{segment(id)}", query={"unsubscribe": unsubscribe or None})
+    counts = {
+        name: count
+        for name in ("remaining", "removed")
+        if (count := int(client.reply_headers.get(f"xpush-subscriptions-{name}", 0)))
+    }
     if as_json:
-        show_json({"revoked": id})
-    else:
-        print(f"revoked {id}")
+        show_json({"revoked": id, **counts})
+        return
+    print(f"revoked {id}")
+    if "removed" in counts:
+        note(f"removed {counted(counts['removed'], 'subscription')}")
+    if "remaining" in counts:
+        remaining = counted(counts["remaining"], "subscription")
+        note(f"that was the name's last key, and it still has {remaining}")

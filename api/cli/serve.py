@@ -30,7 +30,8 @@ def serve(**flags: Any) -> None:
     """Serve the API and the console, and route until SIGTERM or Ctrl-C.
 
     Every flag is also a variable: --cache-bytes is XPUSH_CACHE_BYTES. Secrets are variables only:
-    XPUSH_ADMIN_KEY, XPUSH_KAFKA_SASL_PASSWORD and XPUSH_KAFKA_TLS_KEY_PASSWORD.
+    XPUSH_ADMIN_KEY, XPUSH_TLS_KEY_PASSWORD, XPUSH_KAFKA_SASL_PASSWORD and
+    XPUSH_KAFKA_TLS_KEY_PASSWORD.
 
     \b
     Examples:

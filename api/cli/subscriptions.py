@@ -40,7 +40,11 @@ _LONG_IMPORT = 10_000
 @options.namespaces_option
 @options.ordered_option
 @click.option("--select", metavar="XPATH", help="Deliver each result of this, not the message.")
+@click.option("--envelope", is_flag=True, help="Deliver each selected element in its ancestors.")
+@click.option("--format", type=click.Choice(["xml", "json"]), help="Of deliveries.  [default: xml]")
 @options.sources_option
+@click.option("--description", metavar="TEXT", help="Free text.")
+@click.option("--owner", metavar="NAME", help="For the admin: the subscriber that it belongs to.")
 @click.option("--replace", is_flag=True, help="Replace the subscription of that id, if any.")
 @options.json_option
 @calls_broker
@@ -54,7 +58,10 @@ def subscribe(
       xpush subscribe '/order[total > 100]' orders.big --id big
       xpush subscribe '//p:Amt[@Ccy = "CHF"]' swiss --ns p=urn:example:pay
     """
-    body = {**fields, "sources": sources or None}
+    # What has its default is left out, so that an older broker takes the rest.
+    body = {name: value for name, value in fields.items() if value not in (None, False)}
+    if sources:
+        body["sources"] = sources
     if replace and fields["id"]:
         reply = client.call("PUT", f"{_PATH}/{segment(fields['id'])}", body=body)
     else:
@@ -63,7 +70,7 @@ def subscribe(
         show_json(reply)
         return
     print(one_line(reply["id"]))
-    warn(reply["warnings"])
+    warn([*reply["warnings"], *filter(None, [reply["reason"]])])
     if reply["every_message"]:
         note("note: this filter is evaluated on every message; 'xpush explain' says why")
 

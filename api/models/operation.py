@@ -19,3 +19,9 @@ class StatisticsReply(BaseModel):
 
 class Health(BaseModel):
     status: Literal["ok"] = "ok"
+
+
+class Readiness(Health):
+    warnings: list[str] = Field(
+        default=[], description="What slows routing. Absent if nothing does."
+    )

@@ -3,10 +3,10 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, StrictBool, model_validator
 
 from api.models.base import Filter, Plan, Sources
-from broker.routing.subscription import Subscription
+from broker.routing.subscription import Format, Subscription
 
 Status = Literal["active", "failing", "suspended"]
 
@@ -17,7 +17,14 @@ class NewSubscription(Filter):
     select: str | None = Field(
         None, description="Deliver each result of this in place of the message.", examples=[None]
     )
+    envelope: StrictBool = Field(
+        default=False, description="Deliver each element of the select inside its ancestors."
+    )
+    format: Format = Field("xml", description="With json, deliveries are converted.")
     sources: Sources = None
+    description: str | None = Field(
+        None, max_length=4096, description="Free text.", examples=[None]
+    )
     owner: str | None = Field(
         None, description="A subscriber's name. Only the admin can set it.", examples=[None]
     )
@@ -40,6 +47,9 @@ class NewSubscription(Filter):
             select=self.select,
             sources=None if self.sources is None else tuple(self.sources),
             owner=self.owner,
+            envelope=self.envelope,
+            format=self.format,
+            description=self.description,
         )
 
 
@@ -50,11 +60,14 @@ class SubscriptionReply(BaseModel):
     namespaces: dict[str, str] | None
     ordered: bool
     select: str | None
+    envelope: bool
+    format: Format
     sources: list[str] | None
+    description: str | None
     owner: str | None
     created: datetime
     status: Status
-    reason: str | None = Field(description="Why it is failing or suspended.")
+    reason: str | None = Field(description="Why it gets less than it asks for.")
     warnings: list[str] = Field(description="What is valid, but seldom meant.")
     plan: Plan | None = Field(description="How the filter runs.")
     every_message: bool | None = Field(description="Whether it is evaluated on every message.")

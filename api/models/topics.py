@@ -1,12 +1,21 @@
 """Topics, and the records read from them."""
 
 import base64
-from typing import Annotated, Any, Literal, NotRequired
+from typing import Annotated, Any, NotRequired
 
 from pydantic import BaseModel, Field
 from typing_extensions import TypedDict
 
+from api.keys import OwnerName
+from api.models.base import Input
 from broker.routing.records import Record
+from broker.service.topic_admin import Kind
+
+
+class HeaderItem(TypedDict):
+    name: str
+    value: NotRequired[str | None]
+    value_base64: NotRequired[str]
 
 
 class Item(TypedDict):
@@ -16,8 +25,11 @@ class Item(TypedDict):
     value_base64: NotRequired[str]
     key: NotRequired[str | None]
     key_base64: NotRequired[str]
-    headers: dict[str, str | None]
+    headers: Annotated[dict[str, str | None], Field(description="The last value of each name.")]
     headers_base64: NotRequired[dict[str, str]]
+    header_list: NotRequired[
+        Annotated[list[HeaderItem], Field(description="All, in order, if a name repeats.")]
+    ]
     topic: str
     partition: int
     offset: int
@@ -25,16 +37,24 @@ class Item(TypedDict):
 
 
 def item_of(record: Record) -> Item:
-    fields, encoded = _spell({"value": record.value, "key": record.key})
-    headers, encoded_headers = _spell(dict(record.headers))
-    item: Any = fields | {f"{name}_base64": text for name, text in encoded.items()}
-    item["headers"] = headers
+    item: Any = _as_fields({"value": record.value, "key": record.key})
+    pairs = record.headers
+    item["headers"], encoded_headers = _spell(by_name := dict(pairs))
+    if len(by_name) < len(pairs):
+        item["header_list"] = [{"name": name, **_as_fields({"value": v})} for name, v in pairs]
     if encoded_headers:
         item["headers_base64"] = encoded_headers
     for name in ("topic", "partition", "offset", "timestamp"):
         item[name] = getattr(record, name)
     spelt: Item = item
     return spelt
+
+
+def _as_fields(values: dict[str, bytes | None]) -> dict[str, str | None]:
+    fields, encoded = _spell(values)
+    for name, text in encoded.items():
+        fields[f"{name}_base64"] = text
+    return fields
 
 
 def _spell(values: dict[str, bytes | None]) -> tuple[dict[str, str | None], dict[str, str]]:
@@ -48,16 +68,33 @@ def _spell(values: dict[str, bytes | None]) -> tuple[dict[str, str | None], dict
     return texts, encoded
 
 
+class Damaged(BaseModel):
+    """The offsets from `start` up to, but without, `end`."""
+
+    partition: int
+    start: int
+    end: int
+
+
 class Items(BaseModel):
     items: list[Item]
     next: str = Field(description="Pass as `after` to go on.")
+    gap: bool = Field(
+        default=False, description="Whether retention dropped records between the cursor and these."
+    )
+    damaged: list[Damaged] = Field([], description="Records passed over: they cannot be read.")
 
 
 class Topic(BaseModel):
     name: str
-    kind: Literal["input", "output", "dead-letters"]
+    kind: Kind
     records: int
+    owner: str | None = Field(None, description="Null if it is the admin's.")
 
 
 class TopicList(BaseModel):
     items: list[Topic]
+
+
+class NewOwner(Input):
+    owner: OwnerName | None = Field(description="A subscriber's name, or null for the admin.")

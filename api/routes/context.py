@@ -8,6 +8,7 @@ from fastapi import Depends, Request
 from api.keys import Caller, Keys, Role
 from api.metrics import Metrics
 from api.problems import Problem
+from api.readers import Readers
 from api.settings import Settings
 from broker.service import Service
 from broker.service.access import Access
@@ -19,6 +20,7 @@ class Context:
     service: Service
     keys: Keys
     metrics: Metrics
+    readers: Readers
 
 
 async def _context(request: Request) -> Context:

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 
-from api.models.operation import Health, StatisticsReply
+from api.models.operation import Health, Readiness, StatisticsReply
 from api.problems import Problem
 from api.routes.context import Broker, Monitor
 
@@ -15,12 +15,14 @@ async def alive() -> Health:
     return Health()
 
 
-@router.get("/readyz")
-async def ready(broker: Broker) -> Health:
-    """503, with the reason, while subscriptions load or the log is away."""
+@router.get("/readyz", response_model_exclude_unset=True)
+async def ready(broker: Broker) -> Readiness:
+    """503, with the reason, while subscriptions load, or the log is away or cannot store."""
     if trouble := broker.service.trouble():
         raise Problem(503, trouble)
-    return Health()
+    if warnings := list(broker.service.conditions().values()):
+        return Readiness(status="ok", warnings=warnings)
+    return Readiness(status="ok")
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -8,6 +8,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
+from api.gate import LOG_FIELDS
 from api.models.subscriptions import (
     BulkReply,
     NewSubscription,
@@ -22,8 +23,9 @@ from broker.service import Standing, new_id
 
 router = APIRouter(prefix="/v1/subscriptions", tags=["subscriptions"])
 
-# Each item is explained afresh, so this many take a few seconds.
+# Items that have not been explained before take a few seconds for this many.
 _PAGE = 10_000
+_LOGGED_IDS = 20
 _BULK_BODY = {"type": "array", "items": {"$ref": "#/components/schemas/NewSubscription"}}
 
 
@@ -106,10 +108,12 @@ async def put_subscriptions(access: Subscriber, broker: Broker, request: Request
     # Off the event loop, which Kafka's heartbeats share: there may be half a million.
     subscriptions = await asyncio.to_thread(_read_bulk, await request.body())
     bulk = await broker.service.subscriptions.put_all(subscriptions, access)
+    ids = [subscription.id for subscription in subscriptions]
+    request.scope[LOG_FIELDS] = {"subscriptions": ids[:_LOGGED_IDS], "count": len(ids)}
     return BulkReply(
         created=bulk.created,
         replaced=bulk.replaced,
-        ids=[subscription.id for subscription in subscriptions],
+        ids=ids,
         warnings={index: list(warnings) for index, warnings in bulk.warnings.items()},
     )
 

@@ -29,6 +29,10 @@ class AccessSettings(ServerSettings):
     """Requests a second, for each caller on each worker."""
     request_bytes: Size = 64 << 20
     """The largest JSON request."""
+    readers: Count = 1000
+    """The most reads, long polls and streams at once on each worker. An owner gets a quarter."""
+    reader_bytes: Size = 64 << 20
+    """The most that each worker holds of pages not yet sent. An owner gets a quarter."""
 
     @field_validator("admin_key")
     @classmethod

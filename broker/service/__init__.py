@@ -9,10 +9,12 @@ from broker.service.live import Observation
 from broker.service.preview.dry_runs import DryRun
 from broker.service.preview.previews import Preview
 from broker.service.publishing import Receipt
-from broker.service.reading import Reading, TopicInfo
+from broker.service.reading import Reading
 from broker.service.service import Service, Statistics
+from broker.service.standings import Standing
 from broker.service.state.jobs import Job
-from broker.service.subscriptions import Bulk, Listing, Standing
+from broker.service.subscriptions import Bulk, Listing
+from broker.service.topic_admin import TopicInfo
 from broker.transport.log import Log, LogError, Message, TooLarge, TopicRefused, Unavailable
 from broker.transport.topics import Topics
 

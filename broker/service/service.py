@@ -14,6 +14,7 @@ from broker.service.grants import Grants
 from broker.service.inputs import input_extents
 from broker.service.live import Observation
 from broker.service.messages import Messages
+from broker.service.owners import Owners
 from broker.service.preview.previews import Preview
 from broker.service.publishing import Publishing
 from broker.service.reading import TopicReader
@@ -22,7 +23,8 @@ from broker.service.state.catalog import Catalog
 from broker.service.state.keys import Keys
 from broker.service.state.store import Store
 from broker.service.subscriptions import Subscriptions
-from broker.transport.log import Log, LogError, Position, Unavailable
+from broker.service.topic_admin import TopicAdmin
+from broker.transport.log import Damage, Log, LogError, Position, Unavailable
 
 _TICK_SECONDS = 1.0
 _COMPACT_SECONDS = 10.0
@@ -69,9 +71,13 @@ class Service:
         self._previews = routing.previews
         self.trials, self.replays = routing.trials, routing.replays
         self.publishing = Publishing(log, options)
-        self.reading = TopicReader(log, store, catalog)
-        self.messages = Messages(self.publishing, self.reading, self.trials)
-        self.subscriptions = Subscriptions(log, options.limits, store, catalog, counters, live)
+        self.reading = TopicReader(log, store, self.grants)
+        self.topic_admin = TopicAdmin(log, store, catalog, self.grants)
+        self.owners = Owners(store, self.keys, self.grants, catalog, self.topic_admin)
+        self.messages = Messages(self.publishing, self.reading, self.topic_admin, self.trials)
+        self.subscriptions = Subscriptions(
+            log.topics, options, store, catalog, counters, live, self.grants, self.topic_admin
+        )
         self._routing: asyncio.Task[None] | None = None
         self._chores: list[asyncio.Task[None]] = []
         self._troubles: dict[str, str] = {}
@@ -140,6 +146,14 @@ class Service:
         if reason := self._troubles.get("routing") or self._troubles.get("reading subscriptions"):
             return reason
         return self._log.trouble() if self._live.loaded else "the subscriptions are being compiled"
+
+    def conditions(self) -> Mapping[str, str]:
+        """What slows routing without stopping it: a line under each condition's name."""
+        return self._log.conditions()
+
+    def damage(self) -> Sequence[Damage]:
+        """The damaged records that this process has met."""
+        return self._log.damage()
 
     def engine(self) -> dict[str, Any]:
         """This process's `Matcher.stats()`, as of the last second."""

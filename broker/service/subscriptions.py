@@ -7,40 +7,21 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Literal
 
-from broker.diagnostics.explanation import Explanation, explain
-from broker.errors import FilterError
-from broker.limits import Limits
+from broker.diagnostics.explanation import Explanation
 from broker.routing.compact import Entry
+from broker.routing.options import Options
 from broker.routing.subscription import Subscription, check_id
 from broker.service.access import ADMIN, Access
 from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError, blaming
-from broker.service.live import Live
+from broker.service.grants import Grants
+from broker.service.live import LiveRouting
+from broker.service.standings import Explanations, Standing, Standings
 from broker.service.state.catalog import Catalog, by_id
-from broker.service.state.counters import Tallies
+from broker.service.state.counters import Counters
 from broker.service.state.store import Store
-from broker.streaming import Selection
-from broker.transport.log import Log
-from broker.transport.topics import check_topic_name
-
-Status = Literal["active", "failing", "suspended"]
-
-
-@dataclass(frozen=True, slots=True)
-class Standing:
-    """A subscription and how it fares. `reason` says why it is not active."""
-
-    subscription: Subscription
-    status: Status
-    reason: str | None
-    matches: int
-    last_match: float | None
-    explanation: Explanation | None
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return () if self.explanation is None else self.explanation.warnings
+from broker.service.topic_admin import TopicAdmin
+from broker.transport.topics import Topics, check_topic_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,13 +40,24 @@ class Bulk:
 
 class Subscriptions:
     def __init__(
-        self, log: Log, limits: Limits, store: Store, catalog: Catalog, tallies: Tallies, live: Live
+        self,
+        topics: Topics,
+        options: Options,
+        store: Store,
+        catalog: Catalog,
+        counters: Counters,
+        live: LiveRouting,
+        grants: Grants,
+        topic_admin: TopicAdmin,
     ) -> None:
-        self._log = log
-        self._limits = limits
+        self._topics = topics
+        self._explanations = Explanations(options.limits)
+        self.standings = Standings(catalog, counters, grants, self._explanations)
+        self._grants = grants
+        self._topic_admin = topic_admin
         self._store = store
         self._catalog = catalog
-        self._tallies = tallies
+        self._counters = counters
         self._live = live
         self._quota_locks: defaultdict[str | None, asyncio.Lock] = defaultdict(asyncio.Lock)
 
@@ -86,16 +78,16 @@ class Subscriptions:
             await self._store.catch_up()
             created, changed = await asyncio.to_thread(self._stamp_all, subscriptions, access)
             self._check_quota(access, created)
-            await self._log.create_topics({each.topic for each in subscriptions})
-            if changed:
-                items = ((each.id, each.to_fields()) for each in changed)
-                await self._store.write_all(self._catalog.table, items, self._live.prepare)
+            async with self._topic_admin.creating({each.topic for each in subscriptions}, access):
+                if changed:
+                    items = ((each.id, each.to_fields()) for each in changed)
+                    await self._store.write_all(self._catalog.table, items, self._live.prepare)
         return Bulk(created, len(subscriptions) - created, warnings)
 
     async def get(self, id: str, access: Access = ADMIN) -> Standing:
         subscription = await self.find(id, access)
-        await self._tallies.catch_up()
-        return await asyncio.to_thread(self._standing, subscription)
+        await self._counters.catch_up()
+        return await asyncio.to_thread(self.standings.of, subscription)
 
     async def find(self, id: str, access: Access) -> Subscription:
         await self._store.catch_up()
@@ -122,18 +114,18 @@ class Subscriptions:
         if limit < 1:
             raise Invalid(f"the limit must be positive, not {limit}", "limit")
         await self._store.catch_up()
-        await self._tallies.catch_up()
+        await self._counters.catch_up()
         ordered = self._catalog.ordered()
 
         def listing() -> Listing:
             found = _narrowed(self._catalog.search(search) if search else ordered, access, topic)
             if status is not None:
-                found = [each for each in found if self._status(each.id)[0] == status]
+                found = [each for each in found if self.standings.status(each)[0] == status]
             start = 0 if after is None else bisect_right(found, after, key=by_id)
             items = found[start : start + limit]
             last = items[-1].id if start + limit < len(found) else None
             return Listing(
-                [self._standing(each.subscription()) for each in items], last, len(found)
+                [self.standings.of(each.subscription()) for each in items], last, len(found)
             )
 
         return await asyncio.to_thread(listing)
@@ -148,18 +140,21 @@ class Subscriptions:
             while self._catalog.get(id) is None:
                 stamped = self._stamp(subscription, None, access, time.time())
                 self._check_quota(access, 1)
-                await self._log.create_topics([subscription.topic])
-                if await self._store.create(table, id, stamped.to_fields()):
-                    return Standing(stamped, "active", None, 0, None, explanation), True
+                async with self._topic_admin.creating([subscription.topic], access):
+                    created = await self._store.create(table, id, stamped.to_fields())
+                if created:
+                    return Standing(
+                        stamped, *self.standings.status(stamped), 0, None, explanation
+                    ), True
             if not may_replace:
                 raise Conflict(f"the subscription {id!r} exists", "id")
             old = self._catalog.get(id)
             stamped = self._stamp(subscription, old, access, time.time())
-            await self._log.create_topics([subscription.topic])
-            if stamped is not old:
-                await self._store.write(table, {id: stamped.to_fields()})
-        await self._tallies.catch_up()
-        return self._standing(stamped, explanation), False
+            async with self._topic_admin.creating([subscription.topic], access):
+                if stamped is not old:
+                    await self._store.write(table, {id: stamped.to_fields()})
+        await self._counters.catch_up()
+        return await asyncio.to_thread(self.standings.of, stamped), False
 
     def _check_all(
         self, subscriptions: Sequence[Subscription], access: Access
@@ -175,7 +170,7 @@ class Subscriptions:
         return warnings
 
     def _check(self, subscription: Subscription, access: Access) -> Explanation:
-        topics, topic, namespaces = self._log.topics, subscription.topic, subscription.namespaces
+        topics, topic = self._topics, subscription.topic
         with blaming("id"):
             check_id(subscription.id)
         with blaming("topic"):
@@ -188,14 +183,9 @@ class Subscriptions:
             raise Invalid(f"{topic!r} is an internal topic", "topic")
         if subscription.sources is not None:
             access.check_sources(subscription.sources, topics)
-        with blaming("xpath"):
-            explanation = explain(
-                subscription.xpath, namespaces, subscription.ordered, self._limits
-            )
-        if subscription.select is not None:
-            with blaming("select"):
-                Selection(subscription.select, namespaces, self._limits)
-        return explanation
+        if subscription.envelope and subscription.select is None:
+            raise Invalid("an envelope is put around the results of a select: add one", "envelope")
+        return self._explanations.of(subscription)
 
     def _stamp_all(
         self, subscriptions: Sequence[Subscription], access: Access
@@ -213,6 +203,10 @@ class Subscriptions:
         self, given: Subscription, old: Subscription | None, access: Access, now: float
     ) -> Subscription:
         """The subscription to store, or `old` itself if storing it would change nothing."""
+        if self._grants.is_anothers(given.topic, access.owner):
+            raise Forbidden(
+                f"the topic {given.topic!r} is another's, until the admin hands it over", "topic"
+            )
         sources = None if given.sources is None else tuple(given.sources)
         if sources is None and access.inputs is not None:
             sources = tuple(sorted(access.inputs))
@@ -239,24 +233,6 @@ class Subscriptions:
             and self._catalog.owned[access.owner] + more > access.quota
         ):
             raise Forbidden(f"this key's quota is {access.quota:,} subscriptions")
-
-    def _status(self, id: str) -> tuple[Status, str | None]:
-        if (reason := self._catalog.suspension(id)) is not None:
-            return "suspended", reason
-        if (reason := self._tallies.failing(id)) is not None:
-            return "failing", reason
-        return "active", None
-
-    def _standing(self, each: Subscription, explanation: Explanation | None = None) -> Standing:
-        status, reason = self._status(each.id)
-        try:
-            if explanation is None:
-                explanation = explain(each.xpath, each.namespaces, each.ordered, self._limits)
-            if each.select is not None:
-                Selection(each.select, each.namespaces, self._limits)
-        except FilterError as error:
-            status, reason = "suspended", f"it is past this replica's limits: {error}"
-        return Standing(each, status, reason, *self._tallies.matches(each.id), explanation)
 
 
 def _narrowed(found: list[Entry], access: Access, topic: str | None) -> list[Entry]:

@@ -1,6 +1,8 @@
 """A real server on loopback, in a thread of the tests' process."""
 
 import asyncio
+import re
+import ssl
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -37,7 +39,9 @@ def store_unchecked(settings, *values):
     async def store():
         log = settings.log()
         await log.open()
-        await log.append("xml.in", [Message(value) for value in values])
+        await log.append(
+            "xml.in", [each if isinstance(each, Message) else Message(each) for each in values]
+        )
         await log.close()
 
     with ThreadPoolExecutor() as pool:
@@ -50,13 +54,17 @@ class Running(httpx.Client):
     def __init__(self, folder, **settings):
         self.settings = Settings(data=folder, **settings)
         listener = listen("127.0.0.1", 0)
-        self.url = url_of(listener)
+        cert = self.settings.tls_cert
+        self.url = url_of(listener, "https" if cert else "http")
         started = Future()
         self._thread = threading.Thread(target=asyncio.run, args=[self._serve(listener, started)])
         self._thread.start()
         self._stop = started.result(60)
         headers = bearer(settings["admin_key"]) if "admin_key" in settings else None
-        super().__init__(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+        trusted = ssl.create_default_context(cafile=cert) if cert else True
+        super().__init__(
+            base_url=self.url, headers=headers, timeout=60, trust_env=False, verify=trusted
+        )
 
     async def _serve(self, listener, started):
         loop, stopping = asyncio.get_running_loop(), asyncio.Event()
@@ -88,6 +96,15 @@ class Running(httpx.Client):
         """Returns the headers that use the new key."""
         return bearer(self.made("/v1/keys", 201, name=name, role=role, **grant)["key"])
 
+    def revoke(self, key, **query):
+        key_id = key["Authorization"].split("_")[1]
+        return self.delete(f"/v1/keys/{key_id}", params=query)
+
+    def metric(self, name):
+        """The sum of its samples."""
+        lines = self.get("/metrics").text.splitlines()
+        return sum(float(line.split()[-1]) for line in lines if re.match(rf"{name}[ {{]", line))
+
     def publish(self, message=ORDER, **query):
         response = self.post("/v1/messages", content=message, params=query)
         assert response.status_code == 202, response.text
@@ -111,12 +128,7 @@ class Running(httpx.Client):
         topics = self.get("/v1/topics").json()["items"]
         published = sum(topic["records"] for topic in topics if topic["kind"] == "input")
 
-        def routed():
-            lines = self.get("/metrics").text.splitlines()
-            counts = [line.split()[-1] for line in lines if line.startswith("xpush_messages_total")]
-            return sum(map(float, counts)) >= published
-
-        until(routed)
+        until(lambda: self.metric("xpush_messages_total") >= published)
 
     def finished(self, job, headers=None):
         def ended():

@@ -1,4 +1,5 @@
-from tests.api.running import ADMIN_KEY, BIG, ORDER, problem
+from tests.api.processes import until
+from tests.api.running import ADMIN_KEY, BIG, ORDER, bearer, problem
 
 
 def test_with_no_key_only_loopbacks_names_are_answered(server):
@@ -69,3 +70,38 @@ def test_every_reply_has_the_security_headers_and_every_error_is_a_problem(serve
     problem(server.get("/nowhere"), 404)
     problem(server.get("/console/absent.js"), 404)
     problem(server.patch("/v1/messages"), 405)
+
+
+def test_an_unknown_parameter_is_ignored_but_named_with_the_nearest(server, caplog):
+    response = server.get("/v1/subscriptions", params={"limt": 1, "search": "x", "a\r\nb: é": 2})
+    assert response.status_code == 200
+    misspelt, odd = response.headers.get_list("xpush-warning")
+    assert "'limt'" in misspelt and "the nearest is 'limit'" in misspelt
+    assert "a%0D%0Ab%3A %C3%A9" in odd
+    assert misspelt in caplog.messages
+    published = server.post("/v1/messages?topik=other", content=ORDER)
+    assert published.status_code == 202 and "'topic'" in published.headers["xpush-warning"]
+    assert "'after'" in server.get("/v1/topics/xml.in/messages?aftr=0-1").headers["xpush-warning"]
+    assert "takes none" in server.get("/v1/me?x").headers["xpush-warning"]
+    for path in ("/v1/subscriptions?limit=1&status=active", "/?utm=1", "/nowhere?x=1"):
+        assert "xpush-warning" not in server.get(path).headers
+
+
+def test_probes_answer_head(server):
+    until(lambda: server.get("/readyz").is_success)
+    for path in ("/healthz", "/readyz", "/metrics", "/"):
+        response = server.head(path)
+        assert (response.status_code, response.content) == (200, b"")
+
+
+def test_log_lines_name_their_subscription_key_or_job(guarded, caplog):
+    caplog.set_level("INFO", "api.requests")
+    key = guarded.made("/v1/keys", 201, name="team", role="subscriber")
+    fields = {"xpath": BIG, "topic": "team.big"}
+    made = guarded.post("/v1/subscriptions", json=fields, headers=bearer(key["key"])).json()
+    job = guarded.made(f"/v1/subscriptions/{made['id']}/replay", 202)
+    guarded.post("/v1/subscriptions/bulk", json=[{"id": "many", **fields}])
+    issued, created, replayed, bulk = [r for r in caplog.records if r.name == "api.requests"]
+    assert issued.key == created.caller_key == key["id"]
+    assert created.subscription == replayed.subscription == made["id"]
+    assert (replayed.job, bulk.subscriptions) == (job["id"], ["many"])

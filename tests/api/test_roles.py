@@ -24,6 +24,8 @@ ROUTES = {
     "GET /v1/topics": (SUBSCRIBERS, {}),
     "GET /v1/topics/{topic}/messages": (SUBSCRIBERS, {}),
     "GET /v1/topics/{topic}/stream": (SUBSCRIBERS, {}),
+    "PUT /v1/topics/{topic}/owner": ({"admin"}, {"json": {"owner": "team"}}),
+    "DELETE /v1/topics/{topic}": (SUBSCRIBERS, {}),
     "POST /v1/match": (SUBSCRIBERS, {"json": {"xml": "<a/>"}}),
     "POST /v1/explain": (SUBSCRIBERS, {"json": {"xpath": BIG}}),
     "POST /v1/preview": (SUBSCRIBERS, {"json": {"xpath": BIG}}),
@@ -69,6 +71,9 @@ def subject_for(server, path):
     """Something of the subscriber's for the route to act on."""
     if path.startswith("/v1/keys"):
         return server.made("/v1/keys", 201, name="spare", role="monitor")["id"]
+    if path == "/v1/topics/{topic}":
+        server.delete(f"/v1/subscriptions/{server.subscribe(topic='team.unused')['id']}")
+        return "team.unused"
     made = server.subscribe(**FIELDS, owner="team")
     if path.startswith("/v1/jobs"):
         return server.made(f"/v1/subscriptions/{made['id']}/replay", 202)["id"]

@@ -7,6 +7,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.api.processes import XPUSH, ServerProcess, environment, until
@@ -56,6 +57,7 @@ def test_sigterm_ends_waits_and_drains_and_the_log_is_json_without_secrets(tmp_p
         assert '"error"' not in server.log()
 
 
+@pytest.mark.slow
 def test_a_kafka_that_is_not_there_is_one_line_from_any_number_of_workers():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -63,6 +65,7 @@ def test_a_kafka_that_is_not_there_is_one_line_from_any_number_of_workers():
         assert address in refusal("--kafka", address, "--workers", 2, "--kafka-timeout", 1)
 
 
+@pytest.mark.slow
 def test_workers_share_keys_and_add_up_their_metrics(kafka):
     name = unique("workers")
     arguments = ["--kafka", kafka, "--workers", 2, "--group", name, "--input", f"{name}.in"]

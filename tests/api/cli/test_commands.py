@@ -17,7 +17,7 @@ REMOTE = [
     "replay",
     "jobs",
 ]
-COMMANDS = [*REMOTE, "serve", "demo", "keys", "keys issue", "match", "select", "explain"]
+COMMANDS = [*REMOTE, "serve", "demo", "keys", "keys issue", "topics", "match", "select", "explain"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -2,7 +2,9 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
-from tests.api.running import problem
+from api.settings import Settings
+from broker.transport.log import Message
+from tests.api.running import problem, store_unchecked
 
 PATH = "/v1/topics/xml.in"
 
@@ -80,3 +82,22 @@ def test_unknown_topics_and_bad_cursors_are_refused(server):
         problem(server.get(f"/v1/topics/nowhere/{form}"), 404)
         problem(server.get(f"{PATH}/{form}", params={"after": "yesterday"}), 422)
     assert problem(server.get(f"{PATH}/messages", params={"wait": "nan"}), 422)["field"] == "wait"
+
+
+def test_repeated_headers_and_odd_bytes_are_read_as_they_were_sent(start, tmp_path):
+    headers = [("via", b"one"), ("other", None), ("via", b"\xff"), ("via", b"three")]
+    sent = [Message(b"<m/>", b"\xff\xfe", headers), Message(b"<m/>", None, headers[:2])]
+    store_unchecked(Settings(data=tmp_path / "data"), *sent)
+    server = start()
+    repeated, plain = server.records("xml.in")
+    assert repeated["key_base64"] == "//4="
+    assert repeated["headers"] == {"via": "three", "other": None}
+    assert repeated["header_list"] == [
+        {"name": "via", "value": "one"},
+        {"name": "other", "value": None},
+        {"name": "via", "value_base64": "/w=="},
+        {"name": "via", "value": "three"},
+    ]
+    assert "header_list" not in plain
+    with server.stream("GET", f"{PATH}/stream") as response:
+        assert next(events(response))[1] == repeated
