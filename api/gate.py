@@ -1,4 +1,4 @@
-"""What every request passes before a route sees it or its body is read.
+"""Middleware that checks every request before a route sees it or its body is read.
 
 In order: its Host, its origin, its key and its rate. Then its body is bounded, its reply gets the
 security headers, and the outcome is logged. Which role may call a route is said at the route.
@@ -16,7 +16,7 @@ from api.keys import Caller, Keys
 from api.logs import Repeats
 from api.parameters import unknown_parameters
 from api.problems import REFUSALS, THROTTLED, Problem, problem_of
-from api.rates import Rates
+from api.rates import RateLimiter
 from api.settings import Settings, is_loopback
 
 _log = logging.getLogger("api.requests")
@@ -52,7 +52,7 @@ class Gate:
         self._app = app
         self._settings = settings
         self._keys = keys
-        self._rates = Rates()
+        self._limiter = RateLimiter()
         self._hosts = {name.lower() for name in settings.allowed_hosts}
         self._checks_host = bool(self._hosts) or not (keys.required or settings.no_auth)
 
@@ -109,16 +109,16 @@ class Gate:
         try:
             caller = await self._keys.caller(headers.get("authorization"))
         except Problem:
-            self._spend(f"refused {address}", rate)
+            self._check_rate(f"refused {address}", rate)
             raise
         if caller.key is None:
-            self._spend(address, rate)
+            self._check_rate(address, rate)
         else:
-            self._spend(caller.key.id, min(rate, caller.key.rate_limit))
+            self._check_rate(caller.key.id, min(rate, caller.key.rate_limit))
         return caller
 
-    def _spend(self, caller: str, rate: int) -> None:
-        if not self._rates.admit(caller, rate):
+    def _check_rate(self, caller: str, rate: int) -> None:
+        if not self._limiter.admit(caller, rate):
             raise Problem(429, f"over the limit of {rate} requests a second", {"Retry-After": "1"})
 
 

@@ -153,11 +153,11 @@ async def _respond(request: Request, error: Exception) -> Response:
     return problem_of(error).response()
 
 
-async def _apologise(request: Request, error: Exception) -> Response:
+async def _internal_error(request: Request, error: Exception) -> Response:
     return Problem(500, "the broker failed to answer, and its log says why").response()
 
 
 def answer_with_problems(app: FastAPI) -> None:
     for kind in (RequestValidationError, ClientDisconnect, HTTPException, *REFUSALS):
         app.add_exception_handler(kind, _respond)
-    app.add_exception_handler(Exception, _apologise)
+    app.add_exception_handler(Exception, _internal_error)

@@ -10,7 +10,7 @@ _BURST_SECONDS = 2
 _CALLERS = 10_000
 
 
-class Rates:
+class RateLimiter:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()

@@ -73,7 +73,7 @@ async def serving(settings: Settings, listener: socket.socket) -> AsyncIterator[
         acceptor = Acceptor(listener, server, tls, settings.reader_bytes)
         answering = asyncio.create_task(server.serve(sockets=[]))
         acceptor.start()
-        chores = [
+        background = [
             asyncio.create_task(each) for each in (metrics.watch(service), acceptor.drop_stalled())
         ]
         _log.info("listening", extra={"url": url_of(listener, "https" if tls else "http")})
@@ -87,6 +87,6 @@ async def serving(settings: Settings, listener: socket.socket) -> AsyncIterator[
             try:
                 await answering
             finally:
-                for chore in chores:
-                    chore.cancel()
+                for task in background:
+                    task.cancel()
     _log.info("stopped")

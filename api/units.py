@@ -43,11 +43,11 @@ def with_zone(time: datetime) -> datetime:
     return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
-def spell_size(size: int) -> str:
+def format_size(size: int) -> str:
     unit = next(unit for unit in ("GiB", "MiB", "KiB", "") if size % _BYTES[unit.lower()] == 0)
     return f"{size // _BYTES[unit.lower()]}{unit}"
 
 
-def spell_duration(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     unit = next((unit for unit in "dhm" if seconds % _SECONDS[unit] == 0), "s")
     return f"{seconds / _SECONDS[unit]:g}{unit}"

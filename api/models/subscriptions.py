@@ -37,7 +37,7 @@ class NewSubscription(Filter):
             return {name: fields[name] for name in fields if name not in _ADDED_IN_REPLIES}
         return fields
 
-    def named(self, subscription_id: str) -> Subscription:
+    def to_subscription(self, subscription_id: str) -> Subscription:
         return Subscription(
             id=subscription_id,
             xpath=self.xpath,

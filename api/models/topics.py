@@ -39,25 +39,27 @@ class Item(TypedDict):
 def item_of(record: Record) -> Item:
     item: Any = _as_fields({"value": record.value, "key": record.key})
     pairs = record.headers
-    item["headers"], encoded_headers = _spell(by_name := dict(pairs))
+    item["headers"], encoded_headers = _text_or_base64(by_name := dict(pairs))
     if len(by_name) < len(pairs):
         item["header_list"] = [{"name": name, **_as_fields({"value": v})} for name, v in pairs]
     if encoded_headers:
         item["headers_base64"] = encoded_headers
     for name in ("topic", "partition", "offset", "timestamp"):
         item[name] = getattr(record, name)
-    spelt: Item = item
-    return spelt
+    typed: Item = item
+    return typed
 
 
 def _as_fields(values: dict[str, bytes | None]) -> dict[str, str | None]:
-    fields, encoded = _spell(values)
+    fields, encoded = _text_or_base64(values)
     for name, text in encoded.items():
         fields[f"{name}_base64"] = text
     return fields
 
 
-def _spell(values: dict[str, bytes | None]) -> tuple[dict[str, str | None], dict[str, str]]:
+def _text_or_base64(
+    values: dict[str, bytes | None],
+) -> tuple[dict[str, str | None], dict[str, str]]:
     """Those that are UTF-8 as text, and the others in base64."""
     texts, encoded = {}, {}
     for name, value in values.items():

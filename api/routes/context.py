@@ -1,4 +1,4 @@
-"""What a route is given: the running broker, and the access of a caller whose role may call it."""
+"""The routes' dependencies: the running broker, and the caller's access if its role is allowed."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -28,8 +28,8 @@ async def _context(request: Request) -> Context:
     return context
 
 
-class _Admits:
-    """The admin, and these roles."""
+class _RequireRole:
+    """Refuses a caller who is not the admin and has none of these roles."""
 
     def __init__(self, *roles: Role) -> None:
         self._roles = ("admin", *roles)
@@ -43,7 +43,7 @@ class _Admits:
 
 
 Broker = Annotated[Context, Depends(_context)]
-Admin = Annotated[Access, Depends(_Admits())]
-Publisher = Annotated[Access, Depends(_Admits("publisher"))]
-Subscriber = Annotated[Access, Depends(_Admits("subscriber"))]
-Monitor = Annotated[Access, Depends(_Admits("monitor"))]
+Admin = Annotated[Access, Depends(_RequireRole())]
+Publisher = Annotated[Access, Depends(_RequireRole("publisher"))]
+Subscriber = Annotated[Access, Depends(_RequireRole("subscriber"))]
+Monitor = Annotated[Access, Depends(_RequireRole("monitor"))]

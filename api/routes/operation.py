@@ -1,4 +1,4 @@
-"""What probes, Prometheus and the console's plots ask."""
+"""Health probes, metrics and statistics."""
 
 from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse

@@ -46,7 +46,7 @@ def _reply(standing: Standing) -> SubscriptionReply:
 
 
 def _with_id(fields: NewSubscription) -> Subscription:
-    return fields.named(new_id() if fields.id is None else fields.id)
+    return fields.to_subscription(new_id() if fields.id is None else fields.id)
 
 
 def _read_bulk(body: bytes) -> list[Subscription]:
@@ -130,7 +130,7 @@ async def put_subscription(
     """Creates it (201) or replaces it (200), which also resumes one that is suspended."""
     if fields.id not in {None, id}:
         raise Problem(422, f"the body's id {fields.id!r} is not the path's, {id!r}", field="id")
-    standing, created = await broker.service.subscriptions.put(fields.named(id), access)
+    standing, created = await broker.service.subscriptions.put(fields.to_subscription(id), access)
     response.status_code = 201 if created else 200
     return _reply(standing)
 

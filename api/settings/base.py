@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, SecretStr
 from pydantic.fields import FieldInfo
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from api.units import parse_duration, parse_size, spell_duration, spell_size
+from api.units import format_duration, format_size, parse_duration, parse_size
 
 PREFIX = "XPUSH_"
 
@@ -28,7 +28,7 @@ class Notation:
     """An annotation that says how help and the manual show a setting's value."""
 
     metavar: str
-    spell: Callable[[Any], str] = str
+    format: Callable[[Any], str] = str
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -41,13 +41,13 @@ Size = Annotated[
     int,
     Field(gt=0),
     BeforeValidator(lambda value: parse_size(str(value))),
-    Notation("SIZE", spell_size),
+    Notation("SIZE", format_size),
 ]
 Duration = Annotated[
     float,
     Field(gt=0),
     BeforeValidator(lambda value: parse_duration(str(value))),
-    Notation("TIME", spell_duration),
+    Notation("TIME", format_duration),
 ]
 Count = Annotated[int, Field(gt=0)]
 
@@ -113,7 +113,7 @@ class Setting:
             return str(value).lower()
         if isinstance(value, tuple):
             return ",".join(value)
-        return "" if value is None else self.notation.spell(value)
+        return "" if value is None else self.notation.format(value)
 
     def _parts(self) -> list[object]:
         return [*_parts(self.field.annotation), *self.field.metadata]

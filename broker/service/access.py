@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from broker.service.errors import Forbidden, Invalid, blaming
+from broker.service.errors import Forbidden, Invalid, invalid_field
 from broker.transport.topics import Topics, check_topic_name
 
 
@@ -25,7 +25,7 @@ class Access:
         return self.inputs is None or topic in self.inputs
 
     def check_input(self, topic: str, topics: Topics, field: str) -> None:
-        with blaming(field):
+        with invalid_field(field):
             check_topic_name(topic)
         if not self.sees_input(topic):
             raise Forbidden(f"this key is not granted the input {topic!r}", field)

@@ -49,7 +49,7 @@ class Overloaded(Throttled):
 
 
 @contextmanager
-def blaming(field: str) -> Iterator[None]:
+def invalid_field(field: str) -> Iterator[None]:
     """Turn a check's ValueError into an Invalid that names the field. A MessageError stays one."""
     try:
         yield
@@ -58,3 +58,6 @@ def blaming(field: str) -> Iterator[None]:
     except ValueError as error:
         position = error.position if isinstance(error, FilterError) else None
         raise Invalid(str(error), field, position) from error
+
+
+blaming = invalid_field

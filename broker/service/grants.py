@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from broker.service.access import Access
-from broker.service.errors import Forbidden, Revoked, blaming
+from broker.service.errors import Forbidden, Revoked, invalid_field
 from broker.service.state.keys import Keys
 from broker.service.state.store import Store
 from broker.transport.topics import Topics, check_topic_name
@@ -103,7 +103,7 @@ class Grants:
 
     def check_read(self, topic: str, access: Access) -> None:
         self.check_key(access)
-        with blaming("topic"):
+        with invalid_field("topic"):
             check_topic_name(topic)
         if not self.may_read(topic, access):
             raise Forbidden(f"the topic {topic!r} is not for this caller to read", "topic")

@@ -1,4 +1,4 @@
-"""The running broker: its parts put together, started, kept tidy and stopped."""
+"""The running broker: builds its parts, starts and stops them, and runs its periodic tasks."""
 
 import asyncio
 import logging
@@ -30,8 +30,8 @@ _TICK_SECONDS = 1.0
 _COMPACT_SECONDS = 10.0
 _TRIM_SECONDS = 60.0
 _EXPIRE_SECONDS = 600.0
-# Whoever asks for statistics, or stops the broker, should not wait out an absent log.
-_PATIENCE_SECONDS = 3.0
+# How long statistics and a stop wait for a log that does not answer.
+_LOG_TIMEOUT_SECONDS = 3.0
 
 _log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ class Service:
             log.topics, options, store, catalog, counters, live, self.grants, self.topic_admin
         )
         self._routing: asyncio.Task[None] | None = None
-        self._chores: list[asyncio.Task[None]] = []
+        self._periodic: list[asyncio.Task[None]] = []
         self._troubles: dict[str, str] = {}
         self._stopped = False
 
@@ -91,7 +91,7 @@ class Service:
         await self.stop()
 
     async def start(self) -> None:
-        """Open the log and read the subscriptions. Compiling them and routing go on behind."""
+        """Open the log and read the subscriptions. Routing starts in the background."""
         try:
             await self._log.open()
             if self.topics.unmatched:
@@ -101,7 +101,7 @@ class Service:
             await self.stop()
             raise
         self._routing = asyncio.create_task(self._route())
-        chores: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {
+        periodic: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {
             "reading subscriptions": (_TICK_SECONDS, self._refresh),
             "preparing subscriptions": (_TICK_SECONDS, self._live.prepare),
             "writing counts": (_TICK_SECONDS, self._counters.flush),
@@ -110,8 +110,8 @@ class Service:
             "trimming the index": (_TRIM_SECONDS, self._previews.follow_retention),
             "expiring": (_EXPIRE_SECONDS, self._as_leader(self._expire)),
         }
-        self._chores = [
-            asyncio.create_task(self._every(name, *each)) for name, each in chores.items()
+        self._periodic = [
+            asyncio.create_task(self._every(name, *each)) for name, each in periodic.items()
         ]
 
     def end_waits(self) -> None:
@@ -125,15 +125,15 @@ class Service:
         self._stopped = self._live.stopping = True
         self.end_waits()
         self._log.drain()
-        for chore in self._chores:
-            chore.cancel()
-        await asyncio.gather(*self._chores, return_exceptions=True)
+        for task in self._periodic:
+            task.cancel()
+        await asyncio.gather(*self._periodic, return_exceptions=True)
         await self._runner.close()
         await self._previews.close()
         if self._routing is not None:
             await self._routing
             with suppress(LogError, TimeoutError):
-                await asyncio.wait_for(self._counters.flush(all_of_it=True), _PATIENCE_SECONDS)
+                await asyncio.wait_for(self._counters.flush(all_of_it=True), _LOG_TIMEOUT_SECONDS)
         await self._live.close()
         await self._store.catch_up.close()
         await self._counters.close()
@@ -161,7 +161,7 @@ class Service:
 
     async def statistics(self) -> Statistics:
         try:
-            async with asyncio.timeout(_PATIENCE_SECONDS):
+            async with asyncio.timeout(_LOG_TIMEOUT_SECONDS):
                 await self._store.catch_up()
                 await self._counters.catch_up(matches=False)
                 extents = await input_extents(self._log)
@@ -225,18 +225,18 @@ class Service:
         await self._boundaries.drop_unused()
         await self.replays.drop_old()
 
-    def _as_leader(self, chore: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
+    def _as_leader(self, work: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
         async def if_leading() -> None:
             if self._log.leads():
-                await chore()
+                await work()
 
         return if_leading
 
-    async def _every(self, name: str, seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+    async def _every(self, name: str, seconds: float, work: Callable[[], Awaitable[None]]) -> None:
         while True:
             await asyncio.sleep(seconds)
             try:
-                await chore()
+                await work()
             except Exception as error:
                 self._report(name, error)
             else:

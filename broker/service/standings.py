@@ -10,7 +10,7 @@ from broker.diagnostics.explanation import Explanation, explain
 from broker.limits import Limits
 from broker.routing.compact import Entry
 from broker.routing.subscription import Subscription
-from broker.service.errors import Invalid, blaming
+from broker.service.errors import Invalid, invalid_field
 from broker.service.grants import Grants
 from broker.service.state.catalog import Catalog
 from broker.service.state.counters import Counters
@@ -68,10 +68,10 @@ class Explanations:
         return explanation
 
     def _explain(self, each: Subscription) -> Explanation:
-        with blaming("xpath"):
+        with invalid_field("xpath"):
             explanation = explain(each.xpath, each.namespaces, each.ordered, self._limits)
         if each.select is not None:
-            with blaming("select"):
+            with invalid_field("select"):
                 Selection(each.select, each.namespaces, self._limits)
         return explanation
 

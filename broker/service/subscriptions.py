@@ -13,7 +13,14 @@ from broker.routing.compact import Entry
 from broker.routing.options import Options
 from broker.routing.subscription import Subscription, check_id
 from broker.service.access import ADMIN, Access
-from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, ServiceError, blaming
+from broker.service.errors import (
+    Conflict,
+    Forbidden,
+    Invalid,
+    NotFound,
+    ServiceError,
+    invalid_field,
+)
 from broker.service.grants import Grants
 from broker.service.live import LiveRouting
 from broker.service.standings import Explanations, Standing, Standings
@@ -74,9 +81,9 @@ class Subscriptions:
     async def put_all(self, subscriptions: Sequence[Subscription], access: Access = ADMIN) -> Bulk:
         """Create or replace all, or none."""
         warnings = await asyncio.to_thread(self._check_all, subscriptions, access)
-        async with self._quota_turn(access):
+        async with self._quota_lock(access):
             await self._store.catch_up()
-            created, changed = await asyncio.to_thread(self._stamp_all, subscriptions, access)
+            created, changed = await asyncio.to_thread(self._all_to_store, subscriptions, access)
             self._check_quota(access, created)
             async with self._topic_admin.creating({each.topic for each in subscriptions}, access):
                 if changed:
@@ -118,7 +125,7 @@ class Subscriptions:
         ordered = self._catalog.ordered()
 
         def listing() -> Listing:
-            found = _narrowed(self._catalog.search(search) if search else ordered, access, topic)
+            found = _filtered(self._catalog.search(search) if search else ordered, access, topic)
             if status is not None:
                 found = [each for each in found if self.standings.status(each)[0] == status]
             start = 0 if after is None else bisect_right(found, after, key=by_id)
@@ -135,45 +142,45 @@ class Subscriptions:
     ) -> tuple[Standing, bool]:
         explanation = await asyncio.to_thread(self._check, subscription, access)
         id, table = subscription.id, self._catalog.table
-        async with self._quota_turn(access):
+        async with self._quota_lock(access):
             await self._store.catch_up()
             while self._catalog.get(id) is None:
-                stamped = self._stamp(subscription, None, access, time.time())
+                stored = self._to_store(subscription, None, access, time.time())
                 self._check_quota(access, 1)
                 async with self._topic_admin.creating([subscription.topic], access):
-                    created = await self._store.create(table, id, stamped.to_fields())
+                    created = await self._store.create(table, id, stored.to_fields())
                 if created:
                     return Standing(
-                        stamped, *self.standings.status(stamped), 0, None, explanation
+                        stored, *self.standings.status(stored), 0, None, explanation
                     ), True
             if not may_replace:
                 raise Conflict(f"the subscription {id!r} exists", "id")
             old = self._catalog.get(id)
-            stamped = self._stamp(subscription, old, access, time.time())
+            stored = self._to_store(subscription, old, access, time.time())
             async with self._topic_admin.creating([subscription.topic], access):
-                if stamped is not old:
-                    await self._store.write(table, {id: stamped.to_fields()})
+                if stored is not old:
+                    await self._store.write(table, {id: stored.to_fields()})
         await self._counters.catch_up()
-        return await asyncio.to_thread(self.standings.of, stamped), False
+        return await asyncio.to_thread(self.standings.of, stored), False
 
     def _check_all(
         self, subscriptions: Sequence[Subscription], access: Access
     ) -> dict[int, tuple[str, ...]]:
         warnings = {}
-        places: dict[str, int] = {}
+        indexes: dict[str, int] = {}
         for index, subscription in enumerate(subscriptions):
             with _item(index):
                 if found := self._check(subscription, access).warnings:
                     warnings[index] = found
-                if (first := places.setdefault(subscription.id, index)) != index:
+                if (first := indexes.setdefault(subscription.id, index)) != index:
                     raise Invalid(f"the id {subscription.id!r} is also that of item {first}", "id")
         return warnings
 
     def _check(self, subscription: Subscription, access: Access) -> Explanation:
         topics, topic = self._topics, subscription.topic
-        with blaming("id"):
+        with invalid_field("id"):
             check_id(subscription.id)
-        with blaming("topic"):
+        with invalid_field("topic"):
             check_topic_name(topic)
         if not topic.startswith(access.topic_prefix):
             raise Forbidden(f"this key's topics start with {access.topic_prefix!r}", "topic")
@@ -187,7 +194,7 @@ class Subscriptions:
             raise Invalid("an envelope is put around the results of a select: add one", "envelope")
         return self._explanations.of(subscription)
 
-    def _stamp_all(
+    def _all_to_store(
         self, subscriptions: Sequence[Subscription], access: Access
     ) -> tuple[int, list[Subscription]]:
         now, created, changed = time.time(), 0, []
@@ -195,11 +202,11 @@ class Subscriptions:
             old = self._catalog.get(subscription.id)
             created += old is None
             with _item(index):
-                if (stamped := self._stamp(subscription, old, access, now)) is not old:
-                    changed.append(stamped)
+                if (stored := self._to_store(subscription, old, access, now)) is not old:
+                    changed.append(stored)
         return created, changed
 
-    def _stamp(
+    def _to_store(
         self, given: Subscription, old: Subscription | None, access: Access, now: float
     ) -> Subscription:
         """The subscription to store, or `old` itself if storing it would change nothing."""
@@ -223,7 +230,7 @@ class Subscriptions:
             return old
         return new._replace(replaced=now)
 
-    def _quota_turn(self, access: Access) -> AbstractAsyncContextManager[None]:
+    def _quota_lock(self, access: Access) -> AbstractAsyncContextManager[None]:
         return nullcontext() if access.quota is None else self._quota_locks[access.owner]
 
     def _check_quota(self, access: Access, more: int) -> None:
@@ -235,7 +242,7 @@ class Subscriptions:
             raise Forbidden(f"this key's quota is {access.quota:,} subscriptions")
 
 
-def _narrowed(found: list[Entry], access: Access, topic: str | None) -> list[Entry]:
+def _filtered(found: list[Entry], access: Access, topic: str | None) -> list[Entry]:
     if access.owner is not None:
         found = [each for each in found if each.owner == access.owner]
     if topic is not None:

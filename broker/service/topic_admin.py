@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from typing import Literal, NamedTuple
 
 from broker.service.access import ADMIN, Access
-from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, blaming
+from broker.service.errors import Conflict, Forbidden, Invalid, NotFound, invalid_field
 from broker.service.grants import Grants
 from broker.service.state.catalog import Catalog
 from broker.service.state.store import Store
@@ -132,7 +132,7 @@ class TopicAdmin:
             await self._store.write(self._grants.topic_owners, {topic: None})
 
     async def _check_is_output(self, topic: str, access: Access) -> None:
-        with blaming("topic"):
+        with invalid_field("topic"):
             check_topic_name(topic)
         if self._log.topics.is_input(topic) or self._log.topics.is_internal(topic):
             raise Forbidden(f"{topic!r} is an input or an internal topic", "topic")

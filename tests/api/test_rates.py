@@ -1,9 +1,9 @@
-from api.rates import Rates
+from api.rates import RateLimiter
 
 
 def test_a_burst_is_two_seconds_worth_and_then_the_rate_holds():
     now = 0.0
-    rates = Rates(lambda: now)
+    rates = RateLimiter(lambda: now)
 
     def admitted(caller):
         return sum(rates.admit(caller, 10) for _ in range(100))
