@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.api.processes import until
-from tests.api.running import ADMIN_KEY, BIG, ORDER, problem
+from tests.api.running import BIG, ORDER, problem
 
 PATH = "/v1/subscriptions"
 BOTH = ["xml.in", "health.in"]
