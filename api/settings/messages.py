@@ -33,6 +33,8 @@ class MessageSettings(Area):
     """Milliseconds of processor time for one filter on one message."""
     split_memory_bytes: Size = 256 << 20
     """The most that one split upload may hold in memory."""
+    in_flight_bytes: Size = 256 << 20
+    """What the bodies of all requests may hold at once; one caller's, half. Others wait."""
 
     @field_validator("fallback_encoding")
     @classmethod
