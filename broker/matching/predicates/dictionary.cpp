@@ -6,18 +6,33 @@
 #include <utility>
 
 namespace xpush {
+
+// The literals of some sizes share one pass over the text. The longest are known by their grams at
+// both of their first two bytes, so that their pass can skip every other window.
+struct Dictionary::Pass {
+    uint32_t shortest, longest, gram_size, stride;
+
+    uint64_t hash_at(const char* start) const {
+        uint64_t gram = read_word<8>(start) & ~uint64_t{0} >> (64 - 8 * gram_size);
+        return (gram ^ hash_seed << shortest) * 0x9E3779B97F4A7C15ULL;
+    }
+};
+
+const Dictionary::Pass Dictionary::kPasses[] = {
+    {1, 1, 1, 1}, {2, 2, 2, 1}, {3, 3, 3, 1},
+    {4, 5, 4, 1}, {6, 8, 6, 1}, {9, Literal::kLongest, 8, 2},
+};
+
 namespace {
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__,
               "A text's first bytes are a word's low bits.");
 
-// Each gram size takes a pass over the text, and serves the literals up to the next.
-constexpr uint32_t kGramSizes[] = {1, 2, 3, 4, 6, 8, Literal::kLongest + 1};
-constexpr size_t kWindowsAtOnce = 256;
+constexpr size_t kWindowsAtOnce = 1024;
 constexpr int kMovesAtOnce = 16;
 
-// A cell has a bit for each size in its low half, and three bits for each gram in its high half. At
-// one literal a cell, about one window in 70 passes in vain.
+// A cell's high half has three bits for each gram. Its low half has a bit for each size of literal,
+// in one byte for the grams at a literal's start and in the other for those a byte later.
 constexpr auto kGramBits = [] {
     std::array<uint32_t, 256> patterns{};
     size_t count = 0;
@@ -29,18 +44,11 @@ constexpr auto kGramBits = [] {
     return patterns;
 }();
 
+uint32_t gram_bits(uint64_t hash) { return kGramBits[hash >> 32 & 0xFF]; }
+
 uint64_t low_bytes(size_t count) {
     return count >= 8 ? ~uint64_t{0} : (uint64_t{1} << 8 * count) - 1;
 }
-
-struct GramHash {
-    uint64_t mask, seed;
-    explicit GramHash(uint32_t gram_size)
-        : mask(low_bytes(gram_size)), seed(hash_seed + gram_size * 0x0101010101010101ULL) {}
-    uint64_t operator()(const char* start) const {
-        return fold((read_word<8>(start) & mask) ^ seed, 0x9E3779B97F4A7C15ULL);
-    }
-};
 
 struct Probe {
     uint64_t low, high, hash;
@@ -48,7 +56,7 @@ struct Probe {
     Probe(const char* start, size_t size)
         : low(read_word<8>(start) & low_bytes(size)),
           high(size > 8 ? read_word<8>(start + 8) & low_bytes(size - 8) : 0),
-          hash(combine(combine(low, size), high)) {}
+          hash(fold(low ^ hash_seed, (high + size) * 0x9E3779B97F4A7C15ULL ^ ~hash_seed)) {}
 
     Dictionary::Word* find_in(const HashSet<Dictionary::Word>& words, size_t size) const {
         return words.find(hash, [&](const Dictionary::Word& word) {
@@ -79,20 +87,23 @@ Dictionary::Position Dictionary::position_of(const Literal& literal) {
 
 void Dictionary::Filter::add(const Literal& literal) {
     if (!cells || position_of(literal) != kAnywhere) return;
-    const uint32_t* gram_size = kGramSizes;
-    while (gram_size[1] <= literal.size) ++gram_size;
-    uint64_t hash = GramHash(*gram_size)(literal.bytes);
-    cells[hash >> shift] |= kGramBits[hash & 0xFF] | 1u << (literal.size - 1);
+    const Pass* pass = kPasses;
+    while (pass->longest < literal.size) ++pass;
+    for (uint32_t offset = 0; offset < pass->stride; ++offset) {
+        uint64_t hash = pass->hash_at(literal.bytes + offset);
+        cells[hash >> shift] |=
+            gram_bits(hash) | 1u << (8 * offset + literal.size - pass->shortest);
+    }
     --room;
 }
 
 void Dictionary::renew_filter() {
-    if (!successor_.cells && (filter_.room <= 0 || filter_.size() > 64 + 16 * unanchored_)) {
+    if (!successor_.cells && (filter_.room <= 0 || filter_.size() > 64 + 32 * unanchored_)) {
         uint32_t bits = 4;
-        while (size_t{1} << bits < unanchored_ + unanchored_ / 2) ++bits;
+        while (size_t{1} << bits < 3 * unanchored_) ++bits;
         auto* cells = static_cast<uint32_t*>(std::calloc(size_t{1} << bits, sizeof(uint32_t)));
         if (!cells && !filter_.cells) throw std::bad_alloc();
-        successor_ = {cells, 64 - bits, int64_t{1} << bits};
+        successor_ = {cells, 64 - bits, int64_t{1} << (bits - 1)};
         unmoved_ = first_;
     }
     if (!successor_.cells) return;
@@ -147,25 +158,36 @@ inline void Dictionary::look_up(const char* start, size_t size, std::vector<Word
     if (word && std::exchange(word->seen_in, scans_) != scans_) found.push_back(word);
 }
 
-// The filter is read in a loop without branches, so that its cache misses overlap.
-void Dictionary::scan(Text text, uint32_t gram_size, uint32_t sizes, std::vector<Word*>& found) {
-    const GramHash hash_at(gram_size);
-    const Filter filter = filter_;
+// Lists the windows that pass. The loop has no branches, so that its cache misses overlap.
+[[gnu::noinline]] size_t Dictionary::Filter::sift(Text starts, Pass pass,
+                                                  const char** passed) const {
+    const Filter filter = *this;
+    size_t count = 0;
+    for (size_t at = 0; at < starts.size(); at += pass.stride) {
+        uint64_t hash = pass.hash_at(&starts[at]);
+        passed[count] = &starts[at];
+        count += !(gram_bits(hash) & ~filter.cells[hash >> filter.shift]);
+    }
+    return count;
+}
+
+void Dictionary::scan(Text text, Pass pass, std::vector<Word*>& found) {
+    uint32_t sizes = (sizes_[kAnywhere] & ((1u << pass.longest) - 1)) >> (pass.shortest - 1);
+    if (!sizes || text.size() < pass.shortest + 2) return;
+    if (pass.stride > 1) sizes |= sizes << 8;
     const char* end = text.data() + text.size();
-    for (const char* at = text.data() + 1; end - at > gram_size;) {
+    Text starts = text.substr(pass.stride, text.size() - pass.gram_size - pass.stride);
+    for (size_t done = 0; done < starts.size(); done += kWindowsAtOnce) {
         const char* passed[kWindowsAtOnce];
-        size_t count = 0;
-        for (const char* stop = at + std::min<size_t>(kWindowsAtOnce, end - at - gram_size);
-             at < stop; ++at) {
-            uint64_t hash = hash_at(at);
-            passed[count] = at;
-            count += !(kGramBits[hash & 0xFF] & ~filter.cells[hash >> filter.shift]);
+        uint32_t count = filter_.sift(starts.substr(done, kWindowsAtOnce), pass, passed);
+        for (const char* window : Slice<const char*>{passed, count}) {
+            for (uint32_t rest = filter_.cells[pass.hash_at(window) >> filter_.shift] & sizes; rest;
+                 rest &= rest - 1) {
+                const char* start = window - __builtin_ctz(rest) / 8;
+                ptrdiff_t size = pass.shortest + __builtin_ctz(rest) % 8;
+                if (size < end - start) look_up(start, size, found);
+            }
         }
-        for (const char* start : Slice<const char*>{passed, static_cast<uint32_t>(count)})
-            for (uint32_t rest = filter.cells[hash_at(start) >> filter.shift] & sizes; rest;
-                 rest &= rest - 1)
-                if (ptrdiff_t size = __builtin_ctz(rest) + 1; size < end - start)
-                    look_up(start, size, found);
     }
 }
 
@@ -176,10 +198,8 @@ void Dictionary::find(Text text, std::vector<Word*>& found) {
         look_up(text.data(), __builtin_ctz(rest) + 1, found);
     for (uint32_t rest = sizes_[kAtEnd] & fitting; rest; rest &= rest - 1)
         look_up(&text.back() - __builtin_ctz(rest), __builtin_ctz(rest) + 1, found);
-    for (const uint32_t* gram_size = kGramSizes; *gram_size <= Literal::kLongest; ++gram_size) {
-        uint32_t served = (1u << (gram_size[1] - 1)) - (1u << (gram_size[0] - 1));
-        if (uint32_t sizes = sizes_[kAnywhere] & served) scan(text, *gram_size, sizes, found);
-    }
+    if (sizes_[kAnywhere])
+        for (const Pass& pass : kPasses) scan(text, pass, found);
 }
 
 }  // namespace xpush

@@ -50,6 +50,8 @@ public:
 
 private:
     enum Position { kAnywhere, kAtStart, kAtEnd };
+    struct Pass;
+    static const Pass kPasses[];
     // Removed literals stay in a filter, so each is replaced when it has taken its share. The
     // successor is filled a little at each change, and no change pauses for long.
     struct Filter {
@@ -58,11 +60,12 @@ private:
         int64_t room = 0;
         size_t size() const { return cells ? size_t{1} << (64 - shift) : 0; }
         void add(const Literal& literal);
+        size_t sift(Text starts, Pass pass, const char** passed) const;
     };
     static Position position_of(const Literal& literal);
     void count(const Literal& literal, int change);
     void renew_filter();
-    void scan(Text text, uint32_t gram_size, uint32_t sizes, std::vector<Word*>& found);
+    void scan(Text text, Pass pass, std::vector<Word*>& found);
     void look_up(const char* start, size_t size, std::vector<Word*>& found);
 
     HashSet<Word> words_{32};
