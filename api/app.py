@@ -11,6 +11,7 @@ from starlette.types import ASGIApp
 
 from api.connections import connection_limit
 from api.gate import Gate, needs_key
+from api.in_flight import InFlightLimit
 from api.keys import Keys
 from api.metrics import Metrics
 from api.problems import MEDIA_TYPE, ProblemDocument, answer_with_problems
@@ -78,4 +79,6 @@ def create_app(settings: Settings, service: Service, metrics: Metrics) -> ASGIAp
 
     app.mount("/console", StaticFiles(directory=_CONSOLE))
     app.mount("/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
-    return Gate(app, settings, context.keys)
+    largest_body = max(settings.request_bytes, settings.message_bytes)
+    limited = InFlightLimit(app, settings.in_flight_bytes, largest_body)
+    return Gate(limited, settings, context.keys)

@@ -86,7 +86,7 @@ class Client:
                 response = self._http.request(
                     method,
                     path,
-                    params=given,
+                    params=given or None,
                     json=body,
                     content=content,
                     headers=headers,

@@ -21,6 +21,15 @@ Namespaces = Annotated[
     ),
 ]
 XPath = Annotated[str, Field(description="The filter.", examples=["/order[total > 100]"])]
+LanguageName = Literal["1.0", "3.1"]
+Language = Annotated[
+    LanguageName | None,
+    Field(
+        description="The version of XPath. If absent, the broker's setting; failing that, 1.0 if "
+        "that accepts the text, and otherwise 3.1.",
+        examples=[None],
+    ),
+]
 Ordered = Annotated[StrictBool, Field(description="Whether branches must match in their order.")]
 Sources = Annotated[
     list[str] | None,
