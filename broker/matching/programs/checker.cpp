@@ -1,0 +1,140 @@
+#include "broker/matching/programs/checker.h"
+
+#include "broker/xpath/functions/regex/pattern.h"
+
+namespace xpush::matching {
+namespace {
+Truth truth_of(bool holds) { return holds ? Truth::Yes : Truth::No; }
+}
+
+Truth Checker::check(Op program, uint32_t node, bool is_lenient, Anchor anchor) {
+    program_ = program, anchor_ = anchor;
+    ++checks_;
+    if (memos_.size() < program.size()) memos_.resize(program.size());
+    return holds(program, node, is_lenient);
+}
+
+Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
+    switch (op.kind()) {
+    case Kind::True:
+    case Kind::Hint:
+        return Truth::Yes;
+    case Kind::False:
+        return Truth::No;
+    case Kind::And:
+        for (Op part : op)
+            if (Truth truth = holds(part, node, is_lenient); truth != Truth::Yes) return truth;
+        return Truth::Yes;
+    case Kind::Or: {
+        Truth result = Truth::No;
+        for (Op part : op) {
+            Truth truth = holds(part, node, is_lenient);
+            if (truth == Truth::Yes || (truth == Truth::Error && !is_lenient)) return truth;
+            if (truth == Truth::Error) result = truth;
+            if (context_.budget.spend(1)) break;
+        }
+        return result;
+    }
+    case Kind::Not: {
+        Truth truth = holds(op.part(), node, false);
+        return truth == Truth::Error ? truth : truth_of(truth == Truth::No);
+    }
+    case Kind::Some:
+        return some(op, node, is_lenient);
+    case Kind::AtRoot: {
+        Memo& memo = memos_[op.words - program_.words];
+        if (memo.check != checks_) memo = {checks_, 0, 0, 0, holds(op.part(), 0, is_lenient)};
+        return memo.truth;
+    }
+    case Kind::Test:
+        return test(op, node, is_lenient);
+    }
+    return Truth::No;
+}
+
+Truth Checker::some(Op op, uint32_t node, bool is_lenient) {
+    const Path& path = *context_.parts.path_at(op.path());
+    uint32_t witness = 0;
+    if (op.contains(anchor_.op) && op != anchor_.op) return some_through_anchor(op, path, node);
+    if (!path.descends) return search(op, path, node, is_lenient, witness);
+
+    // Without the memo, searches inside searches would take time to the power of their nesting.
+    Memo& memo = memos_[op.words - program_.words];
+    const tape::Node* nodes = context_.document.nodes;
+    if (memo.check != checks_) memo = {checks_, 0, 0, 0, Truth::No};
+    if (memo.failed_from <= node && node < memo.failed_to) return Truth::No;
+    if (node < memo.witness && memo.witness < nodes[node].end &&
+        context_.reaches(path, node, memo.witness))
+        return Truth::Yes;
+    Truth truth = search(op, path, node, is_lenient, witness);
+    if (truth == Truth::No) memo.failed_from = node, memo.failed_to = nodes[node].end;
+    if (truth == Truth::Yes) memo.witness = witness;
+    return truth;
+}
+
+Truth Checker::search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness) {
+    Truth result = Truth::No;
+    Op part = op.part();
+    bool is_test = part.kind() == Kind::Test;
+    context_.find(path, node, [&](uint32_t found) {
+        Truth truth = is_test ? test(part, found, is_lenient) : holds(part, found, is_lenient);
+        if (truth == Truth::No) return false;
+        result = truth, witness = found;
+        return truth == Truth::Yes || !is_lenient;
+    });
+    return result;
+}
+
+Truth Checker::some_through_anchor(Op op, const Path& path, uint32_t node) {
+    const tape::Node* nodes = context_.document.nodes;
+    uint32_t least_depth = nodes[node].depth + path.length;
+    Truth result = Truth::No;
+    for (uint32_t at = anchor_.node; nodes[at].depth >= least_depth; at = nodes[at].parent) {
+        if (context_.budget.spend(1)) break;
+        if (!context_.reaches(path, node, at)) continue;
+        Truth truth = holds(op.part(), at, true);
+        if (truth == Truth::Yes) return truth;
+        if (truth == Truth::Error) result = truth;
+    }
+    return result;
+}
+
+inline Truth Checker::test(Op op, uint32_t node, bool is_lenient) {
+    if (op.value() == Parts::kOwnNumber) {
+        double number = context_.number(node);
+        return truth_of((op.low() <= number && number <= op.high()) != op.negated());
+    }
+    if (op.value() == Parts::kOwnText && op.relation() == Relation::Equal)
+        return truth_of((context_.document.value(node) == op.text()) != op.negated());
+    return test_keys(op, node, is_lenient);
+}
+
+Truth Checker::test_keys(Op op, uint32_t node, bool is_lenient) {
+    Value& value = *context_.parts.value_at(op.value());
+    Keys keys = context_.keys(value, node);
+    if (keys.outcome == Outcome::Error) error = keys.error;
+    Truth otherwise = keys.outcome == Outcome::Ok ? Truth::No : Truth::Error;
+    if (otherwise == Truth::Error && !is_lenient) return otherwise;
+    if (value.recipe.is_span) {
+        bool overlaps = !keys.items.empty() && op.low() <= keys.items[1].number &&
+                        keys.items[0].number <= op.high();
+        return overlaps ? Truth::Yes : otherwise;
+    }
+    for (const Key& key : keys.items) {
+        if (relates(op, key) != op.negated()) return Truth::Yes;
+        if (context_.budget.spend(2)) break;
+    }
+    return otherwise;
+}
+
+bool Checker::relates(Op test, const Key& key) {
+    Relation relation = test.relation();
+    if (relation == Relation::True) return key.number;
+    if (relation == Relation::Within) return test.low() <= key.number && key.number <= test.high();
+    if (relation == Relation::Matches)
+        return cached_pattern(test.text()).search(key.text, context_.budget);
+    context_.budget.charge((relation == Relation::Contains ? key.text : test.text()).size() / 16);
+    return texts_relate(relation, key.text, test.text());
+}
+
+}  // namespace xpush::matching

@@ -1,0 +1,56 @@
+// Runs one program on the present message.
+//
+// Parts are evaluated from left to right. XPath lets an error be skipped if the answer can be had
+// without it, and the indexes do skip: they never look at a transaction whose currency no filter
+// asks for. So that no answer depends on how a filter is run, a lenient check skips in the same
+// way: outside any `not`, an `or` or a path holds if any of its parts or nodes does.
+#pragma once
+
+#include "broker/matching/programs/context.h"
+#include "broker/matching/programs/program.h"
+
+namespace xpush::matching {
+
+enum class Truth : uint8_t { No, Yes, Error };
+
+// A program's operation, and a node at which it is known to apply. An anchored check looks only at
+// the ancestors of that node, on its way down to that operation.
+struct Anchor {
+    Op op;
+    uint32_t node = 0;
+};
+
+class Checker {
+public:
+    explicit Checker(Context& context) : context_(context) {}
+
+    // Spends the context's budget. If that is exhausted afterwards, the answer has no meaning.
+    Truth check(Op program, uint32_t node, bool is_lenient, Anchor anchor = {});
+
+    Text error;  // Of the last check that gave Truth::Error.
+
+private:
+    // What an operation that searches below its node, or starts at the root, has found so far.
+    struct Memo {
+        uint64_t check;
+        uint32_t failed_from, failed_to;  // It is false at each node in this stretch.
+        uint32_t witness;                 // It holds by way of this node.
+        Truth truth;
+    };
+
+    Truth holds(Op op, uint32_t node, bool is_lenient);
+    Truth some(Op op, uint32_t node, bool is_lenient);
+    Truth some_through_anchor(Op op, const Path& path, uint32_t node);
+    Truth search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness);
+    Truth test(Op op, uint32_t node, bool is_lenient);
+    Truth test_keys(Op op, uint32_t node, bool is_lenient);
+    bool relates(Op test, const Key& key);
+
+    Context& context_;
+    Op program_;
+    Anchor anchor_;
+    uint64_t checks_ = 0;
+    Array<Memo> memos_;  // By the offset of the operation in its program.
+};
+
+}  // namespace xpush::matching

@@ -1,0 +1,119 @@
+// Up to 512 conjunctions of literals, evaluated together as sets of bits.
+//
+// Each conjunction has a slot. A column stands for one way of testing one field, and knows which
+// slots test it. A row knows which of those list one atom. So a message's value leads straight to
+// the set of slots that it satisfies, and the block's answer is the intersection over its columns.
+// This is the XPush machine's bottom-up state, computed rather than cached, in the manner of
+// bit-vector packet classification.
+//
+// Ranges are kept as arrays of their ends, and are compared only for the slots that are still left.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "broker/matching/sets/literals.h"
+
+namespace xpush::matching {
+
+// The nth range of each slot that has so many.
+struct RangeColumn {
+    Bits used = {};
+    Array<double> lows, highs;  // Their size is a multiple of 64.
+    Array<uint8_t> sources;
+    bool is_mixed = false;  // Not every slot has `first_source`.
+    uint8_t first_source = 0;
+
+    void set(uint32_t slot, Range range, uint8_t source);
+    Range at(uint32_t slot) const { return {lows[slot], highs[slot]}; }
+};
+
+class Block {
+public:
+    static constexpr uint16_t kNoSlot = UINT16_MAX;
+
+    // A field, and the node at which it is read.
+    struct Source {
+        Field* field;  // Null if this entry is unused.
+        Base base;
+        bool of_all, negated;
+        uint16_t slots;  // That use it.
+
+        bool is_for(const Field* other, const Literal& literal) const {
+            return field == other && base == literal.base && of_all == literal.of_all &&
+                   negated == literal.negated;
+        }
+    };
+    struct Member {
+        Filter* filter;
+        uint32_t membership;
+        uint16_t next_slot;  // Of the same membership's next alternative.
+    };
+    // The slots that a column has let through, remembered for a field with many keys.
+    struct Remembered {
+        Bits failed;
+        uint64_t serial;
+        uint32_t base;
+    };
+
+    Block(Fields& fields, Atoms& atoms) : fields_(fields), atoms_(atoms) {}
+
+    bool has_room() const;
+    // Gives each alternative a slot, and returns the first. `trigger` is null unless it is a range.
+    uint32_t insert(Member member, const Literals& literals, const Range* trigger);
+    void erase(uint32_t first_slot);
+
+    const Bits* row(uint32_t column, const Atom* atom) const {
+        uint64_t key = row_key(column, atom);
+        for (uint32_t at = home_of(key); row_keys_[at]; at = (at + 1) & (row_keys_.size() - 1))
+            if (row_keys_[at] == key) return &rows_[at];
+        return nullptr;
+    }
+    void prefetch_row(uint32_t column, const Atom* atom) const {
+        uint32_t at = home_of(row_key(column, atom));
+        prefetch(&row_keys_[at]), prefetch(&rows_[at]);
+    }
+
+    Bits occupied = {};
+    Bits inexact = {};  // Slots whose filter must be confirmed by its own check.
+    Bits matched = {};  // In the message with the serial `matched_in`.
+    uint64_t matched_in = 0;
+    Array<Source> columns;
+    std::vector<Bits> column_slots;  // For each column, the slots that test it.
+    std::unique_ptr<RangeColumn> triggers;
+    std::vector<RangeColumn*> ranges;
+    Array<Source> range_sources;
+    Array<uint32_t> numbers;  // Of each slot's filter.
+    Array<Member> members;
+    std::vector<Remembered> remembered;  // By column, once one has needed it.
+    uint32_t size = 0;   // Slots.
+    uint32_t owner = 0;  // Of all its filters, or 0.
+
+    ~Block();
+
+private:
+    static uint64_t row_key(uint32_t column, const Atom* atom) {
+        return reinterpret_cast<uint64_t>(atom) | uint64_t{column} << 56;
+    }
+    uint32_t home_of(uint64_t key) const {
+        return (key ^ key >> 52) * 0x9E3779B97F4A7C15ULL >> row_shift_;
+    }
+    bool add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count);
+    bool add_to_column(uint32_t slot, const Literal& literal, Field* field);
+    bool add_range(uint32_t slot, const Literal& literal, Field* field, uint32_t nth);
+    int source_in(Array<Source>& sources, uint32_t from, const Literal& literal, Field* field);
+    void leave(Source& source);
+    void add_to_row(uint32_t slot, uint32_t column, Atom* atom);
+    void resize_rows(uint32_t bits);
+    void erase_rows(const Bits& slots);
+    void erase_slot(uint32_t slot);
+
+    Fields& fields_;
+    Atoms& atoms_;
+    // An open hash table.
+    Array<uint64_t> row_keys_;
+    std::vector<Bits> rows_;
+    uint32_t row_shift_ = 0, row_count_ = 0;
+};
+
+}  // namespace xpush::matching

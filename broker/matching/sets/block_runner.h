@@ -1,0 +1,46 @@
+// Evaluates a block at the node where its cluster has fired.
+#pragma once
+
+#include "broker/matching/sets/block.h"
+#include "broker/matching/xpush/probe.h"
+
+namespace xpush::matching {
+
+class BlockRunner {
+public:
+    BlockRunner(Context& context, Meter& meter, Fields& fields)
+        : document_(context.document), meter_(meter), fields_(fields) {}
+
+    // Narrows `left` to the slots whose literals hold. Adds to `unsure` those among them for which
+    // that could not be told for certain.
+    void run(Block& block, uint32_t node, Bits& left, Bits& unsure);
+    // The slots whose trigger, a range, has fired.
+    static Bits fired_slots(const RangeColumn& triggers, const Firing& firing);
+
+private:
+    // A source of ranges at the present node.
+    struct Numbers {
+        double least, most;
+        uint64_t run;
+        bool is_plain;  // A range holds exactly if it overlaps [least, most].
+    };
+
+    void run_column(uint32_t column, Bits& left, Bits& unsure);
+    Bits failed_slots(uint32_t column, const Field& field) const;
+    void run_ranges(const RangeColumn& column, Bits& left, Bits& unsure);
+    const Numbers& numbers_of(uint32_t source, uint32_t slot);
+    bool passes_range(const RangeColumn& column, uint32_t slot, Bits& unsure);
+    const Field& read(const Block::Source& source, uint32_t slot);
+    uint32_t ancestor(Base base);
+
+    Document& document_;
+    Meter& meter_;
+    Fields& fields_;
+    Block* block_ = nullptr;
+    uint32_t node_ = 0, depth_ = 0;
+    Array<uint32_t> ancestors_;  // Of the node, from itself upwards, as far as has been needed.
+    uint64_t runs_ = 0;
+    Numbers numbers_[256] = {};
+};
+
+}  // namespace xpush::matching

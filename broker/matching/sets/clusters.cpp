@@ -1,0 +1,275 @@
+#include "broker/matching/sets/clusters.h"
+
+#include <algorithm>
+
+namespace xpush::matching {
+namespace {
+
+using Member = Block::Member;
+
+// A cluster puts further members into blocks once it has so many singles.
+constexpr uint32_t kMostSingles = 16;
+// A group of ranges is split at the first size, and merged with its neighbour below the second.
+constexpr uint32_t kLargestGroup = 128, kSmallestGroup = 16;
+// A block of fewer slots is emptied into the others of its cluster.
+constexpr uint32_t kSparseBlock = 64;
+// The tests that blocks hold for a filter's first trigger. Its nth gets an nth of them, since a
+// long list of triggers beside a long list of tests would otherwise take their product.
+constexpr uint32_t kMostTests = 4096, kFewestTests = 8;
+
+uint64_t hash_probe(const PathNode& node, const Value* value, Probe::Kind kind) {
+    return combine(reinterpret_cast<uint64_t>(value) + static_cast<int>(kind), node.number);
+}
+
+Range range_of(Op test) { return {test.low(), test.high()}; }
+
+Op trigger_op(Member member) {
+    return member.filter->op_of(member.filter->memberships[member.membership].trigger);
+}
+
+void list_members(const Block& block, Array<Member>& out, uint32_t most = ~0u) {
+    block.occupied.for_each([&](uint32_t slot) {
+        if (block.members[slot].next_slot == Block::kNoSlot && out.size() < most)
+            out.push(block.members[slot]);
+    });
+}
+
+}  // namespace
+
+Clusters::Clusters(Context& context, Meter& meter)
+    : trie(context.names), atoms(context.parts), fields(context, meter, atoms),
+      parts_(context.parts), literals_(context.parts) {}
+
+Clusters::~Clusters() {
+    probes_.for_each([](Probe* probe) {
+        for (Cluster* cluster : probe->clusters) {
+            for (Block* block : cluster->blocks) delete block;
+            delete cluster;
+        }
+        delete probe;
+    });
+}
+
+void Clusters::join(Filter& filter, Trigger trigger, Spine spine, PathNode& start) {
+    PathNode* node = &start;
+    uint32_t first = spine.size - 1;
+    while (first && spine[first - 1].kind() != Kind::AtRoot) --first;
+    for (uint32_t at = first; at + 1 < spine.size; ++at)
+        if (spine[at].kind() == Kind::Some) node = &trie.follow(*node, *parts_.path_at(spine[at].path()));
+    Op test = trigger.is_test ? spine.back() : Op();
+    Cluster& cluster = cluster_for(probe_for(*node, test), test);
+    filter.memberships.push({nullptr, nullptr, trigger, 0});
+    insert(cluster, filter, filter.memberships.size() - 1, spine);
+    if (cluster.probe->kind == Probe::Kind::Ranges && cluster.size >= kLargestGroup) split(cluster);
+}
+
+Probe& Clusters::probe_for(PathNode& node, Op test) {
+    Value* value = test ? parts_.value_at(test.value()) : nullptr;
+    auto kind = !test ? Probe::Kind::Presence : test.is_range() ? Probe::Kind::Ranges : Probe::Kind::Atoms;
+    uint64_t hash = hash_probe(node, value, kind);
+    Probe* probe = probes_.find(hash, [&](const Probe& other) {
+        return other.node == &node && other.value == value && other.kind == kind;
+    });
+    if (probe) return *probe;
+    probe = new Probe{&node, value, kind, node.probes.size()};
+    probes_.insert(hash, probe);
+    node.probes.push(probe);
+    ++node.references;
+    trie.touch(node.number);
+    if (value) parts_.retain(*value);
+    if (kind == Probe::Kind::Atoms) probe->index = atoms.index(*value, node.test.local);
+    return *probe;
+}
+
+Cluster& Clusters::cluster_for(Probe& probe, Op test) {
+    if (probe.kind == Probe::Kind::Atoms) {
+        Atom* atom = atoms.atom(*probe.index, test);
+        for (Atom::Listener listener : atom->listeners)
+            if (listener.path_node == probe.node->number) return atoms.release(atom), *listener.cluster;
+        return add_cluster(probe, probe.clusters.size(), atom);
+    }
+    bool has_ranges = probe.kind == Probe::Kind::Ranges;
+    if (!probe.clusters.empty()) return *probe.clusters[has_ranges ? probe.ranges.group_for(range_of(test)) : 0];
+    if (has_ranges) probe.ranges.insert(0, range_of(test));
+    return add_cluster(probe, 0, nullptr);
+}
+
+Cluster& Clusters::add_cluster(Probe& probe, uint32_t position, Atom* atom) {
+    auto* cluster = new Cluster;
+    cluster->probe = &probe, cluster->atom = atom;
+    probe.clusters.insert(position, cluster);
+    for (uint32_t at = position; at < probe.clusters.size(); ++at) probe.clusters[at]->position = at;
+    if (atom) atom->listeners.push({probe.node->number, cluster});
+    return *cluster;
+}
+
+bool Clusters::is_whole(const Filter& filter, Trigger trigger, Spine spine) {
+    for (uint32_t at = 0; at + 1 < spine.size; ++at)
+        if (spine[at].kind() != Kind::Some && spine[at].kind() != Kind::Or) return false;
+    return !filter.is_strict && (trigger.is_test || spine.back().kind() == Kind::True);
+}
+
+void Clusters::insert(Cluster& cluster, Filter& filter, uint32_t index, Spine spine) {
+    Membership& membership = filter.memberships[index];
+    bool has_ranges = cluster.probe->kind == Probe::Kind::Ranges;
+    membership.cluster = &cluster, membership.block = nullptr;
+    ++cluster.size;
+    if (!has_ranges && !cluster.is_busy && cluster.singles.size() < kMostSingles) {
+        bool matches = is_whole(filter, membership.trigger, spine);
+        return cluster.singles.push({&filter, index, matches ? filter.number : Single::kNeedsCheck});
+    }
+    Range range = has_ranges ? range_of(spine.back()) : Range{};
+    literals_.gather(spine, membership.trigger.is_test, std::max(kFewestTests, kMostTests / (index + 1)));
+    membership.block = &block_with_room(cluster);
+    membership.slot = membership.block->insert({&filter, index, 0}, literals_, has_ranges ? &range : nullptr);
+    literals_.clear();
+    if (has_ranges) cluster.probe->ranges.widen(cluster.position, range);
+}
+
+// The block that was last found to have room is kept at the end.
+Block& Clusters::block_with_room(Cluster& cluster) {
+    Array<Block*>& blocks = cluster.blocks;
+    uint32_t at = blocks.size();
+    while (at && !blocks[at - 1]->has_room()) --at;
+    if (at) std::swap(blocks[at - 1], blocks.back());
+    else blocks.push(new Block(fields, atoms));
+    return *blocks.back();
+}
+
+// Leaves the cluster in place, even if it is now empty.
+void Clusters::take_out(Filter& filter, uint32_t index) {
+    Membership& membership = filter.memberships[index];
+    Cluster& cluster = *membership.cluster;
+    --cluster.size;
+    if (Block* block = membership.block) {
+        block->erase(membership.slot);
+        if (!block->size) cluster.blocks.remove(block), delete block, membership.block = nullptr;
+        return;
+    }
+    Single* single = cluster.singles.begin();
+    while (single->filter != &filter || single->membership != index) ++single;
+    cluster.singles.erase(single);
+}
+
+void Clusters::leave_all(Filter& filter) {
+    for (uint32_t index = filter.memberships.size(); index--;) {
+        take_out(filter, index);
+        tidy(*filter.memberships[index].cluster, filter.memberships[index].block);
+    }
+    filter.memberships.clear();
+}
+
+void Clusters::rejoin(Filter& filter, uint32_t membership) {
+    Member member{&filter, membership, 0};
+    move({&member, 1}, filter.memberships[membership].cluster);
+}
+
+// With no target, each goes to the group that its range now belongs in.
+void Clusters::move(Slice<Member> members, Cluster* target) {
+    for (Member member : members) take_out(*member.filter, member.membership);
+    for (Member member : members) {
+        Membership& membership = member.filter->memberships[member.membership];
+        Cluster& cluster = target ? *target : cluster_for(*membership.cluster->probe, trigger_op(member));
+        insert(cluster, *member.filter, member.membership, spine_of(*member.filter, membership.trigger));
+    }
+}
+
+// After a member has left the cluster, and perhaps one of its blocks.
+void Clusters::tidy(Cluster& cluster, Block* block) {
+    Probe& probe = *cluster.probe;
+    if (!cluster.size) return drop(cluster);
+    Array<Member> members;
+    if (probe.kind != Probe::Kind::Ranges) {
+        // Only on reaching the size, so that members which fill a block with rows move just once.
+        if (!block || block->size != kSparseBlock || cluster.blocks.size() == 1) return;
+        list_members(*block, members);
+        return move(members.slice(), &cluster);
+    }
+    if (cluster.size >= kSmallestGroup || probe.clusters.size() == 1) return measure_hull(cluster);
+    for (Block* each : cluster.blocks) list_members(*each, members);
+    unlist(cluster);
+    move(members.slice(), nullptr);
+    delete &cluster;
+}
+
+void Clusters::split(Cluster& cluster) {
+    Array<Member> members;
+    for (Block* block : cluster.blocks) list_members(*block, members);
+    std::qsort(members.data(), members.size(), sizeof(Member), [](const void* one, const void* other) {
+        Range first = range_of(trigger_op(*static_cast<const Member*>(one)));
+        Range second = range_of(trigger_op(*static_cast<const Member*>(other)));
+        return (second < first) - (first < second);
+    });
+    Probe& probe = *cluster.probe;
+    uint32_t half = members.size() / 2;
+    probe.ranges.insert(cluster.position + 1, range_of(trigger_op(members[half])));
+    Cluster& upper = add_cluster(probe, cluster.position + 1, nullptr);
+    move(members.slice(half), &upper);
+    // The lower half moves too, into the first slots, so that fewer words are compared.
+    move({members.data(), half}, &cluster);
+    measure_hull(cluster);
+}
+
+void Clusters::measure_hull(Cluster& cluster) {
+    Range hull{INFINITY, -INFINITY};
+    for (Block* block : cluster.blocks) {
+        block->occupied.for_each([&](uint32_t slot) {
+            Range range = block->triggers->at(slot);
+            hull = {std::min(hull.low, range.low), std::max(hull.high, range.high)};
+        });
+    }
+    cluster.probe->ranges.set_hull(cluster.position, hull);
+}
+
+void Clusters::unlist(Cluster& cluster) {
+    Array<Cluster*>& clusters = cluster.probe->clusters;
+    if (cluster.probe->kind != Probe::Kind::Ranges) {
+        clusters[cluster.position] = clusters.back();
+        clusters.pop()->position = cluster.position;
+        return;
+    }
+    cluster.probe->ranges.erase(cluster.position);
+    clusters.erase(cluster.position);
+    for (uint32_t at = cluster.position; at < clusters.size(); ++at) clusters[at]->position = at;
+}
+
+void Clusters::drop(Cluster& cluster) {
+    Probe& probe = *cluster.probe;
+    unlist(cluster);
+    if (Atom* atom = cluster.atom) {
+        Atom::Listener* listener = atom->listeners.begin();
+        while (listener->cluster != &cluster) ++listener;
+        atom->listeners.erase(listener);
+        atoms.release(atom);
+    }
+    delete &cluster;
+    if (!probe.clusters.empty()) return;
+    PathNode& node = *probe.node;
+    node.probes[probe.position] = node.probes.back();
+    node.probes.pop()->position = probe.position;
+    probes_.erase(hash_probe(node, probe.value, probe.kind), &probe);
+    atoms.release(probe.index);
+    parts_.let_go(probe.value);
+    delete &probe;
+    trie.touch(node.number);
+    trie.release(node);
+}
+
+Spine Clusters::spine_of(const Filter& filter, Trigger trigger) {
+    Op op = filter.program(), goal = filter.op_of(trigger);
+    for (spine_.clear(); spine_.push(op), op != goal;)
+        for (op = op.part(); !op.contains(goal);) ++op;
+    return spine_.slice();
+}
+
+void Clusters::sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Member>& out) {
+    for (Single single : cluster.singles)
+        if (out.size() < most) out.push({single.filter, single.membership, 0});
+    if (cluster.blocks.empty() || out.size() == most) return;
+    Array<Member> members;
+    list_members(*cluster.blocks[turn % cluster.blocks.size()], members);
+    for (uint32_t at = 0; at < members.size() && out.size() < most; ++at)
+        out.push(members[(at + turn * most) % members.size()]);
+}
+
+}  // namespace xpush::matching

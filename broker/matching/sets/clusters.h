@@ -1,0 +1,57 @@
+// Puts filters into the clusters of their triggers, and takes them out again.
+//
+// Every change is small and complete. A block that has become sparse is merged into others, and a
+// group of ranges that has grown is split, so the structure does not wear down as filters come and go.
+#pragma once
+
+#include "broker/matching/sets/block.h"
+#include "broker/matching/sets/cluster.h"
+
+namespace xpush::matching {
+
+// The operations from a program down to one of its triggers, both included.
+using Spine = Slice<Op>;
+
+class Clusters {
+public:
+    Clusters(Context& context, Meter& meter);
+    ~Clusters();
+
+    // The trigger waits at the nodes that the spine's paths reach from `start`.
+    void join(Filter& filter, Trigger trigger, Spine spine, PathNode& start);
+    void leave_all(Filter& filter);
+    // Takes a member out and puts it in again, as a new member would be.
+    void rejoin(Filter& filter, uint32_t membership);
+
+    // Valid until the next call.
+    Spine spine_of(const Filter& filter, Trigger trigger);
+    // Whether the trigger is all that the filter asks.
+    static bool is_whole(const Filter& filter, Trigger trigger, Spine spine);
+    // Appends up to `most` of the cluster's members. Successive `turn`s give different ones.
+    static void sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Block::Member>& out);
+
+    PathTrie trie;
+    Atoms atoms;
+    Fields fields;
+
+private:
+    Probe& probe_for(PathNode& node, Op test);
+    Cluster& cluster_for(Probe& probe, Op test);
+    Cluster& add_cluster(Probe& probe, uint32_t position, Atom* atom);
+    void insert(Cluster& cluster, Filter& filter, uint32_t membership, Spine spine);
+    Block& block_with_room(Cluster& cluster);
+    void take_out(Filter& filter, uint32_t membership);
+    void move(Slice<Block::Member> members, Cluster* target);
+    void tidy(Cluster& cluster, Block* block);
+    void split(Cluster& cluster);
+    void measure_hull(Cluster& cluster);
+    void drop(Cluster& cluster);
+    void unlist(Cluster& cluster);
+
+    Parts& parts_;
+    Literals literals_;
+    HashSet<Probe> probes_{16};
+    Array<Op> spine_;
+};
+
+}  // namespace xpush::matching

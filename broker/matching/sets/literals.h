@@ -1,0 +1,75 @@
+// What a filter still asks once one of its triggers has fired, as alternatives that are each a
+// conjunction of literals. That is the form which a Block can evaluate for many filters at once.
+//
+// Whatever does not fit the form is left out. The literals are then only necessary, and a filter
+// that passes them is confirmed by its own check.
+#pragma once
+
+#include "broker/matching/sets/fields.h"
+
+namespace xpush::matching {
+
+// The ancestor of the trigger's node at which a field is read.
+struct Base {
+    uint16_t levels;
+    bool from_top;  // `levels` is its depth. Otherwise it is so many levels above the node.
+
+    bool operator==(Base other) const { return levels == other.levels && from_top == other.from_top; }
+};
+
+// Some key of a field passes one of a list of tests or, if `of_all`, every key does. `negated` asks
+// for the opposite. So `a != 1` is "not all are 1", and the presence of `a` is "not all pass none".
+struct Literal {
+    FieldKey field;
+    Base base;
+    bool of_all, negated;
+    Op tests, tests_end;  // Atoms, or one range.
+};
+
+class Literals {
+public:
+    static constexpr uint32_t kMost = 64, kMostAlternatives = 8;
+
+    // Each alternative has a bit for each of its literals.
+    struct Alternatives {
+        uint32_t size;
+        uint64_t each[kMostAlternatives];
+    };
+
+    explicit Literals(Parts& parts) : parts_(parts) {}
+
+    // `spine` leads from the program to the trigger's operation. The result has at most `most_tests`
+    // tests, and is valid until `clear`.
+    void gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests);
+    void clear();
+
+    Array<Literal> literals;
+    Alternatives alternatives;
+    bool is_exact = true;
+
+private:
+    // Where an operation stands: at the nodes of `path` below `base`.
+    struct Position {
+        Base base;
+        Path* path;
+        Path* via;
+    };
+
+    Alternatives at_node(Op op, Position position, bool negated);
+    Alternatives at_some(Op op, Position position, bool negated);
+    Alternatives group(Op op, Position position, bool negated, bool is_at_some);
+    Alternatives below(Op some, Position position, bool negated);
+    Alternatives of_tests(Op first, Op end, Position position, bool negated, bool each_negated);
+    Alternatives of_presence(Position position, bool negated);
+    Alternatives add(const Literal& literal);
+    Alternatives left_out();
+    Alternatives both(const Alternatives& first, const Alternatives& second);
+    Alternatives either(const Alternatives& first, const Alternatives& second);
+    bool is_list(Op op) const;
+
+    Parts& parts_;
+    Array<Path*> joined_;
+    uint32_t tests_left_ = 0;
+};
+
+}  // namespace xpush::matching
