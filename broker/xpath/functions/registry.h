@@ -29,7 +29,8 @@ enum Trait : uint8_t {
     kDefaultsToContext = 2,  // The last parameter may be left out, and is then `.`.
     kVariadic = 4,           // The last parameter may be repeated.
     kReadsRecord = 8,        // Its value differs between messages, whatever its arguments.
-    kReadsFocus = 16,
+    kReadsFocus = 16,        // Reads the context item or its position, whatever its arguments.
+    kDefaultsToString = 32,  // With kDefaultsToContext: what is left out is `string(.)`.
 };
 
 struct Function {
