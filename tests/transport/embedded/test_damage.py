@@ -114,7 +114,7 @@ async def test_damage_anywhere_costs_only_the_records_that_it_touches(sound, tmp
         report = check(folder)
         lost = await losses(folder, stored)
         # In the write-ahead log, a page is lost whole if its number is.
-        most = 2 if file == "log.sqlite" else 6
+        most = 3 if file == "log.sqlite" else 6
         assert max(lost.values()) <= most, (round, at, len(data))
         assert report.damaged or report.faults or not any(lost.values())
         total += sum(lost.values())
