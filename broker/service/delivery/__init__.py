@@ -1,0 +1,1 @@
+"""Getting records into applications: named consumers, webhooks and idempotent publishing."""
