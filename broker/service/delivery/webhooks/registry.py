@@ -12,7 +12,7 @@ from broker.service.delivery.lag import lags
 from broker.service.delivery.webhooks.dispatcher import Dispatcher
 from broker.service.delivery.webhooks.request import check_own_headers, new_secret
 from broker.service.delivery.webhooks.webhook import Status, Webhook
-from broker.service.errors import Conflict, Forbidden, NotFound, blaming
+from broker.service.errors import Conflict, Forbidden, NotFound, invalid_field
 from broker.service.grants import Grants
 from broker.service.state.store import Store
 from broker.service.topic_admin import TopicAdmin
@@ -70,9 +70,9 @@ class Webhooks:
         """Also says whether it is new. One that exists keeps its secret, and its cursor if it keeps
         its topic."""
         check_name(id, "id")
-        with blaming("url"):
+        with invalid_field("url"):
             self._dispatcher.hosts.check_url(url)
-        with blaming("headers"):
+        with invalid_field("headers"):
             check_own_headers(headers or {})
         async with self._writing:
             await self._store.catch_up()
