@@ -14,6 +14,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from api.delivery_metrics import lag_metrics
 from api.readers import Readers
 from broker.service import Observation, Service
 from broker.transport.log import LogError
@@ -145,5 +146,5 @@ async def _of_the_group(service: Service) -> list[Metric]:
         for topic, behind in statistics.lag.items():
             lag.add_metric([topic], behind)
         count = GaugeMetricFamily("xpush_subscriptions", "Subscriptions.", statistics.subscriptions)
-        families += [lag, count]
+        families += [lag, count, *await lag_metrics(service)]
     return families

@@ -55,7 +55,8 @@ def url_of(listener: socket.socket, scheme: str = "http") -> str:
 async def serving(settings: Settings, listener: socket.socket) -> AsyncIterator[None]:
     """Routes and answers within the block, and drains on leaving it. Raises LogError."""
     metrics, tls = Metrics(), settings.tls_context()
-    async with Service(settings.log(), settings.options(), metrics.observe) as service:
+    options, delivery = settings.options(), settings.delivery_options()
+    async with Service(settings.log(), options, metrics.observe, delivery) as service:
         config = uvicorn.Config(
             create_app(settings, service, metrics),
             # httptools is faster, but puts no bound on a request's headers.

@@ -27,6 +27,8 @@ _COMMANDS = {
         "replay": ("history", "Deliver past matches, or dead letters again."),
         "jobs": ("history", "List or cancel replays."),
         "topics": ("topics", "List, delete and hand over topics."),
+        "consumers": ("delivery", "List, move and delete named consumers."),
+        "webhooks": ("delivery", "Post a topic's records to a URL."),
         "keys": ("keys", "Issue, list and revoke keys."),
     },
     "Without a broker": {
@@ -45,7 +47,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = getattr(import_module(f"api.cli.{_MODULES[cmd_name]}"), cmd_name)
+        module = import_module(f"api.cli.{_MODULES[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name.replace("-", "_"))
         return command
 
     def invoke(self, ctx: click.Context) -> object:

@@ -17,6 +17,10 @@ Last = Annotated[
     int | None,
     Query(ge=0, le=10**9, description="With no cursor, start this many records before the end."),
 ]
+Consumer = Annotated[
+    str | None,
+    Query(description="With no cursor, start at the one stored under this name, if there is one."),
+]
 
 
 class _Events(StreamingResponse):
@@ -26,9 +30,16 @@ class _Events(StreamingResponse):
 
 
 async def _start(
-    broker: Context, access: Access, topic: str, after: str | None, last: int | None
+    broker: Context,
+    access: Access,
+    topic: str,
+    after: str | None,
+    consumer: str | None,
+    last: int | None,
 ) -> ReadPosition:
     topics = broker.service.reading
+    if not after and consumer is not None:
+        after = await broker.service.delivery.consumers.cursor(topic, consumer, access)
     if not after and last is not None:
         after = await topics.end(topic, access, back=last)
     return ReadPosition(topics, access, topic, after or None)
@@ -63,9 +74,10 @@ async def read_messages(
     limit: Annotated[int, Query(ge=1, le=100_000)] = 100,
     wait: Annotated[float, Query(ge=0, le=300, description="Seconds to wait for a record.")] = 0,
     last: Last = None,
+    consumer: Consumer = None,
 ) -> Response:
     """From the start, or after a cursor. A page has at most `limit` records and a few megabytes."""
-    position = await _start(broker, access, topic, after, last)
+    position = await _start(broker, access, topic, after, consumer, last)
     return PageResponse(broker.readers, position, limit, wait)
 
 
@@ -76,9 +88,10 @@ async def stream_messages(
     topic: str,
     after: After = None,
     last: Last = None,
+    consumer: Consumer = None,
     last_event_id: Annotated[str | None, Header()] = None,
 ) -> Response:
     """Each record as an event whose id is its cursor. `Last-Event-ID` resumes after one."""
-    position = await _start(broker, access, topic, last_event_id or after, last)
+    position = await _start(broker, access, topic, last_event_id or after, consumer, last)
     # The end of a topic moves, so a reader that starts there is told where it was.
     return EventStream(broker.readers, position, announce=last is not None)

@@ -15,6 +15,7 @@ from api.settings.access import is_loopback as is_loopback
 from api.settings.base import PREFIX, Area
 from api.settings.base import flag_of as flag_of
 from api.settings.base import variable_of as variable_of
+from api.settings.delivery import DeliverySettings
 from api.settings.embedded import EmbeddedSettings
 from api.settings.kafka import KafkaSettings
 from api.settings.logs import LogSettings
@@ -38,6 +39,7 @@ AREAS: tuple[type[Area], ...] = (
     TopicSettings,
     MessageSettings,
     RoutingSettings,
+    DeliverySettings,
     EmbeddedSettings,
     KafkaSettings,
     LogSettings,
@@ -49,6 +51,7 @@ class Settings(
     EmbeddedSettings,
     KafkaSettings,
     RoutingSettings,
+    DeliverySettings,
     LogSettings,
 ):
     @model_validator(mode="after")

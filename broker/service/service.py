@@ -10,6 +10,8 @@ from typing import Any, Self
 from broker.routing.options import Options
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
+from broker.service.delivery.delivery import DeliveryService
+from broker.service.delivery.options import DeliveryOptions
 from broker.service.grants import Grants
 from broker.service.inputs import input_extents
 from broker.service.live import Observation
@@ -56,6 +58,7 @@ class Service:
         log: Log,
         options: Options | None = None,
         observer: Callable[[Observation], None] | None = None,
+        delivery: DeliveryOptions | None = None,
     ) -> None:
         self.topics = log.topics
         self.options = options = options or Options()
@@ -77,6 +80,9 @@ class Service:
         self.messages = Messages(self.publishing, self.reading, self.topic_admin, self.trials)
         self.subscriptions = Subscriptions(
             log.topics, options, store, catalog, counters, live, self.grants, self.topic_admin
+        )
+        self.delivery = DeliveryService(
+            log, delivery, store, self.grants, self.reading, self.topic_admin, self.owners
         )
         self._routing: asyncio.Task[None] | None = None
         self._periodic: list[asyncio.Task[None]] = []
@@ -101,6 +107,7 @@ class Service:
             await self.stop()
             raise
         self._routing = asyncio.create_task(self._route())
+        self.delivery.start()
         periodic: dict[str, tuple[float, Callable[[], Awaitable[None]]]] = {
             "reading subscriptions": (_TICK_SECONDS, self._refresh),
             "preparing subscriptions": (_TICK_SECONDS, self._live.prepare),
@@ -128,6 +135,7 @@ class Service:
         for task in self._periodic:
             task.cancel()
         await asyncio.gather(*self._periodic, return_exceptions=True)
+        await self.delivery.stop()
         await self._runner.close()
         await self._previews.close()
         if self._routing is not None:
