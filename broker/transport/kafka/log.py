@@ -18,6 +18,7 @@ from broker.transport.kafka.client.tasks import gather
 from broker.transport.kafka.config import KafkaConfig
 from broker.transport.kafka.counting import Counting
 from broker.transport.kafka.damage import DamagePolicy
+from broker.transport.kafka.idempotency import IdempotentAppender
 from broker.transport.kafka.inputs import Inputs
 from broker.transport.kafka.journal import KafkaJournal
 from broker.transport.kafka.loop import RoutingLoop
@@ -26,8 +27,10 @@ from broker.transport.kafka.reader import Reader
 from broker.transport.kafka.writer import Writer
 from broker.transport.log import (
     PAGE_BYTES,
+    Claim,
     Damage,
     Extent,
+    KeyState,
     Message,
     Page,
     Partition,
@@ -59,6 +62,7 @@ class KafkaLog:
         self._jobs = cluster.channel()
         self._admin = admin = Admin(cluster, topics)
         self._appender = Appender(cluster, admin)
+        self._idempotent = IdempotentAppender(cluster, admin, topics.idempotency)
         self._damage = DamagePolicy(config)
         self._reader = Reader(cluster, self._damage)
         self._counting = Counting(cluster)
@@ -87,6 +91,7 @@ class KafkaLog:
         self._loop.drain()
 
     async def close(self) -> None:
+        await self._idempotent.close()
         await self._reader.close()
         await self._cluster.close()
 
@@ -116,6 +121,11 @@ class KafkaLog:
         if await self._cluster.locate([topic]):
             await self._admin.create([topic])
         return await self._appender.append(topic, messages)
+
+    async def append_once(self, topic: str, messages: Sequence[Message], claim: Claim) -> KeyState:
+        if await self._cluster.locate([topic]):
+            await self._admin.create([topic])
+        return await self._idempotent.append(topic, messages, claim)
 
     async def count(self, topic: str, offsets: Mapping[int, int]) -> int:
         extents = {
