@@ -1,4 +1,4 @@
-"""`xpush preview`, `replay` and `jobs`: filters on past messages."""
+"""`xpush preview`, `replay`, `jobs` and `dead-letters`: past messages."""
 
 import time
 from typing import Any
@@ -55,14 +55,16 @@ def preview(
             time.sleep(_POLL_SECONDS)
             behind, reply = reply["behind"], client.post("/v1/preview", body)
             advance(max(0, behind - reply["behind"]))
-            # The index has met the traffic, and will stay a moment behind it.
-            if 0 < behind < reply["behind"]:
+            # The index has met the traffic, or the filter is too slow to get further.
+            if reply["behind"] >= behind:
                 break
     if as_json:
         show_json(reply)
         return
     warn(reply["warnings"])
     print(f"matched {reply['matched']:,} of {counted(reply['scanned'], 'message')}")
+    for hint in reply["hints"]:
+        note(f"hint: {hint}")
     if not reply["complete"]:
         reach = f", and reaches {short_time(reply['reaches'])}" if reply["reaches"] else ""
         note(f"the index is {counted(reply['behind'], 'message')} behind{reach}")
@@ -73,7 +75,9 @@ def preview(
 @click.command()
 @click.argument("id", required=False)
 @options.since_option
-@click.option("--dead-letters", is_flag=True, help="Go through dead letters: with no ID, for all.")
+@click.option(
+    "--dead-letters", is_flag=True, help="Go through dead letters: with no ID, all yours."
+)
 @click.option("--overlap", is_flag=True, help="Repeat what was delivered already, too.")
 @click.option("--no-wait", is_flag=True, help="Print the job's id, and leave it running.")
 @options.json_option
@@ -91,7 +95,8 @@ def replay(client: Client, id: str | None, no_wait: bool, as_json: bool, **field
     if id is not None:
         job = client.post(f"/v1/subscriptions/{segment(id)}/replay", fields)
     elif fields["dead_letters"]:
-        job = client.post("/v1/dead-letters/replay", {"since": fields["since"]})
+        window = {"since": fields["since"], "overlap": fields["overlap"]}
+        job = client.post("/v1/dead-letters/replay", window)
     else:
         raise click.UsageError("Give an ID, or --dead-letters", click.get_current_context())
     if not no_wait:
@@ -148,3 +153,27 @@ def jobs(client: Client, cancel: str | None, as_json: bool) -> None:
     show_table(
         [name.upper() for name in columns], ([job[name] for name in columns] for job in items)
     )
+
+
+@click.command("dead-letters")
+@click.argument("id", required=False)
+@click.option("--all", "resent_too", is_flag=True, help="Also those that were sent again.")
+@options.json_option
+@calls_broker
+def dead_letters(client: Client, id: str | None, resent_too: bool, as_json: bool) -> None:
+    """Print the dead letters of your subscriptions, or of the subscription ID, oldest first.
+
+    \b
+    Example:
+      xpush dead-letters big
+    """
+    page: Any = {"next": None, "complete": False}
+    while not page["complete"]:
+        page = client.get(
+            "/v1/dead-letters", after=page["next"], subscription=id, pending=not resent_too
+        )
+        for letter in page["items"]:
+            if as_json:
+                show_json(letter)
+            else:
+                show_record(letter)

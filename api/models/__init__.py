@@ -22,7 +22,6 @@ from api.models.publishing import Published as Published
 from api.models.replays import JobList as JobList
 from api.models.replays import JobReply as JobReply
 from api.models.replays import ReplayRequest as ReplayRequest
-from api.models.replays import ReplayWindow as ReplayWindow
 from api.models.subscriptions import BulkReply as BulkReply
 from api.models.subscriptions import NewSubscription as NewSubscription
 from api.models.subscriptions import Status as Status

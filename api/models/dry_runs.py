@@ -1,9 +1,10 @@
 """The bodies of match, explain and preview."""
 
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Literal, NotRequired, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, StrictBool, model_validator
+from typing_extensions import TypedDict
 
 from api.models.base import Filter, Input, Namespaces, Ordered, Plan, Since, Sources, XPath
 from api.models.topics import Item
@@ -17,7 +18,16 @@ class MatchRequest(Input):
     xpath: XPath | None = None
     namespaces: Namespaces = None
     ordered: Ordered = False
+    language: Literal["1.0", "3.1"] | None = Field(None, examples=[None])
+    select: str | None = Field(None, description="As for a subscription.", examples=[None])
+    format: Literal["xml", "json"] = "xml"
+    envelope: StrictBool = False
     source: str | None = Field(None, description="As if from this input topic.", examples=[None])
+    key: str | None = Field(None, description="The record's key.", examples=[None])
+    headers: dict[str, str] = Field(
+        {}, max_length=1000, description="The record's headers, such as its content-type."
+    )
+    timestamp: Since = None
 
     @model_validator(mode="after")
     def _has_one_message(self) -> Self:
@@ -26,10 +36,25 @@ class MatchRequest(Input):
         return self
 
 
+class RecordToDeliver(TypedDict):
+    """Bytes that are not UTF-8 come under the name that ends in `_base64` instead."""
+
+    topic: Annotated[str | None, Field(description="Null if an `xpath` was given.")]
+    subscriptions: list[str]
+    value: NotRequired[str]
+    value_base64: NotRequired[str]
+    key: str | None
+    headers: dict[str, str | None]
+
+
 class MatchReply(BaseModel):
     matched: list[str] = Field(description="Subscriptions' ids, or the `xpath` if it matches.")
     hints: list[str] = Field(description="Why a filter missed, where that can be told.")
     warnings: list[str]
+    language: str | None = Field(description="Of the `xpath`, if one was given.")
+    errors: dict[str, str] = Field(description="Dynamic errors, named as in `matched`.")
+    records: list[RecordToDeliver] = Field(description="What would be delivered.")
+    records_left_out: int = Field(description="Those past 1,000 records or 16 MiB.")
 
 
 class ExplainReply(BaseModel):
@@ -54,3 +79,5 @@ class PreviewReply(BaseModel):
     behind: int = Field(description="Messages in the window that it has not reached.")
     reaches: datetime | None = Field(description="The time of the newest message scanned.")
     warnings: list[str]
+    hints: list[str] = Field(description="If nothing matched, why the newest message did not.")
+    language: str | None

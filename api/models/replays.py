@@ -6,17 +6,24 @@ from typing import Literal
 from pydantic import BaseModel, Field, StrictBool
 
 from api.models.base import Input, Since
+from api.models.topics import Item
 
 
-class ReplayWindow(Input):
+class DeadLetterReplay(Input):
     since: Since = None
+    overlap: StrictBool = Field(default=False, description="Repeat what was delivered already.")
 
 
-class ReplayRequest(ReplayWindow):
+class ReplayRequest(DeadLetterReplay):
     dead_letters: StrictBool = Field(
         default=False, description="Go through dead letters, not the input."
     )
-    overlap: StrictBool = Field(default=False, description="Repeat what was delivered already.")
+
+
+class DeadLetterList(BaseModel):
+    items: list[Item]
+    next: str = Field(description="Pass as `after` to go on.")
+    complete: bool = Field(description="Whether the page reaches the end of the dead letters.")
 
 
 class JobReply(BaseModel):

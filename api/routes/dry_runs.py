@@ -1,8 +1,8 @@
 """Trying a filter without subscribing: on one message, on past messages, or on none."""
 
-import asyncio
 import base64
 import re
+from typing import Any
 
 from fastapi import APIRouter
 
@@ -11,7 +11,8 @@ from api.models.dry_runs import ExplainReply, MatchReply, MatchRequest, PreviewR
 from api.models.topics import item_of
 from api.problems import Problem
 from api.routes.context import Broker, Subscriber
-from broker import explain
+from broker.routing.records import PlainRecord
+from broker.service.preview.dry_runs import Delivered
 from broker.xml.charsets import codec_named
 
 router = APIRouter(prefix="/v1", tags=["dry runs"])
@@ -36,6 +37,11 @@ def _without_encoding(text: str) -> str:
     return text[: found.start(1)] + " " * len(found[1]) + text[found.end(1) :]
 
 
+def _record(each: Delivered) -> Any:
+    item = item_of(PlainRecord("", 0, 0, 0, each.key, each.value, each.headers))
+    return {**item, "topic": each.topic, "subscriptions": each.subscriptions}
+
+
 @router.post("/match")
 async def match(access: Subscriber, broker: Broker, fields: MatchRequest) -> MatchReply:
     """Matches one filter, or else all the caller's subscriptions. Nothing is delivered."""
@@ -46,15 +52,30 @@ async def match(access: Subscriber, broker: Broker, fields: MatchRequest) -> Mat
         namespaces=fields.namespaces,
         ordered=fields.ordered,
         source=fields.source,
+        language=fields.language,
+        select=fields.select,
+        format=fields.format,
+        envelope=fields.envelope,
+        key=None if fields.key is None else fields.key.encode(),
+        headers=[(name, value.encode()) for name, value in fields.headers.items()],
+        timestamp=fields.timestamp.timestamp() if fields.timestamp else None,
     )
-    return MatchReply.model_validate(dry_run, from_attributes=True)
+    return MatchReply(
+        matched=dry_run.matched,
+        hints=dry_run.hints,
+        warnings=list(dry_run.warnings),
+        language=dry_run.language,
+        errors=dry_run.errors,
+        records=list(map(_record, dry_run.records)),
+        records_left_out=dry_run.records_left_out,
+    )
 
 
 @router.post("/explain")
 async def explain_filter(access: Subscriber, broker: Broker, fields: Filter) -> ExplainReply:
     """Says how a filter would run, and whether it would be evaluated on every message."""
-    explanation = await asyncio.to_thread(
-        explain, fields.xpath, fields.namespaces, fields.ordered, limits=broker.settings.limits()
+    explanation = await broker.service.trials.explain(
+        fields.xpath, access, namespaces=fields.namespaces, ordered=fields.ordered
     )
     return ExplainReply.model_validate(explanation, from_attributes=True)
 
@@ -79,4 +100,6 @@ async def preview(access: Subscriber, broker: Broker, fields: PreviewRequest) ->
         behind=found.behind,
         reaches=moment(found.reaches),
         warnings=list(found.warnings),
+        hints=list(found.hints),
+        language=found.language,
     )

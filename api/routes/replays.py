@@ -1,9 +1,12 @@
-"""Jobs that deliver past messages, or send dead letters through again."""
+"""Dead letters, and the jobs that send them again or deliver past messages."""
 
-from fastapi import APIRouter, Response
+from typing import Annotated
 
-from api.models.replays import JobList, JobReply, ReplayRequest, ReplayWindow
-from api.routes.context import Admin, Broker, Subscriber
+from fastapi import APIRouter, Query, Response
+
+from api.models.replays import DeadLetterList, DeadLetterReplay, JobList, JobReply, ReplayRequest
+from api.models.topics import item_of
+from api.routes.context import Broker, Subscriber
 from broker.service import Job
 
 router = APIRouter(prefix="/v1", tags=["replay"])
@@ -19,7 +22,7 @@ def _accepted(job: Job, response: Response) -> JobReply:
     return reply
 
 
-def _since(fields: ReplayWindow | None) -> float | None:
+def _since(fields: DeadLetterReplay | None) -> float | None:
     return fields.since.timestamp() if fields and fields.since else None
 
 
@@ -39,12 +42,39 @@ async def replay(
     return _accepted(job, response)
 
 
+@router.get("/dead-letters")
+async def list_dead_letters(
+    access: Subscriber,
+    broker: Broker,
+    after: Annotated[str | None, Query(description="A page's `next`.")] = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+    subscription: Annotated[str | None, Query(description="Only those for this one.")] = None,
+    pending: Annotated[bool, Query(description="Leave out those sent again already.")] = False,
+) -> DeadLetterList:
+    """Those that concern the caller's subscriptions, oldest first. The admin sees all."""
+    page = await broker.service.routing.own_letters.page(
+        broker.service.reading,
+        access,
+        after=after,
+        limit=limit,
+        subscription=subscription,
+        pending=pending,
+    )
+    return DeadLetterList(
+        items=list(map(item_of, page.letters)), next=page.next, complete=page.complete
+    )
+
+
 @router.post("/dead-letters/replay", status_code=202)
 async def replay_dead_letters(
-    access: Admin, broker: Broker, response: Response, fields: ReplayWindow | None = None
+    access: Subscriber, broker: Broker, response: Response, fields: DeadLetterReplay | None = None
 ) -> JobReply:
-    """Sends dead letters through all subscriptions again. Poll the `Location`."""
-    job = await broker.service.replays.start(None, access, since=_since(fields), dead_letters=True)
+    """Sends the caller's dead letters again, or for the admin all. Poll the `Location`."""
+    fields = fields or DeadLetterReplay()
+    job = await broker.service.replays.start(
+        None, access, since=_since(fields), dead_letters=True, overlap=fields.overlap
+    )
+    await broker.service.delivery.webhooks.replay_all(access)
     return _accepted(job, response)
 
 

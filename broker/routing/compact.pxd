@@ -40,5 +40,7 @@ cdef class Entry:
     cdef readonly double created
     cdef TextBlock block
     cdef int index
+    cdef public int number
+    cdef public bint active
 
     cdef tuple own_fields(self)

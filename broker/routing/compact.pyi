@@ -30,6 +30,9 @@ class Entry:
     sources: tuple[str, ...] | None
     xpath: str
     description: str | None
+    number: int
+    active: bool
+    def copy(self) -> Entry: ...
     def subscription(self) -> Subscription: ...
 
 class EntryPacker:

@@ -72,7 +72,14 @@ cdef class TextBlock:
 @cython.final
 @cython.no_gc
 cdef class Entry:
-    """A subscription in its compact form. Any thread may read it."""
+    """A version of a subscription in its compact form. Any thread may read it.
+
+    Two fields belong to the router that holds it: `number` is its filter's in the engine, or -1,
+    and `active` says whether its matches are delivered.
+    """
+
+    def __cinit__(self):
+        self.number = -1
 
     @property
     def topic(self):
@@ -103,6 +110,13 @@ cdef class Entry:
             replaced=replaced,
             description=description,
         )
+
+    def copy(self):
+        """For another router."""
+        cdef Entry entry = Entry.__new__(Entry)
+        entry.id, entry.profile, entry.created = self.id, self.profile, self.created
+        entry.block, entry.index = self.block, self.index
+        return entry
 
     def __repr__(self):
         return f"<Entry {self.id}>"

@@ -13,6 +13,7 @@ cdef class Delivery:
     cdef public bytes value
     cdef readonly tuple subscriptions
     cdef object own_headers
+    cdef tuple added
 
 
 cdef inline void expect_parts(Delivery delivery) noexcept:

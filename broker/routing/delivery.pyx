@@ -7,7 +7,9 @@ the usual headers, five more objects each, are made only when they are read.
 cimport cython
 from libcpp.string cimport string, to_string
 
-from broker.routing.headers import ADDED_HEADERS, LISTED_BYTES, MATCHES, SOURCE, SUBSCRIPTIONS
+from broker.routing.headers import (
+    ADDED_HEADERS, CONTENT_TYPE, LISTED_BYTES, MATCHES, SOURCE, SUBSCRIPTIONS,
+)
 
 # Kafka's framing of a batch of one record, and of one header, each rounded up.
 cdef Py_ssize_t RECORD_OVERHEAD = 128, HEADER_OVERHEAD = 10
@@ -17,24 +19,44 @@ cdef tuple ONE_MATCH = (MATCHES, b"1")
 @cython.final
 @cython.no_gc
 cdef class Delivery:
-    """Made from `source` for `subscriptions`. With `headers` None, it has the usual ones."""
+    """Made from `source` for `subscriptions`.
 
-    def __init__(self, source, bytes key, bytes value not None, headers, subscriptions):
+    With `headers` None, it has the usual ones and then those in `added`. A content type at the
+    head of those replaces the source's.
+    """
+
+    def __init__(
+        self, source, bytes key, bytes value not None, headers, subscriptions, tuple added=None
+    ):
         self.source = source
         self.key = key
         self.value = value
         self.own_headers = headers
         self.subscriptions = tuple(subscriptions)
+        self.added = added
 
     @property
     def headers(self):
-        if self.own_headers is None:
-            return source_headers(self.source) + match_headers(self.subscriptions)
-        return self.own_headers
+        if self.own_headers is not None:
+            return self.own_headers
+        cdef tuple usual = source_headers(self.source)
+        if self.subscriptions:
+            usual += match_headers(self.subscriptions)
+        if not self.added:
+            return usual
+        if self.added[0][0] == CONTENT_TYPE:
+            usual = tuple([each for each in usual if each[0].lower() != CONTENT_TYPE])
+        return usual + self.added
 
     @headers.setter
     def headers(self, headers):
         self.own_headers = headers
+
+    def add_headers(self, tuple headers not None):
+        if self.own_headers is None:
+            self.added = self.added + headers if self.added else headers
+        else:
+            self.own_headers = (*self.own_headers, *headers)
 
     def size(self):
         """At least the bytes it takes in a log, alone in its batch and uncompressed."""

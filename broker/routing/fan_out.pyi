@@ -1,19 +1,25 @@
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from typing import Any
 
-from broker.errors import MessageError
 from broker.routing.compact import Entry
 from broker.routing.records import Record, Routed
+from broker.routing.scope import Scope
 
 class FanOut:
     def __init__(
         self,
-        subscriptions: Mapping[str, Entry],
+        entries: list[Any],
+        scope: Scope,
         routed: Routed,
-        select: Callable[[Record, list[Entry], Routed], None],
+        select: Callable[[Record, list[Entry]], None],
     ) -> None: ...
+    def takes(self, entry: Entry, topic: str) -> bool: ...
+    def add_costs(self, costs: dict[int, int]) -> dict[str | None, int]: ...
     def add_all(
         self,
         records: list[Record],
-        results: Sequence[list[str] | MessageError],
-        unusual: Callable[[Record, list[str] | MessageError], list[str]],
-    ) -> None: ...
+        numbers: bytes,
+        ends: bytes,
+        faulty: dict[int, Any],
+        fail: Callable[[int], set[str] | None],
+    ) -> int: ...

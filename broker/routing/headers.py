@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 Header = tuple[str, bytes | None]
 
+CONTENT_TYPE = "content-type"
+
 SOURCE = "xpush-source"
 SUBSCRIPTIONS = "xpush-subscriptions"
 MATCHES = "xpush-matches"

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from broker.routing.delivery import Delivery, match_headers, source_headers
+from broker.routing.delivery import Delivery
 from broker.routing.headers import (
     ADDED_HEADERS,
     ERROR,
+    LISTED_BYTES,
+    OWNER,
     SHORTENED,
     SUBSCRIPTIONS,
     TARGET,
@@ -17,6 +19,8 @@ from broker.routing.headers import Header as Header
 
 # A reason may quote the message, and must leave a dead letter room for the message itself.
 _REASON_CHARACTERS = 1000
+
+OVER_BUDGET = "its owner was past its budget of processor time (owner_ms, owner_share)"
 
 
 class Record(Protocol):
@@ -56,10 +60,15 @@ class Routed:
 
     `deliveries` is by topic, each list in the input's order; the dead letters are among them,
     under `dead_letter_topic`. `note` is stored with the position and comes back with the next
-    batch, on whichever replica routes it. `matched` has an id once for each message it matched.
+    batch, on whichever replica routes it.
 
     `unrouted` counts the records at the batch's end that were left for a later call, because the
     results reached their bound in memory or time. The position goes to the first of those.
+
+    The rest is for the counters. `matched` and `empty_selects` have an id once for each message,
+    and `over_budget` an owner.
+    `costs` and `owner_costs` are nanoseconds by id and by owner, where "" is the admin. `errors`
+    has each subscription's count of dynamic errors, and the latest.
     """
 
     dead_letter_topic: str
@@ -68,10 +77,21 @@ class Routed:
     tombstones: int = 0
     matched: list[str] = field(default_factory=list)
     unrouted: int = 0
+    empty_selects: list[str] = field(default_factory=list)
+    over_budget: list[str] = field(default_factory=list)
+    costs: dict[str, int] = field(default_factory=dict)
+    owner_costs: dict[str, int] = field(default_factory=dict)
+    errors: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     @property
     def dead_letters(self) -> Sequence[Delivery]:
         return self.deliveries.get(self.dead_letter_topic, ())
+
+    def charge(self, owner: str | None, nanoseconds: int) -> None:
+        self.owner_costs[owner or ""] = self.owner_costs.get(owner or "", 0) + nanoseconds
+
+    def note_error(self, id: str, text: str) -> None:
+        self.errors[id] = self.errors.get(id, (0,))[0] + 1, text[:_REASON_CHARACTERS]
 
     def add_dead_letters(self, letters: Iterable[Delivery]) -> None:
         merged = sorted([*self.dead_letters, *letters], key=lambda letter: letter.source.offset)
@@ -85,9 +105,11 @@ class Routed:
             reasons = dict.fromkeys(range(len(deliveries)), reasons)
         if kept := [each for index, each in enumerate(deliveries) if index not in reasons]:
             self.deliveries[topic] = kept
-        self.add_dead_letters(
-            _refused(deliveries[index], topic, reasons[index]) for index in sorted(reasons)
-        )
+        target = (TARGET, topic.encode())
+        added = {reason: (target, _error_header(reason)) for reason in set(reasons.values())}
+        for index, reason in reasons.items():
+            deliveries[index].add_headers(added[reason])
+        self.add_dead_letters(deliveries[index] for index in sorted(reasons))
 
     def shorten_dead_letters(self, max_bytes: int) -> None:
         """Cut each dead letter whose `size()` is over `max_bytes`, and say so in its headers."""
@@ -98,20 +120,32 @@ class Routed:
 
 def dead_letter(record: Record, reason: str, ids: Sequence[str] = ()) -> Delivery:
     """For a message that cannot be read or, given `ids`, that failed for those alone."""
-    headers = source_headers(record)
-    if ids:
-        headers += match_headers(ids)
-    headers += (_error_header(reason),)
-    return Delivery(record, record.key, record.value or b"", headers, ids)
+    return Delivery(record, record.key, record.value or b"", None, ids, (_error_header(reason),))
+
+
+def dead_letters(record: Record, reason: str, ids: Iterable[str]) -> list[Delivery]:
+    """As many as it takes to list every id, so that a replay knows whom each is for."""
+    groups: list[list[str]] = []
+    room = 0
+    for id in sorted(ids):
+        size = len(id.encode()) + 1
+        if size > room:
+            groups.append([])
+            room = LISTED_BYTES
+        groups[-1].append(id)
+        room -= size
+    return [dead_letter(record, reason, each) for each in groups]
+
+
+def over_budget(record: Record, owner: str) -> Delivery:
+    """For a message that none of an owner's subscriptions got."""
+    letter = dead_letter(record, OVER_BUDGET)
+    letter.add_headers(((OWNER, owner.encode(errors="replace")),))
+    return letter
 
 
 def _error_header(reason: str) -> Header:
     return ERROR, reason[:_REASON_CHARACTERS].encode(errors="replace")
-
-
-def _refused(delivery: Delivery, topic: str, reason: str) -> Delivery:
-    headers = [*delivery.headers, (TARGET, topic.encode()), _error_header(reason)]
-    return Delivery(delivery.source, delivery.key, delivery.value, headers, delivery.subscriptions)
 
 
 def _shorten(letter: Delivery, max_bytes: int) -> None:

@@ -1,187 +1,204 @@
-"""A batch of records to deliveries and dead letters.
+"""Turns a batch of records into deliveries and dead letters.
 
-The matcher reads a slice of the batch in one call, without the GIL, and compiled code makes the
+The engine matches a slice of the batch in one call, without the GIL, and compiled code makes the
 deliveries of whole messages. Python runs for a record only if it has a `select` or a fault. A
-fault of one subscription becomes a dead letter that names it, and the others are served.
+fault of one subscription or owner becomes a dead letter that names it, and the others are served.
 """
 
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import Self
 
-from broker.errors import FilterError, MessageError
+from broker.errors import FilterError
 from broker.limits import Limits
-from broker.matching.engines import PartialMatch
 from broker.routing.compact import Entry
-from broker.routing.delivery import Delivery, match_headers, source_headers
+from broker.routing.engine import Batch
 from broker.routing.fan_out import FanOut
+from broker.routing.filters import Filters
+from broker.routing.logs import log_refusal
 from broker.routing.options import Options
-from broker.routing.records import Record, Routed, dead_letter
+from broker.routing.records import Record, Routed, dead_letter, dead_letters, over_budget
+from broker.routing.scope import Scope
 from broker.routing.selections import Selections
-from broker.routing.subscription import SelectKey
-from broker.streaming import SelectionTimeout
 
 # One slow message may be the sender's doing. Three in ten minutes are the subscription's.
 MAX_TIMEOUTS = 3
 _TIMEOUT_WINDOW_SECONDS = 600
-# An offender is suspended between slices. Each slice must win the GIL back, which can take 5 ms.
-_SLICE = 512
+# Each slice must win the GIL back, which can take 5 ms, so slices are as long as they can be. But
+# the bounds of a batch are checked between them, so they shrink while they are slow.
+_LONGEST_SLICE = 512
+_SLICE_SECONDS = 0.1
+# The most matches that a slice could have, at four bytes each.
+_SLICE_MATCHES = 1 << 26
 
 _log = logging.getLogger(__name__)
 
 
 def too_slow(limits: Limits) -> str:
-    return f"the filter ran past its limit of {limits.filter_ms:g} ms (filter_ms)"
+    return f"the filter ran past its limit of {limits.filter_ms:g} ms a MiB (filter_ms)"
+
+
+def _place(record: Record) -> tuple[str, int, int]:
+    return record.topic, record.partition, record.offset
 
 
 class Router:
-    """For one thread at a time. `suspended` gathers those that it has suspended, and why.
+    """For one thread at a time. `suspended` collects the entries that it suspends, and why.
 
-    The matcher holds the filters of `subscriptions`, and those in `prepared`: of subscriptions
-    that are expected, whose matches are dropped until `update` confirms them. One that could not be
-    prepared is there as None.
+    `prepared` holds the entries that are expected: their filters are compiled, and their matches
+    are dropped until `update` confirms them.
     """
 
     def __init__(self, options: Options, dead_letter_topic: str) -> None:
-        self.matcher = options.matcher()
-        self.subscriptions: dict[str, Entry] = {}
-        self.prepared: dict[str, Entry | None] = {}
+        self.filters = Filters(options)
+        self.prepared: set[Entry] = set()
         self.suspended: list[tuple[Entry, str]] = []
         self._limits = options.limits
         self._dead_letter_topic = dead_letter_topic
-        self._selections = Selections(
-            options.limits, options.select_results, options.fallback_encoding, options.skip_framing
-        )
-        self._timeouts: dict[str, list[float]] = {}
+        self._selections = Selections(options)
+        self._timeouts: dict[Entry, list[float]] = {}
+        self._slice = 1
 
-    def update(self, changes: Mapping[str, Entry | None]) -> None:
-        for id, subscription in changes.items():
-            self._timeouts.pop(id, None)
-            prepared = self.prepared.pop(id, None)
-            if subscription is not None and (subscription is prepared or self._add(subscription)):
-                self.subscriptions[id] = subscription
-            else:
-                self._remove(id)
+    @classmethod
+    def of(cls, entries: Iterable[Entry], options: Options, dead_letter_topic: str) -> Self:
+        """A router of copies of the entries, which another router may hold."""
+        router = cls(options, dead_letter_topic)
+        router.update({each.copy(): True for each in entries})
+        return router
+
+    def update(self, changes: Mapping[Entry, bool]) -> None:
+        """Route with the entries that map to True, and no longer with the others."""
+        if self.prepared:
+            self.prepared.difference_update(changes)
+        add = self.filters.add
+        for entry, present in changes.items():
+            if not present:
+                self._remove(entry)
+            elif entry.profile.selection is None or self._can_select(entry):
+                entry.active = add(entry)
 
     def prepare(self, expected: Iterable[Entry]) -> None:
-        """Compile those with new ids ahead of their `update`, which then takes no time."""
-        for each in expected:
-            if self.can_prepare(each):
-                self.prepared[each.id] = each if self._add(each) else None
+        """Compile filters ahead of their `update`, which then takes no time."""
+        for entry in filter(self.can_prepare, expected):
+            self.prepared.add(entry)
+            self.filters.add(entry)
 
-    def can_prepare(self, subscription: Entry) -> bool:
-        return subscription.id not in self.subscriptions and subscription.id not in self.prepared
+    def can_prepare(self, entry: Entry) -> bool:
+        return entry.number < 0 and entry not in self.prepared
 
     def drop_prepared(self) -> None:
-        self.update(dict.fromkeys(self.prepared))
+        self.update(dict.fromkeys(self.prepared, False))
 
-    def route(self, records: Sequence[Record], only: Callable[[str], bool] | None = None) -> Routed:
-        """With `only`, as if the subscriptions whose ids pass it were all that there are."""
-        present = [record for record in records if record.value is not None]
+    def route(self, records: Sequence[Record], scope: Scope) -> Routed:
+        """Routes at least one record, and then goes on until the scope is full."""
         routed = Routed(self._dead_letter_topic, defaultdict(list))
-        routed.tombstones = len(records) - len(present)
-        fan_out = FanOut(self.subscriptions, routed, self._select)
-        unusual = partial(self._unusual, routed)
-        for start in range(0, len(present), _SLICE):
-            some = present[start : start + _SLICE]
-            results = self.matcher.match_batch([record.value or b"" for record in some])
-            if self.prepared:
-                self._hide_prepared(results)
-            if only is not None:
-                _narrow(results, only)
-            fan_out.add_all(some, results, unusual)
+        fan_out = FanOut(self.filters.entries, scope, routed, partial(self._select, scope, routed))
+        done = 0
+        while done < len(records) and not (done and scope.is_full()):
+            started, some = time.monotonic(), records[done : done + self._slice]
+            count = self._route_slice(some, scope, routed, fan_out)
+            self._resize(count, len(some), time.monotonic() - started)
             self._suspend_slow()
+            done += count
+        routed.unrouted = len(records) - done
         routed.deliveries = {topic: each for topic, each in routed.deliveries.items() if each}
         return routed
 
-    def _add(self, each: Entry) -> bool:
+    def _route_slice(
+        self, records: Sequence[Record], scope: Scope, routed: Routed, fan_out: FanOut
+    ) -> int:
+        """Returns how many of the records it routed."""
+        present = [record for record in records if record.value is not None]
         try:
-            if (selection := each.profile.selection) is not None:
-                self._selections.compiled(selection)
-            shared = each.profile.template
-            self.matcher.add(each.id, each.xpath, shared.namespaces, shared.ordered)
+            batch = self.filters.match(present, scope.budgets)
+        except Exception as error:
+            if len(records) > 1:
+                return self._route_slice(records[:1], scope, routed, fan_out)
+            # Or routing would meet this message again and again, and serve no one meanwhile.
+            _log.exception("cannot match the message at %s:%d:%d", *_place(records[0]))
+            reason = f"matching it ended with {type(error).__name__}"
+            routed.deliveries[self._dead_letter_topic].append(dead_letter(records[0], reason))
+            return 1
+        for owner, cost in fan_out.add_costs(batch.costs).items():
+            scope.budgets.spend(owner, cost)
+            routed.charge(owner, cost)
+
+        def fail(index: int) -> set[str] | None:
+            return self._report_faults(present[index], batch, index, scope, routed, fan_out)
+
+        faulty = {**batch.unreadable, **batch.timed_out, **batch.errors, **batch.cut_short}
+        count = fan_out.add_all(present, batch.numbers, batch.ends, faulty, fail)
+        done = len(records)
+        if count < len(present):
+            done = [at for at, each in enumerate(records) if each.value is not None][count]
+        routed.tombstones += done - count
+        return done
+
+    def _report_faults(
+        self, record: Record, batch: Batch, index: int, scope: Scope, routed: Routed, out: FanOut
+    ) -> set[str] | None:
+        """Returns the owners that get nothing of the record, or None if it has no dead letter."""
+        letters = routed.deliveries[self._dead_letter_topic]
+        if index in batch.unreadable:
+            letters.append(dead_letter(record, str(batch.unreadable[index])))
+            return set()
+        entries, before = self.filters.entries, len(letters)
+        cut_short = {self.filters.owners[each] for each in batch.cut_short.get(index, ())}
+        for owner in sorted(cut_short):
+            scope.budgets.ran_out(owner)
+            if scope.may_receive(owner, record.topic):
+                letters.append(over_budget(record, owner))
+                routed.over_budget.append(owner)
+        slow = [entries[number] for number in batch.timed_out.get(index, ())]
+        self._count_timeouts(slow, scope)
+        ids = [e.id for e in slow if e.owner not in cut_short and out.takes(e, record.topic)]
+        letters += dead_letters(record, too_slow(self._limits), ids)
+        for number, error in batch.errors.get(index, ()):
+            if out.takes(entries[number], record.topic):
+                routed.note_error(entries[number].id, error)
+        return cut_short if cut_short or len(letters) > before else None
+
+    def _select(self, scope: Scope, routed: Routed, record: Record, entries: list[Entry]) -> None:
+        self._count_timeouts(self._selections.deliver(record, entries, scope, routed), scope)
+
+    def _resize(self, routed: int, offered: int, seconds: float) -> None:
+        if routed < offered or seconds > _SLICE_SECONDS:
+            self._slice = max(1, routed // 2)
+        else:
+            longest = min(_LONGEST_SLICE, _SLICE_MATCHES // (len(self.filters.entries) + 1))
+            self._slice = max(1, min(max(self._slice, 4 * routed), longest))
+
+    def _can_select(self, entry: Entry) -> bool:
+        try:
+            self._selections.compiled(entry.profile.selection)
         except (FilterError, TypeError) as error:
-            _log.error("subscription %r cannot be routed by this replica: %s", each.id, error)
+            log_refusal(entry, error)
+            self._remove(entry)
             return False
         return True
 
-    def _hide_prepared(self, results: list[list[str] | MessageError]) -> None:
-        for result in results:
-            if isinstance(result, PartialMatch):
-                for id in self.prepared.keys() & result.timed_out:
-                    self.matcher.remove(id)
-                    self.prepared[id] = None
-        _narrow(results, self.subscriptions.__contains__)
-
-    def _unusual(
-        self, routed: Routed, record: Record, result: list[str] | MessageError
-    ) -> list[str]:
-        if isinstance(result, MessageError):
-            routed.deliveries[self._dead_letter_topic].append(dead_letter(record, str(result)))
-            return []
-        if isinstance(result, PartialMatch):
-            self._time_out(record, result.timed_out, routed)
-        return list(result)
-
-    def _select(self, record: Record, subscriptions: list[Entry], routed: Routed) -> None:
-        groups: dict[SelectKey, dict[str, list[str]]] = {}
-        for each in subscriptions:
-            assert each.profile.selection is not None
-            groups.setdefault(each.profile.selection, {}).setdefault(each.topic, []).append(each.id)
-        common = source_headers(record)
-        outcomes = self._selections.apply(record.value or b"", list(groups))
-        for by_topic, results in zip(groups.values(), outcomes, strict=True):
-            if isinstance(results, MessageError):
-                failed = sorted(id for sharing in by_topic.values() for id in sharing)
-                letter = dead_letter(record, f"the select failed: {results}", failed)
-                routed.deliveries[self._dead_letter_topic].append(letter)
-                if isinstance(results, SelectionTimeout):
-                    self._count_timeout(failed)
-                continue
-            for topic, sharing in by_topic.items():
-                headers = common + match_headers(sharing)
-                routed.deliveries[topic] += (
-                    Delivery(record, record.key, result, headers, sharing) for result in results
-                )
-
-    def _time_out(self, record: Record, ids: Sequence[str], routed: Routed) -> None:
-        self._count_timeout(ids)
-        if concerned := sorted(id for id in ids if self._takes(id, record)):
-            routed.deliveries[self._dead_letter_topic].append(
-                dead_letter(record, too_slow(self._limits), concerned)
-            )
-
-    def _takes(self, id: str, record: Record) -> bool:
-        return self.subscriptions[id].profile.template.takes_from(record.topic)
-
-    def _count_timeout(self, ids: Sequence[str]) -> None:
-        now = time.monotonic()
-        for id in ids:
-            recent = [
-                each for each in self._timeouts.get(id, ()) if now - each < _TIMEOUT_WINDOW_SECONDS
-            ]
-            self._timeouts[id] = [*recent[: MAX_TIMEOUTS - 1], now]
+    def _count_timeouts(self, entries: Sequence[Entry], scope: Scope) -> None:
+        for entry in entries if scope.suspends else ():
+            now, times = time.monotonic(), self._timeouts.get(entry, ())
+            recent = [each for each in times if now - each < _TIMEOUT_WINDOW_SECONDS]
+            self._timeouts[entry] = [*recent[: MAX_TIMEOUTS - 1], now]
 
     def _suspend_slow(self) -> None:
-        for id in [id for id, times in self._timeouts.items() if len(times) >= MAX_TIMEOUTS]:
-            del self._timeouts[id]
-            reason = (
-                f"it ran past the limit of {self._limits.filter_ms:g} ms (filter_ms) on "
-                f"{MAX_TIMEOUTS} messages; replace it to resume"
-            )
-            self.suspended.append((self.subscriptions[id], reason))
-            self._remove(id)
+        """An entry that is only prepared loses its filter at once, until it is confirmed."""
+        for entry, times in list(self._timeouts.items()):
+            if not entry.active:
+                self._remove(entry)
+            elif len(times) >= MAX_TIMEOUTS:
+                reason = (
+                    f"it ran past the limit of {self._limits.filter_ms:g} ms (filter_ms) on "
+                    f"{MAX_TIMEOUTS} messages; replace it to resume"
+                )
+                self.suspended.append((entry, reason))
+                self._remove(entry)
 
-    def _remove(self, id: str) -> None:
-        self.subscriptions.pop(id, None)
-        self.matcher.remove(id)
-
-
-def _narrow(results: list[list[str] | MessageError], only: Callable[[str], bool]) -> None:
-    for result in results:
-        if isinstance(result, list):
-            result[:] = filter(only, result)
-        if isinstance(result, PartialMatch):
-            result.timed_out = list(filter(only, result.timed_out))
+    def _remove(self, entry: Entry) -> None:
+        self._timeouts.pop(entry, None)
+        self.filters.remove(entry)

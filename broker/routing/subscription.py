@@ -77,7 +77,7 @@ class Subscription(NamedTuple):
             fields.get("replaced", 0.0),
             # Format 1 of the stored records had no other language.
             sys.intern(fields.get("language", "1.0")),
-            sys.intern(fields.get("format", "xml")),
+            "json" if fields.get("format") == "json" else "xml",
             fields.get("envelope", False),
             fields.get("description"),
         )

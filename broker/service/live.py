@@ -10,10 +10,14 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
+from broker.routing.budgets import LiveBudgets
 from broker.routing.compact import Entry
+from broker.routing.logs import entry_names
 from broker.routing.options import Options
 from broker.routing.records import Record, Routed
 from broker.routing.router import Router
+from broker.routing.scope import Scope
+from broker.service.grants import Grants
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog, Suspension
 from broker.service.state.coalesced import Coalesced
@@ -25,10 +29,10 @@ from broker.transport.topics import Topics
 T = TypeVar("T")
 
 _LATENCY_SAMPLES = 16
-# A third of a second's work, after which a broker that is told to stop does so.
-_CHANGES_AT_ONCE = 5000
-# About 60 ms, which is how long a batch may have to wait for them.
-_PREPARED_AT_ONCE = 1000
+# A tenth of a second's work, after which a broker that is told to stop does so.
+_CHANGES_AT_ONCE = 20_000
+# About 10 ms, which is how long a batch may have to wait for them.
+_PREPARED_AT_ONCE = 2000
 
 _log = logging.getLogger(__name__)
 
@@ -54,6 +58,7 @@ class LiveRouting:
         options: Options,
         store: Store,
         catalog: Catalog,
+        grants: Grants,
         boundaries: Boundaries,
         counters: Counters,
         observer: Callable[[Observation], None] | None,
@@ -64,31 +69,41 @@ class LiveRouting:
         self._topics = topics
         self._store = store
         self._catalog = catalog
+        self._grants = grants
         self._boundaries = boundaries
         self._counters = counters
         self._observer = observer
         self._router = Router(options, topics.dead_letters)
-        self.stats: dict[str, Any] = self._router.matcher.stats()
+        self.budgets = LiveBudgets(options.owner_ms, options.owner_share)
+        self.stats: dict[str, Any] = self._router.filters.engine.stats()
         self._thread = ThreadPoolExecutor(1, "xpush-router")
         self._turn = asyncio.Lock()
         self._revision = -1
-        self._unapplied: dict[str, Entry | None] = {}
+        self._unapplied: dict[Entry, bool] = {}
+        self._first_batch = 0
         self._unstored: dict[str, Suspension] = {}
 
     async def route(self, batches: Sequence[Batch]) -> list[Routed]:
         await self._store.catch_up()
-        results, revision = await self._with_router(
-            lambda: ([self._router.route(batch.records) for batch in batches], self._revision)
+        scope = Scope(
+            budgets=self.budgets,
+            grants=self._grants.snapshot(),
+            unmatched_topic=self._topics.unmatched,
+            use_timestamps=False,
         )
+        results, revision = await self._with_router(partial(self._route, batches, scope))
         await self._store_suspensions()
-        notes = await self._boundaries.notes(batches, revision)
-        for routed, note in zip(results, notes, strict=True):
+        begun = [pair for pair in zip(batches, results, strict=True) if _routed_records(*pair)]
+        notes = await self._boundaries.notes([batch for batch, _ in begun], revision)
+        for (_, routed), note in zip(begun, notes, strict=True):
             routed.note = note
             refuse_loops(routed, self._topics)
         return results
 
     def committed(self, batch: Batch, routed: Routed) -> None:
-        records, dead_letters = batch.records, len(routed.dead_letters)
+        if not (records := _routed_records(batch, routed)):
+            return
+        dead_letters = len(routed.dead_letters)
         counts = {
             "messages": len(records) - routed.tombstones,
             "deliveries": sum(map(len, routed.deliveries.values())) - dead_letters,
@@ -104,11 +119,11 @@ class LiveRouting:
     async def refresh(self) -> None:
         """Take in changes while no message flows, so that the next one does not wait for them."""
         await self._store.catch_up()
-        self.stats = await self._with_router(self._router.matcher.stats)
+        self.stats = await self._with_router(self._router.filters.engine.stats)
         await self._store_suspensions()
 
     async def _prepare(self) -> None:
-        """Compile the new subscriptions of bulk calls before their commit, between batches.
+        """Compile the subscriptions of bulk calls before their commit, between batches.
 
         From the commit on, no message may be routed without them, and routing would stand still.
         """
@@ -120,15 +135,28 @@ class LiveRouting:
         while some := list(islice(remaining, _PREPARED_AT_ONCE)):
             await self._with_router(partial(self._router.prepare, some))
 
-    async def match(self, message: bytes) -> list[str]:
-        return await self._with_router(lambda: self._router.matcher.match(message))
-
-    async def route_again(self, records: Sequence[Record], only: Callable[[str], bool]) -> Routed:
-        return await self._with_router(lambda: self._router.route(records, only))
+    async def route_aside(self, records: Sequence[Record], scope: Scope) -> Routed:
+        """Route records that are not from the input, between its batches."""
+        return await self._with_router(partial(self._router.route, records, scope))
 
     async def close(self) -> None:
         await self.prepare.close()
         await asyncio.to_thread(self._thread.shutdown)
+
+    def _route(self, batches: Sequence[Batch], scope: Scope) -> tuple[list[Routed], int]:
+        """The batches take turns to go first, since the last may be left for a later call."""
+        scope.start_batch()
+        results = [
+            Routed(self._topics.dead_letters, note=batch.note, unrouted=len(batch.records))
+            for batch in batches
+        ]
+        self._first_batch += 1
+        for turn in range(len(batches)):
+            index = (self._first_batch + turn) % len(batches)
+            results[index] = self._router.route(batches[index].records, scope)
+            if scope.is_full():
+                break
+        return results, self._revision
 
     async def _with_router(self, work: Callable[[], T]) -> T:
         run = asyncio.get_running_loop().run_in_executor
@@ -152,12 +180,12 @@ class LiveRouting:
 
     def _note_suspended(self) -> None:
         while self._router.suspended:
-            subscription, reason = self._router.suspended.pop()
+            entry, reason = self._router.suspended.pop()
             # One that was replaced meanwhile has its change on the way, and a fresh start.
-            if self._catalog.entry(subscription.id) is subscription:
-                _log.warning("suspended subscription %r: %s", subscription.id, reason)
-                token = self._catalog.table.current[subscription.id].token
-                self._unstored[subscription.id] = Suspension(token, reason)
+            if self._catalog.entry(entry.id) is entry:
+                _log.warning("suspended a subscription: %s", reason, extra=entry_names(entry))
+                token = self._catalog.table.current[entry.id].token
+                self._unstored[entry.id] = Suspension(token, reason)
 
     async def _store_suspensions(self) -> None:
         """No batch that leaves a subscription out is committed before its status says so."""
@@ -166,11 +194,12 @@ class LiveRouting:
             self._unstored = dict(self._unstored.items() - suspensions.items())
 
 
+def _routed_records(batch: Batch, routed: Routed) -> Sequence[Record]:
+    return batch.records[: -routed.unrouted] if routed.unrouted else batch.records
+
+
 def refuse_loops(routed: Routed, topics: Topics) -> None:
     """A topic that was free when it was subscribed to can be an input after a restart."""
-    for topic in list(routed.deliveries):
-        if topic != topics.dead_letters and (topics.is_input(topic) or topics.is_internal(topic)):
+    for topic in routed.deliveries.keys() - {topics.dead_letters, topics.unmatched}:
+        if topics.is_input(topic) or topics.is_internal(topic):
             routed.refuse(topic, f"{topic} has become an input or an internal topic")
-
-
-Live = LiveRouting

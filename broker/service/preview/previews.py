@@ -10,18 +10,19 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-from broker.diagnostics.explanation import explain
 from broker.index.errors import IndexFormatError, IndexInUseError
 from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.routing.subscription import Subscription
 from broker.service.access import ADMIN, Access
-from broker.service.errors import blaming
 from broker.service.inputs import input_extents, milliseconds
+from broker.service.preview.diagnosis import checked, hints_for
 from broker.service.preview.windows import Place, Window, open_index, record_at
+from broker.service.work_budgets import Meter, WorkBudgets
 from broker.transport.log import Extent, Log, Partition, newest
 
 # For the index to catch up, and again for the filter: a reply comes before a proxy gives up.
@@ -33,7 +34,8 @@ _FOLDER_NAME = re.compile(r"([0-9a-f]{24})-\d+")
 @dataclass(frozen=True, slots=True)
 class Preview:
     """`behind` counts the window's messages that the answer leaves out. While the index is
-    catching up, `reaches` is the time up to which it holds them. Samples come newest first."""
+    catching up, `reaches` is the time up to which it holds them. Samples come newest first.
+    If nothing matched, `hints` say why the newest message did not."""
 
     matched: int
     scanned: int
@@ -41,6 +43,8 @@ class Preview:
     behind: int
     reaches: float | None
     warnings: tuple[str, ...]
+    hints: tuple[str, ...] = ()
+    language: str | None = None
 
     @property
     def complete(self) -> bool:
@@ -48,7 +52,8 @@ class Preview:
 
 
 class Previews:
-    def __init__(self, log: Log, options: Options) -> None:
+    def __init__(self, log: Log, options: Options, budgets: WorkBudgets) -> None:
+        self._budgets = budgets
         self._log = log
         self._options = options
         self._folder = options.index_folder
@@ -65,9 +70,14 @@ class Previews:
     ) -> Preview:
         if trial.sources is not None:
             access.check_sources(trial.sources, self._log.topics)
-        with blaming("xpath"):
-            arguments = trial.xpath, trial.namespaces, trial.ordered, self._options.limits
-            explanation = await asyncio.to_thread(explain, *arguments)
+        async with self._budgets.turn(access.owner) as meter:
+            return await self._preview(trial, access, since, samples, meter)
+
+    async def _preview(
+        self, trial: Subscription, access: Access, since: float | None, samples: int, meter: Meter
+    ) -> Preview:
+        check = partial(checked, trial, self._options)
+        trial, explanation = await asyncio.to_thread(meter.measure, check)
         extents = await self._extents(access, trial.sources)
         windows = {each: self._window(each, extent) for each, extent in extents.items()}
         if (stamp := milliseconds(since)) is not None:
@@ -79,15 +89,17 @@ class Previews:
             # Only the waiting ends: the indexes go on being built.
             async with asyncio.timeout(_WAIT_SECONDS):
                 await asyncio.gather(*(window.extend() for window in windows.values()))
-        until = time.monotonic() + _WAIT_SECONDS
+        until = time.monotonic() + min(_WAIT_SECONDS, meter.seconds_left())
         answers = await asyncio.gather(
             *(
-                windows[each].query(trial, extent, samples, until)
+                windows[each].query(trial, extent, samples, until, meter)
                 for each, extent in extents.items()
             )
         )
         places = sorted((place for each in answers for place in each.newest), reverse=True)
         reaches = [each.reaches / 1000 for each in answers if each.reaches is not None]
+        last = [each.last for each in answers if each.last is not None]
+        is_missed = last and not any(each.matched for each in answers)
         return Preview(
             sum(each.matched for each in answers),
             sum(each.scanned for each in answers),
@@ -95,6 +107,8 @@ class Previews:
             sum(each.behind for each in answers),
             min(reaches, default=None),
             explanation.warnings,
+            await self._hints(trial, max(last), meter) if is_missed else (),
+            trial.language,
         )
 
     async def follow_retention(self) -> None:
@@ -150,6 +164,12 @@ class Previews:
         reading = options.limits, options.fallback_encoding, options.skip_framing
         facts = self._log.identity, *partition, options.preview_messages, *reading
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+
+    async def _hints(self, trial: Subscription, place: Place, meter: Meter) -> tuple[str, ...]:
+        if (record := await record_at(self._log, place)) is None:
+            return ()
+        work = partial(hints_for, record, trial, trial.xpath, self._options)
+        return tuple(await asyncio.to_thread(meter.measure, work))
 
     async def _samples(self, places: Sequence[Place]) -> list[Record]:
         samples, size = [], 0

@@ -10,6 +10,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple, Self, TypeVar
@@ -20,6 +21,7 @@ from broker.routing.options import Options
 from broker.routing.records import Record
 from broker.routing.subscription import Subscription
 from broker.service.state.coalesced import Coalesced
+from broker.service.work_budgets import Meter
 from broker.transport.log import Extent, Log, Partition, Unavailable
 
 T = TypeVar("T")
@@ -41,13 +43,17 @@ class Place(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """`reaches` is the timestamp of the last message indexed, if there are later ones."""
+    """`reaches` is the timestamp of the last message indexed, if there are later ones.
+
+    `newest` holds the newest matches, and `last` the newest message, matched or not.
+    """
 
     matched: int
     scanned: int
     behind: int
     reaches: int | None
     newest: list[Place]
+    last: Place | None
 
 
 class Window:
@@ -69,7 +75,7 @@ class Window:
         self._turn = asyncio.Lock()
 
     async def query(
-        self, trial: Subscription, extent: Extent, samples: int, until: float
+        self, trial: Subscription, extent: Extent, samples: int, until: float, meter: Meter
     ) -> Answer:
         """`until` is a reading of the monotonic clock."""
 
@@ -84,9 +90,11 @@ class Window:
             unindexed = max(0, extent.end - max(self._next_offset, extent.start))
             reaches = self._place(ids[-1]).timestamp if unindexed and ids else None
             newest = [self._place(id) for id in matched[max(0, len(matched) - samples) :]]
-            return Answer(len(matched), len(held) - skipped, skipped + unindexed, reaches, newest)
+            last = self._place(held[-1]) if held else None
+            scanned = len(held) - skipped
+            return Answer(len(matched), scanned, skipped + unindexed, reaches, newest, last)
 
-        return await self._with_index(answer)
+        return await self._with_index(lambda index: meter.measure(partial(answer, index)))
 
     async def trim(self) -> str | None:
         """Drop what has left the window, and return the last id that remains."""

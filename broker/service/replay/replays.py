@@ -5,7 +5,8 @@ import time
 
 from broker.routing.subscription import new_id
 from broker.service.access import ADMIN, Access
-from broker.service.errors import Conflict, Forbidden, Invalid, NotFound
+from broker.service.errors import Conflict, Invalid, NotFound
+from broker.service.grants import Grants
 from broker.service.inputs import input_extents, milliseconds
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog
@@ -25,13 +26,14 @@ class Replays:
         log: Log,
         store: Store,
         catalog: Catalog,
-        _: object,
+        grants: Grants,
         boundaries: Boundaries,
         jobs: Jobs,
     ) -> None:
         self._log = log
         self._store = store
         self._catalog = catalog
+        self._grants = grants
         self._boundaries = boundaries
         self._jobs = jobs
         self._forgotten: set[str] = set()
@@ -47,23 +49,22 @@ class Replays:
     ) -> Job:
         """Deliver what a subscription missed or, with `dead_letters`, what failed to reach it.
 
-        With no subscription, every dead letter goes through again. With `overlap`, a job repeats
-        what live routing, or an earlier job over dead letters, has dealt with.
+        With no subscription, all the caller's dead letters go through again. With `overlap`, a job
+        repeats what live routing, or an earlier job over dead letters, has dealt with.
         """
-        sources, owner, revision = None, None, None
+        sources, owner, revision = None, access.owner, None
+        await self._store.catch_up()
         if subscription_id is not None:
-            await self._store.catch_up()
             subscription = self._catalog.entry(subscription_id)
             if subscription is None or not access.owns(subscription.owner):
                 raise NotFound(f"there is no subscription {subscription_id[:200]!r}")
             if (reason := self._catalog.suspension(subscription_id)) is not None:
                 raise Conflict(f"the subscription is suspended: {reason}")
-            sources, owner = subscription.sources, subscription.owner
+            owner = subscription.owner
+            sources = self._grants.sources(owner, subscription.sources)
             revision = self._catalog.revision(subscription_id)
         elif not dead_letters:
             raise Invalid("only dead letters can be replayed for every subscription at once")
-        elif access.owner is not None:
-            raise Forbidden("this key can send only its own subscriptions' dead letters again")
         if sum(each.owner == owner for each in self._jobs.unfinished()) >= _UNFINISHED_PER_OWNER:
             raise Conflict(f"{_UNFINISHED_PER_OWNER} replays are under way: wait for one to end")
         stamp = milliseconds(since)

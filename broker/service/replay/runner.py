@@ -9,25 +9,28 @@ it has met the boundary, or has shown that no record lies between there and its 
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from broker.routing.delivery import Delivery
 from broker.routing.headers import REPLAY
-from broker.routing.options import Options
 from broker.routing.records import Record, Routed
-from broker.routing.router import Router
 from broker.service.live import LiveRouting, refuse_loops
-from broker.service.replay.dead_letters import Resender, Route
+from broker.service.replay.dead_letters import Resender
+from broker.service.replay.routers import JobRouter, ReplayRouters, Suspended
 from broker.service.state.boundaries import Boundaries, Boundary
 from broker.service.state.catalog import Catalog
 from broker.service.state.jobs import JobResult, Jobs, JobSpec, Progress, State
 from broker.service.state.store import Store
 from broker.transport.log import Cursor, Extent, Log, LogError, Partition, Position, TopicRefused
 
-_AT_ONCE = 4
+# An owner has one job running, so that it cannot keep the others' waiting.
+_AT_ONCE = 16
+_ADMINS_AT_ONCE = 4
 _PAGE_RECORDS = 1000
 _BOUNDARY_POLL_SECONDS = 0.1
+_BUDGET_POLL_SECONDS = 0.5
 _CLOSE_SECONDS = 3
 
 _log = logging.getLogger(__name__)
@@ -72,20 +75,20 @@ class Runner:
     def __init__(
         self,
         log: Log,
-        options: Options,
         store: Store,
         catalog: Catalog,
         boundaries: Boundaries,
         jobs: Jobs,
         live: LiveRouting,
+        routers: ReplayRouters,
     ) -> None:
         self._log = log
-        self._options = options
         self._store = store
         self._catalog = catalog
         self._boundaries = boundaries
         self._jobs = jobs
         self._live = live
+        self._routers = routers
         self._running: dict[str, asyncio.Task[None]] = {}
         self._closed = False
         jobs.specs.listeners.append(self._soon)
@@ -95,11 +98,13 @@ class Runner:
         if self._closed or not self._live.loaded or not self._log.leads():
             return
         specs = self._jobs.unfinished()
-        # Each job over dead letters skips what those before it covered, so they take turns.
-        waiting = [spec.id for spec in specs if spec.dead_letters][1:]
-        for spec in specs:
-            has_room = len(self._running) < _AT_ONCE and spec.id not in waiting
-            if spec.id not in self._running and (has_room or self._jobs.cancellations.get(spec.id)):
+        cancelled = [spec for spec in specs if self._jobs.cancellations.get(spec.id)]
+        running = Counter(spec.owner for spec in specs if spec.id in self._running)
+        for spec in [*cancelled, *_not_waiting(specs)]:
+            most = _ADMINS_AT_ONCE if spec.owner is None else 1
+            has_room = running[spec.owner] < most and running.total() < _AT_ONCE
+            if spec.id not in self._running and (has_room or spec in cancelled):
+                running[spec.owner] += 1
                 self._running[spec.id] = asyncio.create_task(self._attempt(spec))
 
     async def close(self) -> None:
@@ -110,6 +115,7 @@ class Runner:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+        self._routers.close()
 
     def _soon(self, *_: object) -> None:
         if self._live.loaded:
@@ -124,7 +130,7 @@ class Runner:
         except _HandedOver:
             pass
         except LogError as error:
-            _log.warning("replay %s is held up, and will go on: %s", spec.id, error)
+            _log.warning("a replay is held up, and will go on: %s", error, extra=_names(spec))
         finally:
             del self._running[spec.id]
 
@@ -132,18 +138,18 @@ class Runner:
         positions = dict(cursor.positions)
         try:
             await self._check(spec)
-            run = _Run(spec, cursor, positions, await self._routing(spec))
+            run = _Run(spec, cursor, positions, self._routing(spec))
             for partition in spec.extents:
                 await self._replay(run, partition)
             ended = _Ended("done")
         except _Ended as early:
             ended = early
-        except TopicRefused as error:
+        except (TopicRefused, Suspended) as error:
             ended = _Ended("failed", str(error))
         except (LogError, _HandedOver):
             raise
         except Exception as error:
-            _log.exception("replay %s failed", spec.id)
+            _log.exception("a replay failed", extra=_names(spec))
             ended = _Ended("failed", f"{type(error).__name__}: {error}")
         covered = {
             partition: Extent(spec.extents[partition].start, position.offset)
@@ -151,28 +157,16 @@ class Runner:
         }
         progress = Progress.of(*positions.values())
         result = JobResult(ended.state, ended.error, time.time(), progress, covered)
-        await self._store.create(self._jobs.results, spec.id, result.to_fields())
+        if await self._store.create(self._jobs.results, spec.id, result.to_fields()):
+            level = logging.WARNING if ended.state == "failed" else logging.INFO
+            outcome = {"state": ended.state, "error": ended.error, **progress._asdict()}
+            _log.log(level, "replay ended", extra=_names(spec) | outcome)
 
-    async def _routing(self, spec: JobSpec) -> Callable[[Sequence[Record]], Awaitable[Routed]]:
-        """One subscription gets a router of its own, and live routing never waits for it."""
-        if spec.subscription is None:
-            return self._letters(spec, self._live.route_again).send_again
-        changes = {spec.subscription: self._catalog.entry(spec.subscription)}
-        router = Router(self._options, self._log.topics.dead_letters)
-        await asyncio.to_thread(router.update, changes)
-
-        async def route(
-            records: Sequence[Record], only: Callable[[str], bool] | None = None
-        ) -> Routed:
-            routed = await asyncio.to_thread(router.route, records, only)
-            if router.suspended:
-                raise _Ended("failed", router.suspended[0][1])
-            return routed
-
-        return self._letters(spec, route).send_again if spec.dead_letters else route
-
-    def _letters(self, spec: JobSpec, route: Route) -> Resender:
-        return Resender(self._log, self._catalog, self._jobs, spec, route)
+    def _routing(self, spec: JobSpec) -> Callable[[Sequence[Record]], Awaitable[Routed]]:
+        router = JobRouter(self._routers, spec)
+        if spec.dead_letters:
+            return Resender(self._log, self._catalog, self._jobs, spec, router).send_again
+        return lambda records: router.route(records, router.new_scope())
 
     async def _replay(self, run: _Run, partition: Partition) -> None:
         spec, (topic, number) = run.spec, partition
@@ -181,6 +175,9 @@ class Runner:
         boundary = Boundary(end, True) if spec.dead_letters or spec.overlap else Boundary(0, False)
         while offset < end and not (boundary.final and offset >= boundary.offset):
             await self._check(spec)
+            if wait := self._routers.budgets.wait(spec.owner):
+                await asyncio.sleep(min(wait, _BUDGET_POLL_SECONDS))
+                continue
             page = await self._log.read(topic, {number: offset}, _PAGE_RECORDS)
             records = [each for each in page.records if each.offset < end]
             if not records:
@@ -191,19 +188,20 @@ class Runner:
             if not boundary.final and records[-1].offset >= boundary.offset:
                 boundary = (await self._boundaries.find(spec.revision or 0))[partition]
             if due := [each for each in records if each.offset < boundary.offset]:
-                await self._deliver(run, partition, due)
-                offset = due[-1].offset + 1
+                offset = await self._deliver(run, partition, due)
             elif boundary.final:
                 return
             else:
                 await asyncio.sleep(_BOUNDARY_POLL_SECONDS)
 
-    async def _deliver(self, run: _Run, partition: Partition, records: Sequence[Record]) -> None:
+    async def _deliver(self, run: _Run, partition: Partition, records: Sequence[Record]) -> int:
+        """Commits at least one record, and returns the offset to go on from."""
         routed = await run.route(records)
-        mark = (REPLAY, run.spec.id.encode())
+        records = records[: len(records) - routed.unrouted]
+        job = ((REPLAY, run.spec.id.encode()),)
         for deliveries in routed.deliveries.values():
             for delivery in deliveries:
-                delivery.headers = [*delivery.headers, mark]
+                delivery.add_headers(job)
         if not run.spec.dead_letters:
             # Live routing has already reported the messages that cannot be read.
             letters = routed.deliveries.pop(routed.dead_letter_topic, ())
@@ -216,6 +214,7 @@ class Runner:
         await self._check(run.spec)
         await run.cursor.commit(partition, records[-1].offset + 1, counted)
         run.positions[partition] = Position(records[-1].offset + 1, counted.note)
+        return records[-1].offset + 1
 
     async def _check(self, spec: JobSpec) -> None:
         await self._store.catch_up()
@@ -229,3 +228,20 @@ class Runner:
         if id is not None and (revision := self._catalog.revision(id)) != spec.revision:
             change = "deleted" if revision is None else "replaced"
             raise _Ended("cancelled", f"the subscription was {change}")
+
+
+def _names(spec: JobSpec) -> dict[str, object]:
+    """The fields by which a log line names a job."""
+    return {"job": spec.id, "subscription": spec.subscription, "owner": spec.owner}
+
+
+def _not_waiting(specs: Iterable[JobSpec]) -> Iterator[JobSpec]:
+    """A job over dead letters skips what earlier ones covered, so it waits for any that overlap."""
+    owners: set[str | None] = set()
+    for spec in specs:
+        # None stands for the admin's jobs, which may be for anyone.
+        overlaps = bool(owners) if spec.owner is None else not owners.isdisjoint({None, spec.owner})
+        if not (spec.dead_letters and overlaps):
+            yield spec
+        if spec.dead_letters:
+            owners.add(spec.owner)

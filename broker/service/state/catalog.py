@@ -1,5 +1,6 @@
 """The subscriptions as this replica has read them: by id, in order, and which are suspended."""
 
+import asyncio
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping
@@ -24,18 +25,22 @@ class Suspension(NamedTuple):
 
 
 class Catalog:
-    """`owned` and `targets` count the subscriptions of each owner and of each topic."""
+    """`owned` and `targets` count the subscriptions of each owner and of each topic.
+
+    `version` rises with every change of a subscription or a suspension.
+    """
 
     def __init__(self, store: Store) -> None:
         self.table = store.state.table("subscription", EntryPacker().from_fields)
         self.entry = self.table.get
         self.owned: Counter[str | None] = Counter()
         self.targets: Counter[str] = Counter()
+        self.version = 0
         self._store = store
         self._suspensions = store.state.table(
             "suspension", lambda _, fields: Suspension(fields["token"], fields["reason"])
         )
-        self._changes: dict[str, Entry | None] = {}
+        self._changes: dict[Entry, bool] = {}
         self._revision = -1
         self._ordered: list[Entry] | None = None
         self._unordered: set[str] = set()
@@ -58,6 +63,9 @@ class Catalog:
             return None
         return suspension.reason if suspension.token == version.token else None
 
+    def suspended_ids(self) -> set[str]:
+        return set(filter(self.suspension, list(self._suspensions.current)))
+
     async def suspend(self, suspensions: Mapping[str, Suspension]) -> None:
         changes = {id: each._asdict() for id, each in suspensions.items()}
         await self._store.write(self._suspensions, changes)
@@ -66,21 +74,20 @@ class Catalog:
         ended = [id for id in self._suspensions.current if self.suspension(id) is None]
         await self._store.retract(self._suspensions, ended)
 
-    def take_changes(self) -> tuple[dict[str, Entry | None], int]:
-        """What the router has yet to be told, and the highest revision so far."""
+    def take_changes(self) -> tuple[dict[Entry, bool], int]:
+        """The entries for the router to add (True) or remove, and the highest revision so far."""
         changes, self._changes = self._changes, {}
-        for id in changes.keys() & self._suspensions.current.keys():
-            if self.suspension(id) is not None:
-                changes[id] = None
+        for id in self._suspensions.current if changes else ():
+            if (entry := self.entry(id)) in changes and self.suspension(id) is not None:
+                changes[entry] = False
         return changes, self._revision
 
-    def routed_for(self, owner: str) -> dict[str, Entry]:
-        """An owner's subscriptions that are not suspended."""
-        found = {each.id: each for each in self.ordered() if each.owner == owner}
-        for id in found.keys() & self._suspensions.current.keys():
-            if self.suspension(id) is not None:
-                del found[id]
-        return found
+    async def routed_for(self, owner: str) -> list[Entry]:
+        """An owner's subscriptions that are not suspended, by id."""
+        ordered, suspended = self.ordered(), self.suspended_ids()
+        return await asyncio.to_thread(
+            lambda: [each for each in ordered if each.owner == owner and each.id not in suspended]
+        )
 
     def search(self, text: str) -> list[Entry]:
         """By id, those whose id, filter, topic, owner or description has the text in any case.
@@ -106,11 +113,13 @@ class Catalog:
         return self._ordered
 
     def _changed(self, id: str, old: Entry | None, new: Entry | None) -> None:
-        self._changes[id] = new
+        self.version += 1
         if old is not None:
+            self._changes[old] = False
             self.owned[old.owner] -= 1
             self.targets[old.topic] -= 1
         if new is not None:
+            self._changes[new] = True
             self._revision = self._store.state.next_offset
             self.owned[new.owner] += 1
             self.targets[new.topic] += 1
@@ -120,7 +129,9 @@ class Catalog:
                 self._ordered = None
 
     def _suspension_changed(self, id: str, *_: object) -> None:
-        self._changes[id] = self.entry(id)
+        self.version += 1
+        if (entry := self.entry(id)) is not None:
+            self._changes[entry] = True
 
 
 def _searched(each: Entry) -> str:

@@ -1,48 +1,60 @@
-"""Counts that all replicas add up: of messages, and of each subscription's matches and failures.
+"""Counts that all replicas add up: of messages, and of what each subscription and owner did.
 
-A replica counts what it has committed, and every second appends that to a journal as a
-delta. The totals are the furthest snapshot that is whole, plus the deltas after it. The leader
-writes a snapshot when the deltas have outgrown the last, and then retracts what it covers. Every
-key is written once, so two leaders at a time do no harm. A replica that is killed loses the
-counts that it had not written, and nothing else.
+A replica counts what it has committed, and every second appends that to a journal as a delta. The
+totals are the furthest snapshot that is whole, plus the deltas after it. The leader writes a
+snapshot when the deltas have outgrown the last, and then retracts what it covers. Every key is
+written once, so two leaders at a time do no harm. A replica that is killed loses the counts that
+it had not written, and nothing else.
 """
 
 import asyncio
-import json
-import logging
-import secrets
+import heapq
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from broker.routing.compact import Entry
 from broker.routing.headers import ERROR, header
-from broker.routing.records import Routed
+from broker.routing.records import OVER_BUDGET, Routed
 from broker.service.state.catalog import Catalog
 from broker.service.state.coalesced import Coalesced
-from broker.service.state.counting import count_all, count_and_moment
+from broker.service.state.counter_records import OWNER_AMOUNTS, Delta, Reason, Sum
+from broker.service.state.counting import add_all, count_all
 from broker.transport.log import Journal
 
-FORMAT = 1
-
-_PART_BYTES = 800_000
 _SNAPSHOT_AFTER_BYTES = 256 << 10
-# Writing and adding up an id costs 3 us. At this many a second that is 1% of a core, so matches
-# of more subscriptions wait, and gather repeats.
+# Writing and adding up an id costs 3 us. At this many a second that is 1% of a core, so the
+# matches and costs of more subscriptions are written less often.
 _IDS_A_SECOND = 3000
 _LONGEST_WAIT_SECONDS = 30
-# With ids of the usual size, this many are well within a part.
-_PART_ITEMS = 8000
+_DEFERRED = ("matches", "costs")
 # Long enough that a fault which comes and goes is seen.
 _FAILING_SECONDS = 60
 
-_log = logging.getLogger(__name__)
+
+class Usage(NamedTuple):
+    """A subscription's figures for live routing, since it was created."""
+
+    matches: int = 0
+    last_match: float | None = None
+    cpu_seconds: float = 0.0
+    errors: int = 0
+    last_error: str | None = None
+    empty_selects: int = 0
 
 
-class Failure(NamedTuple):
-    at: float
-    reason: str
+class OwnerUsage(NamedTuple):
+    """`owner` is None for the admin. `other_seconds` are those of previews, dry runs and replays.
+
+    `over_budget` counts the messages that it missed, in whole or in part, for want of budget.
+    """
+
+    owner: str | None
+    subscriptions: int
+    routing_seconds: float
+    other_seconds: float
+    over_budget: int
+    last_over_budget: float | None
 
 
 class Counters:
@@ -50,10 +62,10 @@ class Counters:
         self._read = Coalesced(self._flush_and_read)
         self._journal = journal
         self._catalog = catalog
-        self._sum = _Sum(catalog)
+        self._sum = Sum(catalog)
         self._next_offset = 0
-        self._counted = _Delta()
-        self._unwritten: deque[_Delta] = deque()
+        self._counted = Delta()
+        self._unwritten: deque[Delta] = deque()
         self._flushing = asyncio.Lock()
         self._summing = asyncio.Lock()
 
@@ -63,43 +75,98 @@ class Counters:
 
     def matches(self, id: str) -> tuple[int, float | None]:
         """How many messages a subscription has matched since it was created, and when last."""
-        subscription, found = self._catalog.entry(id), self._sum.matches.get(id)
-        if subscription is None or found is None or found[1] < subscription.created:
-            return 0, None
-        return found
+        return self._amount("matches", self._catalog.entry(id))
+
+    def usage(self, id: str) -> Usage:
+        entry = self._catalog.entry(id)
+        errors, latest = self._amount("errors", entry)[0], self._sum.reasons["last_errors"].get(id)
+        return Usage(
+            *self._amount("matches", entry),
+            self._amount("costs", entry)[0] / 1e9,
+            errors,
+            latest.text if errors and latest else None,
+            self._amount("empty_selects", entry)[0],
+        )
+
+    def owner_usage(self, owner: str | None) -> OwnerUsage:
+        (routing, _), (other, _), missed = (
+            self._sum.amounts[section].get(owner or "", (0, None)) for section in OWNER_AMOUNTS
+        )
+        return OwnerUsage(owner, self._catalog.owned[owner], routing / 1e9, other / 1e9, *missed)
+
+    def owners(self) -> list[OwnerUsage]:
+        """All that have subscriptions or costs, the dearest first."""
+        names = {owner or "" for owner, count in list(self._catalog.owned.items()) if count}
+        names = names.union(*(self._sum.amounts[section] for section in OWNER_AMOUNTS))
+        found = [self.owner_usage(name or None) for name in sorted(names)]
+        return sorted(found, key=lambda each: -each.routing_seconds - each.other_seconds)
+
+    def dearest(self, count: int, owner: str | None) -> list[Entry]:
+        """The subscriptions that have cost most, of one owner or of all. For any thread."""
+        entries = filter(None, map(self._catalog.entry, list(self._sum.amounts["costs"])))
+        owned = (each for each in entries if owner in (None, each.owner))
+        return heapq.nlargest(count, owned, key=lambda each: self._amount("costs", each)[0])
+
+    def is_throttled(self, owner: str | None) -> bool:
+        """Whether it has been past its budget lately."""
+        _, at = self._sum.amounts["over_budget"].get(owner or "", (0, 0.0))
+        return time.time() - at <= _FAILING_SECONDS
 
     def failing(self, id: str) -> str | None:
         """Why its last dead letter was written, until it recovers or is replaced."""
-        failure = self._sum.failures.get(id)
-        if failure is None or (subscription := self._catalog.get(id)) is None:
+        if (entry := self._catalog.entry(id)) is None:
             return None
-        if failure.at < (subscription.replaced or subscription.created):
+        if self.is_throttled(entry.owner):
+            return f"{OVER_BUDGET}: replay its dead letters for what it missed"
+        failure = self._sum.reasons["failures"].get(id)
+        if failure is None or failure.at < (entry.subscription().replaced or entry.created):
             return None
         recovered = (self.matches(id)[1] or 0) > failure.at + 0.001
-        return None if recovered and time.time() - failure.at > _FAILING_SECONDS else failure.reason
+        return None if recovered and time.time() - failure.at > _FAILING_SECONDS else failure.text
+
+    def failing_ids(self) -> set[str]:
+        """All subscriptions are searched only while some owner is past its budget."""
+        ids = set(filter(self.failing, list(self._sum.reasons["failures"])))
+        if throttled := set(filter(self.is_throttled, list(self._sum.amounts["over_budget"]))):
+            entries = (each.value for each in list(self._catalog.table.current.values()))
+            ids.update(each.id for each in entries if each and each.owner in throttled)
+        return ids
 
     def count(self, routed: Routed, **totals: int) -> None:
-        counted, now = self._counted, time.time()
-        if not counted.matches:
-            counted.start = now
-        counted.totals.update(totals)
-        count_all(counted.matches, routed.matched, int((now - counted.start) * 1000))
+        now, moment = self._now()
+        amounts, reasons = self._counted.amounts, self._counted.reasons
+        self._counted.totals.update(totals)
+        count_all(amounts["matches"], routed.matched, moment)
+        count_all(amounts["empty_selects"], routed.empty_selects, moment)
+        count_all(amounts["over_budget"], routed.over_budget, moment)
+        add_all(amounts["costs"], routed.costs, moment)
+        add_all(amounts["routing_costs"], routed.owner_costs, moment)
+        for id, (count, text) in routed.errors.items():
+            add_all(amounts["errors"], {id: count}, moment)
+            reasons["last_errors"][id] = Reason(now, text)
         for letter in routed.dead_letters:
-            failure = Failure(now, header(letter.headers, ERROR) or "")
-            counted.failures.update(dict.fromkeys(letter.subscriptions, failure))
+            if letter.subscriptions:
+                failure = Reason(now, header(letter.headers, ERROR) or "")
+                reasons["failures"].update(dict.fromkeys(letter.subscriptions, failure))
+
+    def count_other_cost(self, owner: str | None, nanoseconds: int) -> None:
+        _, moment = self._now()
+        add_all(self._counted.amounts["other_costs"], {owner or "": nanoseconds}, moment)
 
     def seal(self, *, matches: bool = True) -> None:
-        """Close the delta. Without `matches`, those stay behind for the next."""
-        sealed, self._counted = self._counted, _Delta()
+        """Close the delta. Without `matches`, those and the costs stay behind for the next."""
+        sealed, self._counted = self._counted, Delta()
         if not matches:
-            self._counted.start, self._counted.matches = sealed.start, sealed.matches
-            sealed.matches = {}
-        if sealed.totals or sealed.matches:
+            self._counted.start = sealed.start
+            for section in _DEFERRED:
+                self._counted.amounts[section] = sealed.amounts[section]
+                sealed.amounts[section] = {}
+        if sealed.totals or sealed.has_amounts():
             self._unwritten.append(sealed)
 
     async def flush(self, *, all_of_it: bool = False) -> None:
         async with self._flushing:
-            wait = min(len(self._counted.matches) / _IDS_A_SECOND, _LONGEST_WAIT_SECONDS)
+            wait = min(self._deferred_ids() / _IDS_A_SECOND, _LONGEST_WAIT_SECONDS)
             self.seal(matches=all_of_it or wait < max(1, time.time() - self._counted.start))
             while self._unwritten:
                 await self._journal.append(await asyncio.to_thread(self._unwritten[0].entries))
@@ -107,7 +174,7 @@ class Counters:
 
     async def catch_up(self, *, matches: bool = True) -> None:
         """Add up all that is written, and all of this replica's but perhaps its `matches`."""
-        if matches and self._counted.matches:
+        if matches and self._deferred_ids():
             self.seal()
         await self._read()
 
@@ -135,129 +202,16 @@ class Counters:
                     await asyncio.to_thread(self._sum.apply, entries)
                     self._next_offset = entries[-1][0] + 1
 
+    def _amount(self, section: str, entry: Entry | None) -> tuple[int, float | None]:
+        found = None if entry is None else self._sum.amounts[section].get(entry.id)
+        return (0, None) if entry is None or found is None or found[1] < entry.created else found
 
-class _Delta:
-    def __init__(self) -> None:
-        self.start = 0.0
-        self.totals: Counter[str] = Counter()
-        self.matches: dict[str, int] = {}
-        self.failures: dict[str, Failure] = {}
-        # Fixed now, so that a write which is tried again is known for the same one.
-        self._token = secrets.token_hex(8)
+    def _deferred_ids(self) -> int:
+        return sum(len(self._counted.amounts[section]) for section in _DEFERRED)
 
-    def entries(self) -> list[tuple[str, bytes | None]]:
-        parts = _parts({"start": self.start}, self.totals, self.matches, self.failures)
-        return [(f"delta/{self._token}/{index}", part) for index, part in enumerate(parts)]
-
-
-class _Sum:
-    """The journal's records, added up. One thread at a time changes it."""
-
-    def __init__(self, catalog: Catalog) -> None:
-        self.totals: Counter[str] = Counter()
-        self.matches: dict[str, tuple[int, float]] = {}
-        self.failures: dict[str, Failure] = {}
-        self.covered: set[str] = set()
-        self.snapshot_bytes = self.delta_bytes = 0
-        self._catalog = catalog
-        self._through = 0
-        self._deltas: dict[str, tuple[int, bytes]] = {}
-        self._snapshots: dict[str, tuple[int, dict[str, bytes]]] = {}
-
-    def apply(self, entries: Sequence[tuple[int, str, bytes | None]]) -> None:
-        for offset, key, value in entries:
-            if value is None:
-                self.covered.discard(key)
-                continue
-            try:
-                self._add(offset, key, value)
-            except (ValueError, LookupError, TypeError, AttributeError) as error:
-                _log.warning("skipped record %d of the tallies topic: %s", offset, error)
-
-    def snapshot(self, through: int) -> list[tuple[str, bytes | None]]:
-        live = self._catalog.table.current
-        matches = {id: each for id, each in self.matches.items() if id in live}
-        failures = {id: each for id, each in self.failures.items() if id in live}
-        parts = _parts({"through": through}, self.totals, matches, failures)
-        name = f"snapshot/{secrets.token_hex(8)}/{len(parts)}"
-        return [(f"{name}/{index}", part) for index, part in enumerate(parts)]
-
-    def _add(self, offset: int, key: str, value: bytes) -> None:
-        record = json.loads(value)
-        if record["format"] > FORMAT:
-            raise ValueError(f"it has format {record['format']}: upgrade xpush-broker")
-        if "through" in record:
-            name = key.rpartition("/")[0]
-            _, parts = self._snapshots.setdefault(name, (record["through"], {}))
-            parts[key] = value
-            if len(parts) == int(name.rpartition("/")[2]):
-                self._adopt(name)
-        elif key not in self._deltas:
-            self._add_delta(record)
-            self._deltas[key] = offset, value
-            self.delta_bytes += len(value)
-
-    def _add_delta(self, record: dict[str, Any]) -> None:
-        start, get, matches = record["start"], self._catalog.entry, self.matches
-        self.totals.update(record["totals"])
-        for id, packed in record["matches"].items():
-            count, moment = count_and_moment(packed)
-            at = start + moment / 1000
-            if (subscription := get(id)) is not None and at >= subscription.created:
-                before, last = matches.get(id, (0, at))
-                # An older count is that of a deleted subscription with the same id.
-                kept = before if last >= subscription.created else 0
-                matches[id] = kept + count, max(at, last)
-        self.failures.update((id, Failure(*each)) for id, each in record["failures"].items())
-
-    def _adopt(self, name: str) -> None:
-        through, parts = self._snapshots[name]
-        if through > self._through:
-            # Built aside, since the event loop reads the figures meanwhile.
-            fresh = _Sum(self._catalog)
-            for record in map(json.loads, parts.values()):
-                fresh.totals.update(record["totals"])
-                fresh.matches.update((id, tuple(each)) for id, each in record["matches"].items())
-                fresh.failures.update(
-                    (id, Failure(*each)) for id, each in record["failures"].items()
-                )
-            for key, (offset, value) in self._deltas.items():
-                if offset >= through:
-                    fresh._add(offset, key, value)
-                else:
-                    self.covered.add(key)
-            self.totals, self.matches, self.failures = fresh.totals, fresh.matches, fresh.failures
-            self._deltas, self.delta_bytes = fresh._deltas, fresh.delta_bytes
-            self._through, self.snapshot_bytes = through, sum(map(len, parts.values()))
-        for older, (its_through, its_parts) in list(self._snapshots.items()):
-            if its_through < self._through:
-                self.covered.update(its_parts)
-                del self._snapshots[older]
-
-
-def _parts(
-    common: dict[str, Any], totals: Counter[str], matches: dict[str, Any], failures: dict[str, Any]
-) -> list[bytes]:
-    """Each encoded in a few milliseconds, since the encoder holds the GIL."""
-    empty: dict[str, Any] = {"format": FORMAT, **common, "matches": {}, "failures": {}}
-    parts: list[bytes] = []
-
-    def add(section: str, items: list[tuple[str, Any]]) -> None:
-        record = {**empty, section: dict(items), "totals": {} if parts else totals}
-        part = json.dumps(record, separators=(",", ":")).encode()
-        if len(part) <= _PART_BYTES or len(items) < 2:
-            parts.append(part)
-        else:
-            add(section, items[::2])
-            add(section, items[1::2])
-
-    for section, values in (("matches", matches), ("failures", failures)):
-        remaining = iter(values.items())
-        while items := list(islice(remaining, _PART_ITEMS)):
-            add(section, items)
-    if not parts:
-        add("matches", [])
-    return parts
-
-
-Tallies = Counters
+    def _now(self) -> tuple[float, int]:
+        """The time, and the milliseconds since the open delta's first amount."""
+        now = time.time()
+        if not self._counted.has_amounts():
+            self._counted.start = now
+        return now, int((now - self._counted.start) * 1000)

@@ -30,7 +30,10 @@ class Job:
 
 
 class JobSpec(NamedTuple):
-    """What a job was asked to do. It reads `extents`, or up to a boundary within them."""
+    """What a job was asked to do. It reads `extents`, or up to a boundary within them.
+
+    With no `subscription`, it is for all those of `owner` or, with no owner, for everyone.
+    """
 
     id: str
     subscription: str | None

@@ -1,0 +1,84 @@
+"""The subscriptions' filters in the matching engine, which knows filters and owners by number."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from broker.errors import FilterError
+from broker.routing.budgets import Budgets
+from broker.routing.compact import Entry
+from broker.routing.engine import Batch, Engine
+from broker.routing.logs import log_refusal
+from broker.routing.options import Options
+from broker.routing.records import Record
+
+
+class Filters:
+    """Sets an entry's `number` and `active`, so an entry belongs to one of these: see `Entry.copy`.
+
+    `entries` and `owners` are indexed by the engine's numbers. Owner 0 is the admin.
+    """
+
+    def __init__(self, options: Options) -> None:
+        self.engine = Engine(options)
+        self.entries: list[Any] = []
+        self.owners: list[str] = [""]
+        self._owner_numbers: dict[str | None, int] = {None: 0}
+        self._free_owner_numbers: list[int] = []
+        self._owned: Counter[str | None] = Counter()
+
+    def add(self, entry: Entry) -> bool:
+        """Compile the filter, if that has not been done. Returns whether this replica can."""
+        if entry.number >= 0:
+            return True
+        shared = entry.profile.template
+        owner = self._owner_numbers.get(shared.owner)
+        if owner is None:
+            owner = self._add_owner(shared.owner or "")
+        self._owned[shared.owner] += 1
+        try:
+            entry.number = number = self.engine.add(
+                entry.xpath, shared.namespaces, shared.ordered, shared.language, owner
+            )
+        except (FilterError, TypeError) as error:
+            log_refusal(entry, error)
+            self._release_owner(shared.owner)
+            return False
+        while number >= len(self.entries):
+            self.entries.append(None)
+        self.entries[number] = entry
+        return True
+
+    def remove(self, entry: Entry) -> None:
+        if entry.number >= 0:
+            self.engine.remove(entry.number)
+            self.entries[entry.number] = None
+            entry.number, entry.active = -1, False
+            self._release_owner(entry.owner)
+
+    def match(self, records: Sequence[Record], budgets: Budgets) -> Batch:
+        size = sum([len(each.value or b"") for each in records])
+        budgets.begin_slice(len(records), size, contended=len(self._owned) > 1)
+        allowances = {
+            number: max(0, balance)
+            for owner, balance in budgets.balances.items()
+            if (number := self._owner_numbers.get(owner))
+        }
+        return self.engine.match_records(records, allowances, budgets.default)
+
+    def _add_owner(self, owner: str) -> int:
+        if self._free_owner_numbers:
+            number = self._free_owner_numbers.pop()
+            self.owners[number] = owner
+        else:
+            number = len(self.owners)
+            self.owners.append(owner)
+        self._owner_numbers[owner] = number
+        return number
+
+    def _release_owner(self, owner: str | None) -> None:
+        self._owned[owner] -= 1
+        if not self._owned[owner]:
+            del self._owned[owner]
+            if owner is not None:
+                self._free_owner_numbers.append(self._owner_numbers.pop(owner))
