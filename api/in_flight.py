@@ -6,6 +6,8 @@ other. It is still within its own limit: request_bytes, message_bytes or split_m
 """
 
 import asyncio
+import ctypes
+import platform
 from collections import Counter
 from contextlib import suppress
 
@@ -19,6 +21,10 @@ from broker.service.errors import Overloaded
 _FREE_BYTES = 64 << 10
 WAIT_SECONDS = 20.0
 STALL_SECONDS = 60.0
+
+# glibc's mallopt parameters, and the size from which a block gets pages of its own.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGE_BLOCK_BYTES = 4 << 20
 
 
 class Pool:
@@ -91,6 +97,7 @@ class InFlightLimit:
     def __init__(self, app: ASGIApp, limit: int, largest_body: int) -> None:
         self._app, self._largest_body = app, largest_body
         self._pool = Pool(limit)
+        _return_large_blocks()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         reservation = scope["reservation"] = Reservation(self._pool, _caller_name(scope))
@@ -114,6 +121,14 @@ class InFlightLimit:
         finally:
             if reservation.size:
                 self._pool.set(reservation, 0)
+
+
+def _return_large_blocks() -> None:
+    """Has freed bodies go back to the system. Otherwise glibc keeps up to 64 MiB a thread."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BLOCK_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BLOCK_BYTES)
 
 
 async def _unless_stalled(receive: Receive) -> Message:

@@ -25,6 +25,11 @@ class _Metered(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def fileno(self) -> int:
+        """Whoever asks is about to wait for more, so the results so far are shown."""
+        sys.stdout.flush()
+        return int(self._file.fileno())
+
     def readinto(self, buffer: Any) -> int:
         # A pipe's results should come as its bytes do: show those so far, and take what is there.
         sys.stdout.flush()

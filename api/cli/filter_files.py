@@ -13,7 +13,20 @@ from typing import Any, NamedTuple
 
 from api.cli.files import Source
 
-_EXPORTED = ("id", "xpath", "topic", "namespaces", "ordered", "select", "sources", "owner")
+_EXPORTED = (
+    "id",
+    "xpath",
+    "topic",
+    "namespaces",
+    "ordered",
+    "select",
+    "sources",
+    "owner",
+    "language",
+    "envelope",
+    "format",
+    "description",
+)
 _JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
 _LINE_END = re.compile(r"\r+\n|[\r\n]")
 _ID_AND_FILTER = re.compile(r"([\w.:-]+) *\t\s*(.+)")
@@ -30,15 +43,19 @@ class Filter(NamedTuple):
     xpath: str
     namespaces: dict[str, str]
     ordered: bool | None
+    language: str | None = None
 
 
 def export(subscriptions: Iterable[dict[str, Any]]) -> str:
     """An array with a subscription a line, so that changes to it are easy to compare."""
-    lines = (
-        json.dumps({name: each[name] for name in _EXPORTED if each[name]}, ensure_ascii=False)
-        for each in subscriptions
-    )
+    lines = (json.dumps(_exported(each), ensure_ascii=False) for each in subscriptions)
     return "[" + ",".join(f"\n  {line}" for line in lines) + "\n]\n"
+
+
+def _exported(subscription: dict[str, Any]) -> dict[str, Any]:
+    """Without the fields that have their default."""
+    fields = {name: value for name in _EXPORTED if (value := subscription.get(name))}
+    return {name: value for name, value in fields.items() if (name, value) != ("format", "xml")}
 
 
 def read_entries(source: Source, encoding: str | None = None) -> list[Entry]:
@@ -58,7 +75,13 @@ def read_filters(source: Source, encoding: str | None = None) -> dict[str, Filte
         if fault := _fault_in(fields := entry.fields):
             raise ValueError(f"{entry.place}: {fault}")
         name, namespaces = str(fields.get("id") or fields["xpath"]), fields.get("namespaces")
-        found = Filter(entry.place, fields["xpath"], namespaces or {}, fields.get("ordered"))
+        found = Filter(
+            entry.place,
+            fields["xpath"],
+            namespaces or {},
+            fields.get("ordered"),
+            fields.get("language"),
+        )
         if filters.setdefault(name, found)[1:] != found[1:]:
             raise ValueError(f"{entry.place}: another filter is called {name!r} already")
     if not filters:
@@ -74,9 +97,13 @@ def _fault_in(fields: dict[str, Any]) -> str | None:
         return '"namespaces" must be an object of prefix to URI'
     if not isinstance(fields.get("ordered", False), bool):
         return '"ordered" must be true or false'
+    if fields.get("language") not in (None, "1.0", "3.1"):
+        return '"language" must be "1.0" or "3.1", in quotes'
     # Other fields do no harm, unless they were meant to be one of these.
     for name in fields.keys() - _EXPORTED:
-        if nearest := get_close_matches(name.lower(), ("namespaces", "ordered"), cutoff=0.8):
+        if nearest := get_close_matches(
+            name.lower(), ("namespaces", "ordered", "language"), cutoff=0.8
+        ):
             return f'there is no field "{name}": write "{nearest[0]}"'
     return None
 

@@ -12,6 +12,7 @@ import broker
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
 from api.cli.filter_files import Filter, read_filters
+from api.cli.message_files import messages_in, record_options
 from api.cli.output import (
     FAILED,
     NO_MATCH,
@@ -42,6 +43,7 @@ _WARNED_FILTERS = 1000
 @click.option("--require-match", is_flag=True, help="Exit with 3 if nothing matches.")
 @options.json_option
 @options.encoding_option
+@record_options
 @options.reading_options
 def match(
     filters: str,
@@ -52,11 +54,13 @@ def match(
     require_match: bool,
     as_json: bool,
     encoding: str | None,
+    record: dict[str, Any],
     reading: dict[str, Any],
 ) -> int:
     """Print the filters that match each of the files, folders or standard input.
 
     FILTERS is one XPath, or a file: exported subscriptions, or lines of XPATH or ID<tab>XPATH.
+    A FILE may hold several documents, one after another.
 
     \b
     Examples:
@@ -66,32 +70,43 @@ def match(
     if filters == "-" and (not files or "-" in files):
         raise click.UsageError("Only one thing can be piped in", click.get_current_context())
     added = {
-        name: Filter(place, xpath, (namespaces or {}) | own, ordered if order is None else order)
-        for name, (place, xpath, own, order) in _filters(filters, encoding).items()
+        name: each._replace(
+            namespaces=(namespaces or {}) | each.namespaces,
+            ordered=ordered if each.ordered is None else each.ordered,
+        )
+        for name, each in _filters(filters, encoding).items()
     }
     sources = sources_of(files)
     matcher = _compile(added, reading)
     places = {name: place for place, name in enumerate(added)}
     width = max(len(one_line(source)) for source in sources)
-    failures = matching = 0
+    failures = matching = documents = 0
     with progress(total_size(sources), "B", shown=not sys.stdout.isatty()) as advance:
         for source in sources:
-            result: dict[str, Any] = {"file": str(source), "matched": []}
-            try:
-                message = source.read(reading["limits"].message_bytes + 1, advance)
-                matched = matcher.match(message)
-                result["matched"] = sorted(matched, key=places.__getitem__)
-                if isinstance(matched, PartialMatch):
-                    result["error"] = f"past the limit filter_ms: {', '.join(matched.timed_out)}"
-                elif with_hints:
-                    result["hints"] = _hints(message, added, set(matched), reading)
-            except (ValueError, OSError) as error:
-                result["error"] = reason_of(error).removeprefix(f"{source}: ")
-            failures += "error" in result
-            matching += bool(result["matched"])
-            _show_result(result, width, as_json)
-    if len(sources) > 1 and not as_json:
-        note(f"{matching:,} of {counted(len(sources), 'file')} matched")
+            messages = messages_in(source, record["headers"], reading, advance)
+            for number, message in enumerate(messages, 1):
+                result: dict[str, Any] = {"file": str(source), "matched": []}
+                if number > 1:
+                    result["document"] = number
+                try:
+                    if isinstance(message, Exception):
+                        raise message
+                    matched = matcher.match(message)
+                    result["matched"] = sorted(matched, key=places.__getitem__)
+                    if isinstance(matched, PartialMatch):
+                        late = ", ".join(matched.timed_out)
+                        result["error"] = f"past the limit filter_ms: {late}"
+                    elif with_hints:
+                        result["hints"] = _hints(message, added, set(matched), reading)
+                except (ValueError, OSError) as error:
+                    result["error"] = reason_of(error).removeprefix(f"{source}: ")
+                documents += 1
+                failures += "error" in result
+                matching += bool(result["matched"])
+                _show_result(result, width, as_json)
+    if documents > 1 and not as_json:
+        noun = "file" if documents == len(sources) else "document"
+        note(f"{matching:,} of {counted(documents, noun)} matched")
     return FAILED if failures else NO_MATCH if require_match and not matching else 0
 
 
@@ -105,7 +120,7 @@ def _filters(argument: str, encoding: str | None) -> dict[str, Filter]:
 def _compile(filters: dict[str, Filter], reading: dict[str, Any]) -> Matcher:
     matcher = Matcher(**reading)
     with progress(len(filters), " filters") as advance:
-        for name, (place, xpath, namespaces, ordered) in filters.items():
+        for name, (place, xpath, namespaces, ordered, _) in filters.items():
             try:
                 matcher.add(name, xpath, namespaces, bool(ordered))
             except FilterError as error:
@@ -122,22 +137,23 @@ def _hints(
 ) -> list[str]:
     return [
         f"{name}: {hint}" if len(filters) > 1 else hint
-        for name, (_, xpath, namespaces, ordered) in filters.items()
+        for name, (_, xpath, namespaces, ordered, _) in filters.items()
         if name not in matched
         for hint in hints(message, xpath, namespaces, ordered=bool(ordered), **reading)
     ]
 
 
 def _show_result(result: dict[str, Any], width: int, as_json: bool) -> None:
+    place = result["file"] + (f" #{result['document']}" if "document" in result else "")
     if as_json:
         show_json(result)
     else:
         for name in result["matched"] or ([] if "error" in result else ["(no match)"]):
-            print(f"{one_line(result['file']):{width}}  {one_line(name)}")
+            print(f"{one_line(place):{width}}  {one_line(name)}")
         for hint in result.get("hints", ()):
             print(f"  hint: {one_line(hint)}")
     if "error" in result:
-        complain(f"{result['file']}: {result['error']}")
+        complain(f"{place}: {result['error']}")
 
 
 @click.command()

@@ -11,7 +11,9 @@ import click
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
 from api.cli.filter_files import read_filters
-from api.cli.output import FAILED, complain, for_terminal, one_line, progress, show_json
+from api.cli.message_files import reading_options, record_options
+from api.cli.namespace_hints import HeadRecorder, namespace_hints
+from api.cli.output import FAILED, complain, for_terminal, note, one_line, progress, show_json
 from broker import MessageError, select_many, select_tuples
 from broker.streaming import as_text
 
@@ -32,6 +34,7 @@ from broker.streaming import as_text
     "--running", is_flag=True, help="Print each new value of count, sum, min, max or avg."
 )
 @click.option("--tuples", is_flag=True, help="For plain paths: print each match's every step.")
+@click.option("--envelope", is_flag=True, help="Keep each element's ancestors and their headers.")
 @click.option(
     "--memory-bytes",
     type=options.SIZE,
@@ -41,7 +44,8 @@ from broker.streaming import as_text
 )
 @options.json_option
 @options.encoding_option
-@options.reading_options
+@record_options
+@reading_options
 def select(
     arguments: tuple[str, ...],
     expressions: tuple[str, ...],
@@ -49,13 +53,16 @@ def select(
     namespaces: dict[str, str] | None,
     running: bool,
     tuples: bool,
+    envelope: bool,
     memory_bytes: int,
     as_json: bool,
     encoding: str | None,
+    record: dict[str, Any],
     reading: dict[str, Any],
 ) -> int:
     """Stream the results of XPATH from files, folders or standard input, plain or gzip.
 
+    A file may hold several documents, one after another, and each is answered by itself.
     With several files or expressions, each result follows its file or expression and a tab.
 
     \b
@@ -71,17 +78,19 @@ def select(
         if not arguments:
             raise click.UsageError("Missing argument 'XPATH'", click.get_current_context())
         named, arguments = {arguments[0]: arguments[0]}, arguments[1:]
+    if tuples and envelope:
+        raise click.UsageError("--envelope does not go with --tuples", click.get_current_context())
     sources = sources_of(arguments)
     evaluate: Callable[..., Iterator[tuple[str, Any]]]
-    evaluate = select_tuples if tuples else partial(select_many, running=running)
-    failed = False
+    evaluate = select_tuples if tuples else partial(select_many, running=running, envelope=envelope)
+    settings = {"memory_bytes": memory_bytes, "many": True, **reading, **record}
+    failed, hinted = False, set()
     with progress(total_size(sources), "B", shown=not sys.stdout.isatty()) as advance:
         for source in sources:
             try:
                 with source.open(advance) as file:
-                    results = evaluate(
-                        named, file, namespaces, memory_bytes=memory_bytes, **reading
-                    )
+                    recorder, unanswered = HeadRecorder(file), dict(named)
+                    results = _noting(evaluate(named, recorder, namespaces, **settings), unanswered)
                     if as_json:
                         _show_as_json(results, source)
                     else:
@@ -89,7 +98,22 @@ def select(
             except MessageError as error:
                 failed = True
                 complain(f"{source}: {error}")
+                continue
+            for hint in namespace_hints(recorder.head, unanswered.values(), namespaces, settings):
+                if hint not in hinted:
+                    hinted.add(hint)
+                    note(f"hint: {source}: {hint}")
     return FAILED if failed else 0
+
+
+def _noting(
+    results: Iterator[tuple[str, Any]], unanswered: dict[str, str]
+) -> Iterator[tuple[str, Any]]:
+    """Takes out of `unanswered` each expression that gives more than it would of no nodes."""
+    for each in results:
+        if unanswered and each[1] and each[1] == each[1]:  # NaN alone is unequal to itself.
+            unanswered.pop(each[0], None)
+        yield each
 
 
 def _read_expressions(source: Source, encoding: str | None) -> dict[str, str]:

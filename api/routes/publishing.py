@@ -1,12 +1,10 @@
-"""Publishing one message, or a file of any size as the messages that it splits into."""
+"""Publishing one message, or a file of any size as the messages that it holds or splits into."""
 
-import asyncio
-import gzip
-import io
 import json
-import zlib
-from collections.abc import AsyncIterator, Iterator
-from typing import Annotated
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Query, Request
 from pydantic import TypeAdapter, ValidationError
@@ -16,21 +14,36 @@ from api.models.publishing import Published
 from api.problems import REFUSALS, Problem, problem_of
 from api.routes.context import Broker, Publisher
 from api.settings import Settings
-from broker import FilterError, MessageError
+from api.uploads import MessageSource, batches_of, bounded_body, compression_of
+from broker import FilterError
 from broker.routing.records import Header
+from broker.service.access import Access
+from broker.service.publishing import Publishing, Unreadable
 from broker.streaming import Splitter
+from broker.streaming.input.bodies import MessageCollector, MessageTooLarge
+from broker.streaming.input.options import Options
 from broker.transport.log import Message
+from broker.xml.content_types import content_type_of
 
 router = APIRouter(tags=["messages"])
 
-# A split file is stored in batches of about this size: large enough that the wait for the disk or
-# for Kafka is a small part of each, and small enough to hold for many uploads at once.
-_BATCH_BYTES = 1 << 20
-_BATCH_MESSAGES = 2000
 # Processor time for each subtree that a split must hold and evaluate.
 _SPLIT_EVALUATION_MS = 10_000
 _XML_BODY = {"schema": {"type": "string"}, "example": "<order><total>250</total></order>"}
 _NAMESPACES: TypeAdapter[Namespaces] = TypeAdapter(Namespaces)
+# What curl and many libraries send when they are told no type. It is not true of the body.
+_DEFAULT_TYPE = "application/x-www-form-urlencoded"
+_SPLIT_TYPE = b"application/xml; charset=utf-8"
+
+
+@dataclass(frozen=True, slots=True)
+class _Shape:
+    """How the body is made into messages."""
+
+    split: str | None
+    namespaces: str | None
+    envelope: bool
+    many: bool
 
 
 @router.post(
@@ -51,120 +64,155 @@ async def publish(
         str | None, Query(description="For `split`: a JSON object of prefix to URI.")
     ] = None,
     header: Annotated[list[str] | None, Query(description="`name:value`; may repeat.")] = None,
+    envelope: Annotated[
+        bool, Query(description="For `split`: keep each element's ancestors and their headers.")
+    ] = False,
+    many: Annotated[
+        bool, Query(description="The body is several documents, one after another.")
+    ] = False,
 ) -> Published:
     """The body is the XML, and 202 means that it is stored.
 
-    With `split` the body may have any size, and be gzip. If it turns out ill-formed midway, the
+    With `split` or `many` the body may have any size. If it turns out ill-formed midway, the
     problem's `published` says how many messages were stored before that place.
     """
-    messages = broker.service.publishing
-    topic = messages.input_topic(topic or None, access)
-    headers = [_header(text) for text in header or ()]
-    key_bytes = key.encode() if key else None
-    limit = broker.settings.message_bytes
-    if split:
-        batches = _split(_splitter(split, namespaces, broker.settings), request.stream(), limit)
-    else:
-        batches = _whole(request, limit)
+    if envelope and not split:
+        raise Problem(422, "envelope needs split, which selects the elements", field="envelope")
+    publishing, shape = broker.service.publishing, _Shape(split, namespaces, envelope, many)
+    topic = publishing.input_topic(topic or None, access)
+    key_bytes, headers = _key_and_headers(request) if key or header else (None, [])
+    sent_type = request.headers.get("content-type", _DEFAULT_TYPE)
+    if sent_type.lower() != _DEFAULT_TYPE and content_type_of(headers) is None:
+        headers.append(("content-type", sent_type.encode("latin-1")))
+    template = Message(None, key_bytes, _as_split(headers) if split else headers)
     reply = Published(topic=topic, published=0, partition=None, offset=None)
+    batches = _batches(request, shape, broker.settings, headers)
     try:
-        async for batch in batches:
-            records = [Message(value, key_bytes, headers) for value in batch]
-            last = (await messages.publish(records, topic, access))[-1]
-            reply.published += len(batch)
-            reply.partition, reply.offset = last.partition, last.offset
+        await _store(batches, template, publishing, access, reply)
     except REFUSALS as error:
-        problem = problem_of(error)
-        if split:
-            problem.detail += f" (messages published before this: {reply.published})"
-            problem.members["published"] = reply.published
-        raise problem from None
+        raise _refusal(error, shape, reply) from None
+    finally:
+        await batches.aclose()
     return reply
 
 
-def _header(text: str) -> Header:
-    name, colon, value = text.partition(":")
+async def _store(
+    batches: AsyncIterator[list[bytes]],
+    template: Message,
+    publishing: Publishing,
+    access: Access,
+    reply: Published,
+) -> None:
+    """Counts in `reply` what is stored, also if it raises."""
+
+    async def append(messages: Sequence[Message]) -> None:
+        last = (await publishing.publish(messages, reply.topic, access))[-1]
+        reply.published += len(messages)
+        reply.partition, reply.offset = last.partition, last.offset
+
+    async for batch in batches:
+        messages = [Message(value, template.key, template.headers) for value in batch]
+        try:
+            await append(messages)
+        except Unreadable as error:
+            if error.index:
+                await append(messages[: error.index])
+            raise
+
+
+def _refusal(error: Exception, shape: _Shape, reply: Published) -> Problem:
+    problem = Problem(413, str(error)) if isinstance(error, MessageTooLarge) else problem_of(error)
+    if isinstance(error, Unreadable) and shape.many and not shape.split:
+        problem.detail = f"document {reply.published + 1}: {problem.detail}"
+    if shape.split or shape.many:
+        problem.detail += f" (messages published before this: {reply.published})"
+        problem.members["published"] = reply.published
+    _drop_tracebacks(error)
+    return problem
+
+
+def _drop_tracebacks(error: BaseException | None) -> None:
+    """A traceback holds the frames that hold the body, often in a cycle through a future.
+
+    The collector would free those late, because it counts objects and not bytes.
+    """
+    while error is not None:
+        error.__traceback__, error = None, error.__context__
+
+
+def _key_and_headers(request: Request) -> tuple[bytes | None, list[Header]]:
+    """As the bytes that were sent. FastAPI's parameters replace those that are not UTF-8."""
+    key, headers = None, []
+    query = request.scope["query_string"].decode("latin-1")
+    for name, value in parse_qsl(query, keep_blank_values=True, encoding="latin-1"):
+        if name == "key":
+            key = value.encode("latin-1") or None
+        elif name == "header":
+            headers.append(_header(value.encode("latin-1")))
+    return key, headers
+
+
+def _header(text: bytes) -> Header:
+    name, colon, value = text.partition(b":")
+    shown = text.decode(errors="replace")
     if not name or not colon:
-        raise Problem(422, f"the header {text!r} is not name:value", field="header")
-    return name, value.encode()
-
-
-async def _whole(request: Request, limit: int) -> AsyncIterator[list[bytes]]:
-    too_large = Problem(
-        413, f"the message is over the limit message_bytes, {limit:,} bytes: split it with ?split="
-    )
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > limit:
-            raise too_large
-    message = bytes(body)
-    if request.headers.get("content-encoding", "").lower() == "gzip":
-        message = await asyncio.to_thread(_inflate, message, limit + 1)
-        if len(message) > limit:
-            raise too_large
-    yield [message]
-
-
-def _inflate(body: bytes, at_most: int) -> bytes:
+        raise Problem(422, f"the header {shown!r} is not name:value", field="header")
     try:
-        return gzip.GzipFile(fileobj=io.BytesIO(body)).read(at_most)
-    except (OSError, EOFError, zlib.error) as error:
-        raise MessageError(f"the body is not the gzip that its header says: {error}") from None
+        return name.decode(), value
+    except UnicodeDecodeError:
+        raise Problem(
+            422, f"the name of the header {shown!r} is not UTF-8", field="header"
+        ) from None
 
 
-def _splitter(xpath: str, namespaces: str | None, settings: Settings) -> Splitter:
+def _as_split(headers: list[Header]) -> list[Header]:
+    """The elements are UTF-8, whatever the file was."""
+    others = [each for each in headers if each[0].lower() != "content-type"]
+    return others if others == headers else [*others, ("content-type", _SPLIT_TYPE)]
+
+
+def _batches(
+    request: Request, shape: _Shape, settings: Settings, headers: list[Header]
+) -> AsyncGenerator[list[bytes], None]:
+    compression, limit = compression_of(request), settings.message_bytes
+    body = request.stream() if shape.split or shape.many else bounded_body(request, limit)
+    if compression == "none" and not (shape.split or shape.many):
+        return _whole(body)
+    reading: dict[str, Any] = {
+        "limits": settings.limits(),
+        "fallback_encoding": settings.fallback_encoding,
+        "skip_framing": settings.skip_framing,
+        "html_entities": settings.html_entities,
+        "headers": headers,
+        "many": shape.many,
+        "compression": "none",
+    }
+    source: MessageSource
+    if shape.split:
+        source = _splitter(shape.split, shape, settings, reading)
+    else:
+        source = MessageCollector(Options(**reading))
+    if (shape.split or shape.many) and compression != "deflate":
+        compression = "detect"
+    return batches_of(request, body, compression, source, limit)
+
+
+async def _whole(body: AsyncIterator[bytes]) -> AsyncGenerator[list[bytes], None]:
+    yield [b"".join([chunk async for chunk in body])]
+
+
+def _splitter(xpath: str, shape: _Shape, settings: Settings, reading: dict[str, Any]) -> Splitter:
     try:
         return Splitter(
             xpath,
-            _NAMESPACES.validate_json(namespaces or "null"),
-            limits=settings.limits(),
+            _NAMESPACES.validate_json(shape.namespaces or "null"),
+            envelope=shape.envelope,
             memory_bytes=settings.split_memory_bytes,
             evaluation_ms=_SPLIT_EVALUATION_MS,
-            fallback_encoding=settings.fallback_encoding,
-            skip_framing=settings.skip_framing,
+            **reading,
         )
     except ValidationError:
         detail = f"namespaces must be a JSON object, such as {json.dumps({'p': 'urn:example'})}"
         raise Problem(422, detail, field="namespaces") from None
     except FilterError as error:
         raise Problem(422, str(error), field="split", position=error.position) from None
-
-
-async def _split(
-    splitter: Splitter, body: AsyncIterator[bytes], limit: int
-) -> AsyncIterator[list[bytes]]:
-    async for chunk in body:
-        async for batch in _batches(splitter.feed(chunk), limit):
-            yield batch
-    async for batch in _batches(splitter.close(), limit):
-        yield batch
-
-
-async def _batches(fragments: Iterator[bytes], limit: int) -> AsyncIterator[list[bytes]]:
-    """Splits off the event loop, and yields what came before an error ahead of raising it."""
-    more = True
-    while more:
-        batch: list[bytes] = []
-        try:
-            more = await asyncio.to_thread(_fill, batch, fragments, limit)
-        except REFUSALS:
-            if batch:
-                yield batch
-            raise
-        if batch:
-            yield batch
-
-
-def _fill(batch: list[bytes], fragments: Iterator[bytes], limit: int) -> bool:
-    size = 0
-    for fragment in fragments:
-        if len(fragment) > limit:
-            raise Problem(413, f"an element is over the limit message_bytes, {limit:,} bytes")
-        batch.append(fragment)
-        size += len(fragment)
-        if size >= _BATCH_BYTES or len(batch) >= _BATCH_MESSAGES:
-            return True
-    return False

@@ -5,14 +5,27 @@ import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from broker.errors import MessageError
 from broker.routing.options import Options
 from broker.service.access import ADMIN, Access
 from broker.service.errors import Forbidden, Invalid
 from broker.transport.log import Log, Message, TooLarge
+from broker.xml.content_types import content_type_of
 from broker.xml.reader import Reader
 
 # Checking this much takes less than handing it to a thread.
 _INLINE_BYTES = 16 << 10
+# A reader keeps its arrays, which are several times its message's size. A larger message gets a
+# reader of its own, so that they go when it has been checked.
+_KEPT_READER_BYTES = 256 << 10
+
+
+class Unreadable(MessageError):
+    """`index` is the place, among those published together, of the message that cannot be read."""
+
+    def __init__(self, reason: str, index: int) -> None:
+        super().__init__(reason)
+        self.index = index
 
 
 class Receipt(NamedTuple):
@@ -42,6 +55,11 @@ class Publishing:
         self, messages: Sequence[Message], topic: str | None = None, access: Access = ADMIN
     ) -> list[Receipt]:
         """Store messages durably, or none of them if one cannot be read."""
+        topic = await self.prepare(messages, topic, access)
+        return [Receipt(topic, *place) for place in await self._log.append(topic, messages)]
+
+    async def prepare(self, messages: Sequence[Message], topic: str | None, access: Access) -> str:
+        """Check the messages, and return the topic that is ready for them."""
         topic = self.input_topic(topic, access)
         if sum(len(each.value or b"") for each in messages) <= _INLINE_BYTES:
             self._check(messages)
@@ -49,17 +67,30 @@ class Publishing:
             await asyncio.to_thread(self._check, messages)
         if topic not in self._log.topics.inputs:
             await self._log.create_topics([topic])
-        return [Receipt(topic, *place) for place in await self._log.append(topic, messages)]
+        return topic
 
     def _check(self, messages: Sequence[Message]) -> None:
-        if not hasattr(self._readers, "reader"):
-            options = self._options
-            self._readers.reader = Reader(
-                options.limits, options.fallback_encoding, options.skip_framing
+        for index, message in enumerate(messages):
+            value = message.value or b""
+            check_size(value, self._options.limits.message_bytes)
+            try:
+                self._reader_for(value).check(value, content_type_of(message.headers))
+            except MessageError as error:
+                raise Unreadable(str(error), index) from None
+
+    def _reader_for(self, value: bytes) -> Reader:
+        is_small, options = len(value) <= _KEPT_READER_BYTES, self._options
+        reader: Reader | None = getattr(self._readers, "reader", None) if is_small else None
+        if reader is None:
+            reader = Reader(
+                options.limits,
+                options.fallback_encoding,
+                options.skip_framing,
+                html_entities=options.html_entities,
             )
-        for message in messages:
-            check_size(message.value or b"", self._options.limits.message_bytes)
-            self._readers.reader.check(message.value or b"")
+        if is_small:
+            self._readers.reader = reader
+        return reader
 
 
 def check_size(message: bytes, limit: int) -> None:

@@ -35,7 +35,10 @@ class Settings(TypedDict, total=False):
     skip_framing: bool
     html_entities: bool
     headers: Headers | None
+    key: bytes | str | None
+    topic: str | None
     many: bool
+    compression: Compression
 
 
 def select(
@@ -53,9 +56,9 @@ def select(
     or with `running` each time that an aggregate in it takes a node. FilterError is raised at once,
     MessageError after the results that precede the fault.
     """
-    options = Options(**settings)
+    options = _options(source, settings)
     expr = parse_selection(xpath, namespaces, options.limits)
-    evaluator = _planned({None: expr}, options, _compression_of(source), running, envelope)
+    evaluator = _planned({None: expr}, options, running, envelope)
     return _untagged(_batches(evaluator, chunks_of(source, options.many)))
 
 
@@ -69,10 +72,8 @@ def select_many(
     **settings: Unpack[Settings],
 ) -> Iterator[tuple[Id, Result]]:
     """Answer many expressions in one pass. Each result comes with its expression's id."""
-    options = Options(**settings)
-    evaluator = _planned(
-        _parsed(xpaths, namespaces, options), options, _compression_of(source), running, envelope
-    )
+    options = _options(source, settings)
+    evaluator = _planned(_parsed(xpaths, namespaces, options), options, running, envelope)
     return _flat(_batches(evaluator, chunks_of(source, options.many)))
 
 
@@ -83,8 +84,8 @@ def select_tuples(
     **settings: Unpack[Settings],
 ) -> Iterator[tuple[Id, tuple[Node, ...]]]:
     """Yield every full match of plain paths: a node for each step, in each way that there is."""
-    options, planner = Options(**settings), SelectPlanner()
-    evaluator = StreamEvaluator(planner.translator, options, _compression_of(source))
+    options, planner = _options(source, settings), SelectPlanner()
+    evaluator = StreamEvaluator(planner.translator, options)
     stacks: dict[object, Stack] = {}
     for tag, expr in _parsed(xpaths, namespaces, options).items():
         try:
@@ -177,13 +178,12 @@ def _naming(tag: object, error: FilterError) -> FilterError:
 def _planned(
     exprs: Mapping[Id, Expr],
     options: Options,
-    compression: Compression,
     running: bool,
     envelope: bool,
 ) -> StreamEvaluator:
     planner = SelectPlanner(running)
     plans = planner.plan_all(list(exprs.values()))
-    evaluator = StreamEvaluator(planner.translator, options, compression)
+    evaluator = StreamEvaluator(planner.translator, options)
     for tag, plan in zip(exprs, plans, strict=True):
         evaluator.add(tag, plan, running, envelope)
     return evaluator
@@ -195,7 +195,7 @@ def _splitting(
     expr = parse_selection(xpath, namespaces, options.limits)
     if not _selects_elements(expr):
         raise FilterError("a file is split at elements: the path must end in a name or *")
-    return _planned({None: expr}, options, "detect", running=False, envelope=envelope)
+    return _planned({None: expr}, options, running=False, envelope=envelope)
 
 
 def _selects_elements(expr: Expr) -> bool:
@@ -212,9 +212,10 @@ def _selects_elements(expr: Expr) -> bool:
     return isinstance(expr, Call) and expr.name == "id"
 
 
-def _compression_of(source: Source) -> Compression:
+def _options(source: Source, settings: Settings) -> Options:
     """Bytes in memory are a message, and a message that is gzip is refused."""
-    return "none" if isinstance(source, InMemory) else "detect"
+    settings.setdefault("compression", "none" if isinstance(source, InMemory) else "detect")
+    return Options(**settings)
 
 
 def _batches(evaluator: StreamEvaluator, chunks: Iterator[bytes]) -> Iterator[Iterable[Tagged]]:

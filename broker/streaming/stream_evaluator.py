@@ -13,7 +13,6 @@ from broker.errors import MessageError
 from broker.streaming.input.options import Options
 from broker.streaming.input.stream_reader import StreamReader, WholeText
 from broker.streaming.input.subdocuments import LARGEST_TAPE, Subdocument
-from broker.streaming.input.unpacking import Compression
 from broker.streaming.plan.automaton import Automaton
 from broker.streaming.plan.planner import Plan, StreamedPath
 from broker.streaming.plan.translator import Translator
@@ -70,7 +69,7 @@ class StreamEvaluator:
     A batch must be used up before the next is asked for.
     """
 
-    def __init__(self, translator: Translator, options: Options, compression: Compression) -> None:
+    def __init__(self, translator: Translator, options: Options) -> None:
         self._options = options
         self._limits = limits = replace(
             options.limits,
@@ -79,7 +78,7 @@ class StreamEvaluator:
             message_bytes=int(min(options.memory_bytes / 4 + 1, LARGEST_TAPE)),
         )
         self._budget = MemoryBudget(int(min(options.memory_bytes, 1 << 62)))
-        self._input = StreamReader(options, compression, self._budget)
+        self._input = StreamReader(options, self._budget)
         self._reader = reader = options.reader()
         self.automaton = Automaton(translator, lambda expr: SubtreeQuery(expr, limits, reader))
         self._walker = TapeWalker(self.automaton, self._budget)

@@ -56,11 +56,11 @@ def _rewrite(source: Source, limits: Limits, reads_html: bool) -> Plain:
     disguise = Disguise(text) if source.is_xml_1_1 and source.encoding == "utf-8" else None
     text = without_external_id(disguise.apply(text) if disguise else text)
     resolved = html_entities.resolved(text, declared) if reads_html else text
-    result = _parse(resolved, source.encoding, limits, has_entities=bool(declared))
+    result = _parse(resolved, source.encoding, limits)
     if isinstance(result, ParserError):
         if resolved != text:
             masked = html_entities.masked(text, declared)
-            again = _parse(masked, source.encoding, limits, has_entities=bool(declared))
+            again = _parse(masked, source.encoding, limits)
             result = again if isinstance(again, ParserError) else result
         error = _without_lines(result, added_lines)
         raise error_messages.refusal(error, source.text, declared, limits, source.is_xml_1_1)
@@ -99,12 +99,10 @@ def _without_lines(error: ParserError, count: int) -> ParserError:
     return ParserError(text, error.line - count, error.column)
 
 
-def _parse(
-    text: bytes, encoding: str, limits: Limits, has_entities: bool
-) -> etree._Element | ParserError:
-    if len(text) > _CHECKED_FIRST and not has_entities:
+def _parse(text: bytes, encoding: str, limits: Limits) -> etree._Element | ParserError:
+    if len(text) > _CHECKED_FIRST:
         checked = _attempt(text, encoding, _NoTree())
-        if isinstance(checked, ParserError):
+        if isinstance(checked, ParserError) and "amplification" not in checked.text:
             return checked
     result = _attempt(text, encoding)
     if (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from broker.errors import MessageError
 from broker.streaming.input.documents import DocumentPart, DocumentSplitter
 from broker.streaming.input.options import Options
-from broker.streaming.input.unpacking import Compression, Unpacker
+from broker.streaming.input.unpacking import Unpacker
 from broker.xml.content_types import content_type_of, parse_content_type
 from broker.xml.multipart import HEAD_BYTES, RootPart, is_multipart
 
@@ -20,9 +20,9 @@ class BodyReader:
     That is its root part, or with `as_sent` all of it.
     """
 
-    def __init__(self, options: Options, compression: Compression, as_sent: bool = False) -> None:
+    def __init__(self, options: Options, as_sent: bool = False) -> None:
         self._options, self._as_sent = options, as_sent
-        self._unpacker = Unpacker(compression)
+        self._unpacker = Unpacker(options.compression)
         self._type = parse_content_type(content_type_of(options.headers))
         self._root: RootPart | None = None
         self._splitter: DocumentSplitter | None = None
@@ -79,8 +79,8 @@ class BodyReader:
 class MessageCollector:
     """Gives a stream's messages whole, as they were sent, each of at most `message_bytes`."""
 
-    def __init__(self, options: Options, compression: Compression) -> None:
-        self._body = BodyReader(options, compression, as_sent=True)
+    def __init__(self, options: Options) -> None:
+        self._body = BodyReader(options, as_sent=True)
         self._most_bytes = options.limits.message_bytes
         self._parts: list[bytes] = []
         self.held_bytes = 0

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.streaming.input.subdocuments import LARGEST_TAPE
+from broker.streaming.input.unpacking import Compression
 from broker.xml.content_types import Headers
 from broker.xml.reader import Reader
 
@@ -17,7 +18,10 @@ class Options:
     skip_framing: bool = False
     html_entities: bool = False
     headers: Headers | None = None
+    key: bytes | str | None = None
+    topic: str | None = None
     many: bool = False
+    compression: Compression = "detect"
 
     def __post_init__(self) -> None:
         for name in ("memory_bytes", "evaluation_ms"):

@@ -13,8 +13,9 @@ from broker.streaming.input.decoding import Decoder
 from broker.streaming.input.documents import DocumentPart
 from broker.streaming.input.options import Options
 from broker.streaming.input.subdocuments import Subdocument, SubdocumentReader
-from broker.streaming.input.unpacking import Compression, DamagedStream
+from broker.streaming.input.unpacking import DamagedStream
 from broker.streaming.runtime.kernel import MemoryBudget
+from broker.xml.serializer import text_of
 
 # A whole document is held as it came and again on its tape, with its text once more.
 _DOCUMENT_COST = 3
@@ -29,9 +30,9 @@ class WholeText(NamedTuple):
 class StreamReader:
     """What precedes an error is yielded before it."""
 
-    def __init__(self, options: Options, compression: Compression, budget: MemoryBudget) -> None:
+    def __init__(self, options: Options, budget: MemoryBudget) -> None:
         self._options, self._budget = options, budget
-        self._body = BodyReader(options, compression)
+        self._body = BodyReader(options)
         self._reader = options.reader()
         self._decoder: Decoder | None = None
         self._subdocuments = SubdocumentReader(self._reader, budget)
@@ -80,3 +81,11 @@ class StreamReader:
         yield WholeText(text if self.keeps_text else b"")
         self._budget.hold(-_DOCUMENT_COST * size)
         self._decoder, self._subdocuments = None, SubdocumentReader(self._reader, self._budget)
+
+
+def opening_of(head: bytes, options: Options) -> bytes:
+    """The first subdocument of a stream that starts so, as a message. Raises MessageError."""
+    for each in StreamReader(options, MemoryBudget(options.memory_bytes)).feed(head):
+        if isinstance(each, Subdocument):
+            return text_of(each.tape, 0).encode()
+    raise MessageError("the stream's head has no element")

@@ -86,6 +86,10 @@ class Automaton:
         self._units = 0
         self.start = State(StateKey(), False)
 
+    def __del__(self) -> None:
+        # States refer to each other, and through their rules to all that is buffered.
+        self._forget()
+
     def add(self, formula: Formula, output: Register) -> None:
         """Give the output the formula's value wherever it may be true, after earlier outputs."""
         self._file(Rule((1, len(self._outputs)), formula, output, None), step_before(formula))
@@ -155,7 +159,7 @@ class Automaton:
         return self._states[known]
 
     def _forget(self) -> None:
-        for state in self._states.values():
+        for state in (self.start, *self._states.values()):
             state.forget()
         self._states.clear()
         self._residuals.clear()

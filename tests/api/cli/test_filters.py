@@ -80,3 +80,11 @@ def test_explain_says_how_a_filter_and_a_selection_run(xpush):
     [aggregate] = xpush("explain", "avg(//total)", "--json").json()
     assert (aggregate["plan"], aggregate["select"]["plan"]) == (None, "stream")
     assert "contains" in xpush("explain", "/a[contain(b, 'c')]").complaint()
+
+
+def test_match_reads_each_of_several_documents(xpush):
+    Path("orders.log").write_bytes(b"<a>1</a>\n<a>&</a>\n<a>3</a>\n")
+    outcome = xpush("match", "/a[. > 2]", "orders.log")
+    assert outcome.out == "orders.log  (no match)\norders.log #3  /a[. > 2]\n"
+    assert "orders.log #2: the message is not well-formed" in outcome.err
+    assert "1 of 3 documents matched" in outcome.err

@@ -78,3 +78,29 @@ def test_preview_then_replay(xpush, remote):
     assert job in xpush("jobs").out
     assert xpush("jobs", "--cancel", job, "--json").json()[0][0]["state"] != "running"
     assert "nobody" in xpush("replay", "nobody").complaint()
+
+
+def test_what_tail_prints_can_be_selected_from_and_published_again(xpush, remote):
+    log = b"<?xml version='1.0'?><a><h/><b>1</b></a>\n<a><h/><b>2</b></a>\n"
+    assert xpush("publish", "--many", stdin=log).out == "published 2 messages\n"
+    printed = xpush("tail", "xml.in", "--values").out.encode()
+    assert printed == log
+    assert xpush("select", "string(//b)", stdin=printed).out == "1\n2\n"
+    xpush("publish", "--many", "--split", "//b", "--envelope", stdin=printed)
+    assert remote.values("xml.in")[2:] == [b"<a><h/><b>%d</b></a>" % n for n in (1, 2)]
+
+
+def test_publish_sends_the_content_type_and_a_binary_key(xpush, remote):
+    arguments = ["--content-type", "text/xml; charset=latin2", "--key", "\udcff\udcfe"]
+    assert xpush("publish", *arguments, stdin="<a>Ł</a>".encode("latin2")).code == 0
+    [item] = remote.records("xml.in")
+    assert (item["key_base64"], item["headers"]) == ("//4=", {"content-type": arguments[1]})
+
+
+def test_values_that_are_not_utf_8_go_through_a_pipe_as_they_were_sent(xpush, remote):
+    names = ("latin1", "utf-16", "utf-8", "utf-32", "cp850")
+    for name in names:
+        remote.publish(f"<?xml version='1.0' encoding='{name}'?><a>é</a>".encode(name))
+    command = [*XPUSH, "tail", "xml.in", "--values", "--url", str(remote.base_url)]
+    printed = subprocess.run(command, env=environment(), capture_output=True, check=True).stdout
+    assert xpush("select", "string(/a)", stdin=printed).out == "é\n" * len(names)

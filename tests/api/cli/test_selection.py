@@ -3,6 +3,8 @@ import select
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.api.processes import XPUSH, environment
 
 ENTRIES = b"<all><entry n='1'>10</entry><entry n='2'>-4</entry><entry n='3'>2.5</entry></all>"
@@ -62,3 +64,35 @@ def test_results_come_while_the_input_is_still_open():
         process.stdin.write(b"</all>")
         process.stdin.close()
         assert process.wait() == 0
+
+
+def test_each_of_several_documents_is_answered(xpush):
+    log = b"<?xml version='1.0'?>\n<a><b/></a>\n<?xml version='1.0'?>\n<a><b/><b/></a>\n"
+    assert xpush("select", "count(//b)", stdin=log) == (0, "1\n2\n", "")
+    broken = xpush("select", "count(//b)", stdin=log + b"<a><b></a></a>")
+    assert broken.out == "1\n2\n"
+    assert "document 3, which starts at line 5" in broken.complaint()
+
+
+def test_envelopes_and_content_types(xpush):
+    arguments = ["//entry[2]", "--envelope", "--content-type", "text/xml; charset=latin2"]
+    document = "<all><to>Łódź</to><x><entry/><entry>2</entry></x></all>"
+    assert xpush("select", *arguments, stdin=document.encode("latin2")).out == document + "\n"
+
+
+@pytest.mark.parametrize(
+    "xpath", ["//entry", "/all/entry[. > 0]/@n", "count(//entry)", "sum(//entry)"]
+)
+def test_finding_nothing_in_a_namespaced_file_gives_a_hint(xpush, xpath):
+    large = b"<all xmlns='urn:bank'>" + ENTRIES[5:-6] * 5000 + b"</all>"
+    outcome = xpush("select", xpath, stdin=gzip.compress(large))
+    assert outcome.code == 0
+    assert "default namespace urn:bank" in outcome.err
+    assert "--ns" in outcome.err
+    assert xpush("select", xpath, "--ns", "=urn:bank", stdin=large).err == ""
+    assert xpush("select", xpath.replace("entry", "other"), stdin=ENTRIES).err == ""
+
+
+def test_html_entities_are_read_on_request(xpush):
+    assert "html_entities" in xpush("select", "string(/a)", stdin=b"<a>&euro;</a>").complaint()
+    assert xpush("select", "string(/a)", "--html-entities", stdin=b"<a>&euro;</a>").out == "€\n"

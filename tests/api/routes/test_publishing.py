@@ -1,8 +1,12 @@
 import base64
 import gzip
 import json
+import zlib
+
+import pytest
 
 from tests.api.running import ORDER, SMALL_ORDER, problem
+from tests.xml.as_sent import AS_LATIN2, LATIN2, LODZ, READ, REFUSED
 
 PATH = "/v1/messages"
 
@@ -114,3 +118,100 @@ def test_a_bad_split_is_refused_before_anything_is_read(server):
         ({"split": "//entry", "namespaces": "p=urn:x"}, "namespaces"),
     ]:
         assert problem(server.post(PATH, content=batch(1), params=query), 422)["field"] == field
+
+
+def stored(server, topic="xml.in"):
+    items = server.records(topic)
+    return [
+        base64.b64decode(item["value_base64"]) if "value_base64" in item else item["value"].encode()
+        for item in items
+    ]
+
+
+def raw_deflate(data):
+    return zlib.compress(data, wbits=-15)
+
+
+@pytest.mark.parametrize("query", [{}, {"many": True}, {"split": "/*"}])
+def test_each_content_encoding_is_unpacked_within_the_limit(start, query):
+    server = start(message_bytes=1000)
+    codings = [("GZip", gzip.compress), ("x-gzip", gzip.compress), ("identity", bytes)]
+    codings += [("Deflate", zlib.compress), ("deflate, identity", raw_deflate)]
+    for name, pack in codings:
+        sending = {"params": query, "headers": {"Content-Encoding": name}}
+        assert server.post(PATH, content=pack(ORDER), **sending).status_code == 202
+        problem(server.post(PATH, content=pack(b"<a>%b</a>" % (b" " * 1000)), **sending), 413)
+        problem(server.post(PATH, content=pack(ORDER)[:12], **sending), 400)
+    for name in ("br", "gzip, gzip"):
+        response = server.post(
+            PATH, content=ORDER, params=query, headers={"Content-Encoding": name}
+        )
+        assert name in problem(response, 415)["detail"]
+    assert stored(server) == [ORDER] * len(codings)
+
+
+def test_messages_are_checked_under_their_content_type_and_stored_with_it(server):
+    plain = [sent for sent in READ if not sent.settings]
+    for sent in [*plain, *(sent for sent in REFUSED if not sent.settings)]:
+        headers = {"Content-Type": sent.content_type} if sent.content_type else {}
+        response = server.post(PATH, content=sent.data, headers=headers)
+        if sent.refused:
+            assert sent.read in problem(response, 400)["detail"]
+    assert stored(server) == [sent.data for sent in plain]
+    types = [item["headers"].get("content-type") for item in server.records("xml.in")]
+    assert types == [sent.content_type for sent in plain]
+
+
+def test_which_content_type_is_stored(server):
+    default = {"Content-Type": "application/x-www-form-urlencoded"}
+    server.post(PATH, content=ORDER, headers=default)
+    own = {"header": f"Content-Type:{AS_LATIN2}"}
+    server.post(PATH, content=LATIN2, params=own, headers={"Content-Type": "text/xml"})
+    assert [item["headers"] for item in server.records("xml.in")] == [
+        {},
+        {"Content-Type": AS_LATIN2},
+    ]
+
+
+def test_a_split_is_read_by_its_charset_and_stored_as_utf_8(start):
+    server = start(fallback_encoding="windows-1252", html_entities=True)
+    body = b"<all>%b<to>&euro;<![CDATA[<]]></to></all>" % LATIN2
+    server.post(PATH, content=body, params={"split": "//to"}, headers={"Content-Type": AS_LATIN2})
+    items = server.records("xml.in")
+    assert [item["value"] for item in items] == [LODZ, "<to>€<![CDATA[<]]></to>"]
+    assert items[0]["headers"] == {"content-type": "application/xml; charset=utf-8"}
+
+
+def test_a_split_record_can_be_routed_by_its_files_header(server):
+    server.subscribe("/all[from = 'A']/entry[. > 1]")
+    server.publish(
+        b"<all><from>A</from><entry>1</entry><entry>2</entry></all>", split="//entry", envelope=True
+    )
+    assert server.values("big") == [b"<all><from>A</from><entry>2</entry></all>"]
+    assert problem(server.post(PATH, content=ORDER, params={"envelope": True}), 422)
+
+
+def test_many_documents_are_each_published_up_to_a_bad_one(start):
+    server = start(message_bytes=1000)
+    documents = [b"<?xml version='1.0'?><n>%d</n>" % n for n in range(3000)]
+    body = b"\n".join(documents)
+    assert "one document" in problem(server.post(PATH, content=b"<a/><a/>"), 400)["detail"]
+    assert server.publish(gzip.compress(body), many=True)["published"] == 3000
+    refusal = problem(server.post(PATH, content=body + b"<n>&</n><n/>", params={"many": True}), 400)
+    assert refusal["published"] == 3000
+    assert refusal["detail"].startswith("document 3001: ")
+    assert stored(server) == documents * 2
+    assert server.publish(batch(2) * 3, many=True, split="//entry")["published"] == 6
+
+
+def test_keys_and_headers_keep_the_bytes_that_were_sent(server):
+    for query in ("key=%FF%FE&header=n:%FF", "key=%FE%FF&header=n:a+%C3%A9"):
+        assert server.post(f"{PATH}?{query}", content=ORDER).status_code == 202
+    first, second = server.records("xml.in")
+    assert [base64.b64decode(each["key_base64"]) for each in (first, second)] == [
+        b"\xff\xfe",
+        b"\xfe\xff",
+    ]
+    assert base64.b64decode(first["headers_base64"]["n"]) == b"\xff"
+    assert second["headers"] == {"n": "a é"}
+    assert problem(server.post(f"{PATH}?header=%FF:a", content=ORDER), 422)["field"] == "header"

@@ -21,7 +21,7 @@ def declared(encoding, body="<a>é</a>"):
 
 
 def messages(data, size=1 << 20, **settings):
-    collector, found = MessageCollector(Options(many=True, **settings), "detect"), []
+    collector, found = MessageCollector(Options(many=True, **settings)), []
     for at in range(0, len(data), size):
         found += collector.feed(data[at : at + size])
     return [*found, *collector.close()]
