@@ -22,7 +22,7 @@ _LIBXML2_EXPANSION = 5
 # A tree can take 50 times its message's size, so none is built for a large message that is bad.
 _CHECKED_FIRST = 1 << 20
 # Namespace names are compared as text, so one that is no URI is no error here.
-_NOT_A_URI = etree.ErrorTypes.WAR_NS_URI  # type: ignore[attr-defined]
+_NOT_A_URI = etree.ErrorTypes.WAR_NS_URI
 _LINE = re.compile(r"(?<= line )\d+")
 
 

@@ -1,7 +1,9 @@
 import gzip
+import subprocess
 import threading
 from pathlib import Path
 
+from tests.api.processes import XPUSH, environment
 from tests.api.running import BIG, ORDER, SMALL_ORDER
 
 
