@@ -5,6 +5,12 @@
 
 namespace xpush {
 
+inline uint32_t count_bits(uint64_t word) {
+    word -= word >> 1 & 0x5555555555555555;
+    word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
+    return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56;
+}
+
 // The compiler turns the loops over eight words into the processor's vector instructions.
 struct alignas(64) Bits {
     static constexpr uint32_t kSize = 512, kWords = 8;
@@ -62,6 +68,13 @@ struct alignas(64) Bits {
                 visit(i * 64 + __builtin_ctzll(word));
         }
     }
+    uint32_t count() const {
+        uint32_t total = 0;
+        for (uint32_t used = used_words(); used; used &= used - 1) total += count_bits(words[__builtin_ctz(used)]);
+        return total;
+    }
+    // The set must not be empty.
+    uint32_t first() const { return (~*this).first_absent(); }
     // The set must not be full.
     uint32_t first_absent() const {
         uint32_t i = 0;
@@ -69,12 +82,6 @@ struct alignas(64) Bits {
         return i * 64 + __builtin_ctzll(~words[i]);
     }
 };
-
-inline uint32_t count_bits(uint64_t word) {
-    word -= word >> 1 & 0x5555555555555555;
-    word = (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
-    return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56;
-}
 
 // Bit i says whether lows[i] <= most and highs[i] >= least, for 64 intervals.
 using OverlapTest = uint64_t (*)(const double* lows, const double* highs, double least, double most);

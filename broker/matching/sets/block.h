@@ -69,6 +69,10 @@ public:
             if (row_keys_[at] == key) return &rows_[at];
         return nullptr;
     }
+    void prefetch_head() const {
+        for (size_t offset = 0; offset < sizeof *this; offset += 64)
+            prefetch(reinterpret_cast<const char*>(this) + offset);
+    }
     void prefetch_row(uint32_t column, const Atom* atom) const {
         uint32_t at = home_of(row_key(column, atom));
         prefetch(&row_keys_[at]), prefetch(&rows_[at]);

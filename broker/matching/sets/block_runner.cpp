@@ -8,8 +8,6 @@ constexpr uint32_t kDenseSlots = 10;
 // A column's answer is remembered if its field has more entries than this.
 constexpr uint32_t kManyAtoms = 8;
 
-uint32_t first_of(const Bits& slots) { return (~slots).first_absent(); }
-
 // With `via` repeated, a literal about one of its nodes has been asked of all. If it only asks that
 // some key pass, it is still necessary. Otherwise it tells nothing.
 bool tells_nothing(const Block::Source& source, const Field& field) {
@@ -52,7 +50,7 @@ inline const Field& BlockRunner::read(const Block::Source& source, uint32_t slot
 inline void BlockRunner::run_column(uint32_t column, Bits& left, Bits& unsure) {
     const Block::Source& source = block_->columns[column];
     const Bits& slots = block_->column_slots[column];
-    if (!fields_.is_read(*source.field, ancestor(source.base))) read(source, first_of(slots & left));
+    if (!fields_.is_read(*source.field, ancestor(source.base))) read(source, (slots & left).first());
     const Field& field = *source.field;
     if (field.is_unknown || field.is_repeated) unsure |= slots;
     if (tells_nothing(source, field)) return;

@@ -262,6 +262,11 @@ Spine Clusters::spine_of(const Filter& filter, Trigger trigger) {
     return spine_.slice();
 }
 
+Filter& Clusters::some_member(Cluster& cluster) {
+    if (!cluster.singles.empty()) return *cluster.singles[0].filter;
+    return *cluster.blocks[0]->members[cluster.blocks[0]->occupied.first()].filter;
+}
+
 void Clusters::sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Member>& out) {
     for (Single single : cluster.singles)
         if (out.size() < most) out.push({single.filter, single.membership, 0});

@@ -23,10 +23,12 @@ public:
     // Takes a member out and puts it in again, as a new member would be.
     void rejoin(Filter& filter, uint32_t membership);
 
+    bool empty() const { return !probes_.size(); }
     // Valid until the next call.
     Spine spine_of(const Filter& filter, Trigger trigger);
     // Whether the trigger is all that the filter asks.
     static bool is_whole(const Filter& filter, Trigger trigger, Spine spine);
+    static Filter& some_member(Cluster& cluster);
     // Appends up to `most` of the cluster's members. Successive `turn`s give different ones.
     static void sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Block::Member>& out);
 

@@ -8,10 +8,7 @@ using Alternatives = Literals::Alternatives;
 constexpr Alternatives kAlways{1, {0}}, kNever{0, {}};
 constexpr Base kDocument{0, true};
 
-// A span and an order between long texts are the tests that no atom stands for.
-bool is_atom(Op test) {
-    return !test.is_range() && (test.relation() < Relation::Less || test.relation() > Relation::AtLeast);
-}
+bool is_atom(Op test) { return !test.is_range() && !test.orders_texts(); }
 
 }  // namespace
 

@@ -1,0 +1,178 @@
+#include "broker/matching/unordered.h"
+
+namespace xpush::matching {
+namespace {
+
+using Certainty = Firing::Certainty;
+
+constexpr uint32_t kMostWakes = 256;
+// Of a woken program. The processor sees the pattern of a longer one by itself.
+constexpr uint32_t kPrefetchedBytes = 1024;
+// About what a block costs to run, which its owner pays if it has just one.
+constexpr double kBlockSeconds = 50e-9;
+// Anchored checks give way to one check of the whole message once they have cost this much a node.
+constexpr double kAnchoredSecondsANode = 5e-9, kLeastAnchoredSeconds = 500e-9;
+
+uint64_t hash_filter(Op program, uint32_t owner) { return combine(hash_text(program.bytes()), owner); }
+
+}  // namespace
+
+Unordered::Unordered(Context& context, Meter& meter, Result& result, Numbered<FilterHead>& numbers,
+                     size_t cache_bytes, Machine* machine)
+    : clusters(context, meter), prober(context, meter, clusters.atoms, clusters.trie, cache_bytes),
+      planner(context.parts), replanner(clusters, planner), context_(context), meter_(meter),
+      result_(result), numbers_(numbers), machine_(machine), writer_(context.parts),
+      checker_(context), runner_(context, meter, clusters.fields) {}
+
+Unordered::~Unordered() { filters_.for_each(delete_with_tail<Filter>); }
+
+Filter& Unordered::add(const Condition& condition, uint32_t owner) {
+    writer_.words.reset(1 << 16);
+    writer_.write(condition, true, owner, {true, !machine_});
+    Op program(writer_.words.data());
+    uint64_t hash = hash_filter(program, owner);
+    Filter* filter = filters_.find(hash, [&](const Filter& other) {
+        return other.owner == owner && other.program().bytes() == program.bytes();
+    });
+    if (filter) {
+        release_programs(context_.parts, program, program.next());
+    } else {
+        filter = new_with_tail<Filter>(program.bytes());
+        filter->number = numbers_.add(filter), filter->owner = owner;
+        filter->is_strict = must_be_strict(program, false, false);
+        filters_.insert(hash, filter);
+        if (!machine_ || !machine_->add(*filter)) replanner.attach(*filter, true);
+    }
+    ++filter->references;
+    return *filter;
+}
+
+// Sets skip an error wherever another arm or node decides, but a check does not do so inside `not`.
+// So that the two agree, such a filter is left to its check, as is one that the compiler could not
+// take apart, whose author may count on the order of its parts.
+bool Unordered::must_be_strict(Op op, bool is_negated, bool is_in_negated_group) const {
+    Kind kind = op.kind();
+    if (kind == Kind::Test) {
+        const Value& value = *context_.parts.value_at(op.value());
+        return value.may_fail && (is_in_negated_group || op.relation() == Relation::True);
+    }
+    is_in_negated_group |= is_negated && (kind == Kind::And || kind == Kind::Or);
+    for (Op part = op.part(); part != op.end(); ++part)
+        if (must_be_strict(part, is_negated || kind == Kind::Not, is_in_negated_group)) return true;
+    return false;
+}
+
+void Unordered::release(Filter& filter) {
+    if (--filter.references) return;
+    if (machine_) machine_->remove(filter);
+    clusters.leave_all(filter);
+    filters_.erase(hash_filter(filter.program(), filter.owner), &filter);
+    numbers_.remove(filter.number);
+    release_programs(context_.parts, filter.program(), filter.program().next());
+    delete_with_tail(&filter);
+}
+
+void Unordered::match() {
+    wakes_.clear();
+    if (machine_ && !machine_->match())
+        machine_->for_each_filter([&](Filter& filter) { check(filter, {}); });
+    if (clusters.empty()) return;
+    prober.run(*this);
+    replanner.end_message(context_.document.serial);
+}
+
+void Unordered::fire(Slice<Firing> firings) {
+    for (const Firing& firing : firings) {
+        prefetch(firing.cluster->singles.begin());
+        prefetch(firing.cluster->blocks.data());
+    }
+    for (const Firing& firing : firings)
+        if (!firing.cluster->blocks.empty()) firing.cluster->blocks[0]->prefetch_head();
+    for (const Firing& firing : firings) fire_cluster(firing);
+    answer_wakes();
+}
+
+Filter& Unordered::sponsor(const Probe& probe) { return Clusters::some_member(*probe.clusters[0]); }
+
+inline void Unordered::fire_cluster(const Firing& firing) {
+    Cluster& cluster = *firing.cluster;
+    for (Single single : cluster.singles) {
+        bool is_decided = single.matches != Single::kNeedsCheck && firing.certainty == Certainty::Sure;
+        if (is_decided) result_.match(single.matches);
+        else wake(single.filter, single.membership, firing);
+    }
+    if (!cluster.blocks.empty()) replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
+    if (cluster.blocks.empty() || !cluster.blocks[0]->triggers) cluster.fired += 1;
+    for (Block* block : cluster.blocks) run_block(*block, firing);
+}
+
+inline void Unordered::run_block(Block& block, const Firing& firing) {
+    if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial)
+        block.matched = {};
+    bool is_sure = firing.certainty == Certainty::Sure;
+    Bits left = block.occupied;
+    if (block.triggers && is_sure) {
+        left &= BlockRunner::fired_slots(*block.triggers, firing);
+        firing.cluster->fired += static_cast<float>(left.count()) / firing.cluster->size;
+    }
+    left = left.without(block.matched);
+    if (!left.any() || meter_.is_out(block.owner)) return;
+    if (block.owner) meter_.charge(*block.members[left.first()].filter, kBlockSeconds);
+    Bits unsure = is_sure ? block.inexact : Bits::all();
+    if (firing.certainty != Certainty::Abandoned) runner_.run(block, firing.node, left, unsure);
+    if (!left.any()) return;
+
+    Bits matched = left.without(unsure);
+    block.matched |= matched;
+    for (uint32_t used = matched.used_words(); used; used &= used - 1) {
+        uint32_t word = __builtin_ctz(used);
+        result_.match_each(&block.numbers[word * 64], matched.words[word]);
+    }
+    (left & unsure).for_each([&](uint32_t slot) {
+        if (result_.is_decided(block.numbers[slot])) block.matched.add(slot);
+        else wake(block.members[slot].filter, block.members[slot].membership, firing);
+    });
+}
+
+inline void Unordered::wake(Filter* filter, uint32_t membership, const Firing& firing) {
+    for (uint32_t offset = 0; offset < 192; offset += 64) prefetch(reinterpret_cast<char*>(filter) + offset);
+    wakes_.push({filter, membership, firing.certainty == Certainty::Abandoned ? 0 : firing.node});
+    if (wakes_.size() == kMostWakes) answer_wakes();
+}
+
+void Unordered::answer_wakes() {
+    for (Wake wake : wakes_) {
+        Text program = wake.filter->program().bytes().substr(0, kPrefetchedBytes);
+        for (size_t offset = 128; offset < program.size(); offset += 64) prefetch(program.data() + offset);
+    }
+    uint32_t message = context_.document.serial;
+    double anchored_seconds = kLeastAnchoredSeconds + kAnchoredSecondsANode * context_.document.count;
+    for (Wake wake : wakes_) {
+        Filter& filter = *wake.filter;
+        if (result_.is_decided(filter.number)) continue;
+        Membership& membership = filter.memberships[wake.membership];
+        bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
+                           (filter.checked_in != message || filter.checked_for < anchored_seconds);
+        if (!check(filter, is_anchored ? Anchor{filter.op_of(membership.trigger), wake.node} : Anchor{}))
+            replanner.note_work(*membership.cluster, 1, message);
+    }
+    wakes_.clear();
+}
+
+// Returns whether the filter has matched.
+bool Unordered::check(Filter& filter, Anchor anchor) {
+    if (result_.is_decided(filter.number) || !meter_.admits(filter)) return false;
+    uint32_t message = context_.document.serial;
+    if (std::exchange(filter.checked_in, message) != message) filter.checked_for = 0;
+    ++checks;
+    meter_.start(filter, filter.checked_for);
+    Truth truth = checker_.check(filter.program(), 0, !filter.is_strict, anchor);
+    filter.checked_for += meter_.finish(filter);
+    if (context_.budget.exhausted()) return false;
+    if (truth == Truth::Yes) return result_.match(filter.number), true;
+    if (truth == Truth::Error) result_.fail(filter.number, checker_.error);
+    if (!anchor.op) result_.miss(filter.number);
+    return false;
+}
+
+}  // namespace xpush::matching
