@@ -22,6 +22,9 @@ struct Focus {
     Item item;  // Its type is Type::Item if there is none.
     uint32_t position, size;
     const Variable* variables;
+    // An enclosing expression with this focus is being remembered for the ancestor this many
+    // levels up, so a part of it gains nothing by being remembered for a lower one.
+    uint8_t remembered_level = 0;
 };
 
 enum Trait : uint8_t {
@@ -34,7 +37,8 @@ enum Trait : uint8_t {
 };
 
 struct Function {
-    // The name (fn: if it has no prefix) and the types, in XPath's syntax but without `xs:`.
+    // The name (fn: if it has no prefix, dialect: for the 1.0 dialect's own form) and the types,
+    // in XPath's syntax but without `xs:`.
     // Parameters after a semicolon are optional: "substring(string?, double; double) as string".
     // Several entries may share a name, if their numbers of parameters differ. The compiler relies
     // on the result's type.

@@ -26,9 +26,15 @@ enum class Reading : uint8_t {
 };
 
 double read_as(Reading reading, Text text);
+// The same as Reading::Number, for the nearest float.
+float read_float(Text text);
+// Appends the 1.0 dialect's string(number): 15 significant digits, and no exponent.
+void write_number(double number, std::string& out);
 // Replaces `out` with the text as the view shows it.
 void write_view(uint8_t view, Text text, std::string& out);
 // For every relation of texts but Matches.
 bool texts_relate(Relation relation, Text key, Text constant);
+// Text::npos if `part` does not occur.
+size_t find_part(Text text, Text part);
 
 }  // namespace xpush

@@ -43,7 +43,7 @@ public:
     // Gives up unless this many more bytes fit. Call it before growing a std::string or a
     // std::vector to more than a small multiple of the arguments' size.
     void require_memory(size_t bytes) {
-        if (bytes > budget.memory || heap.size() + bytes > budget.memory) give_up();
+        if (bytes > budget.memory || heap.size() + tree_bytes_ + bytes > budget.memory) give_up();
     }
     // Gives up if the C++ stack is nearly used up. Call it in whatever recurses over a value.
     void check_stack() {

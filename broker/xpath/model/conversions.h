@@ -7,12 +7,14 @@ namespace xpush {
 
 // fn:data. Arrays are flattened, and maps and functions fail.
 Sequence atomized(Context& context, Sequence sequence);
+// The typed value of a node.
+Item atom_of(Context& context, Item node);
 // fn:string of a node or an atomic value.
 Text string_of(Context& context, Item item);
 // The effective boolean value.
 bool truth_of(Sequence sequence);
 
-// `value` is atomic. A cast of a text to xs:QName knows no prefixes here.
+// `value` is atomic. A cast of a text to xs:QName knows only the standard prefixes.
 Item cast(Context& context, Item value, Type target);
 // The error's code, or null if `result` was set.
 const char* try_cast(Context& context, Item value, Type target, Item& result);

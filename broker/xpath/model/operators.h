@@ -22,6 +22,12 @@ enum class Comparison : uint8_t {
     Less = kLess, AtMost = kLess | kSame, Greater = kGreater, AtLeast = kGreater | kSame,
 };
 
+inline bool admits(Comparison comparison, Order order) {
+    return static_cast<uint8_t>(comparison) & order;
+}
+inline Order order_of(double left, double right) {
+    return left < right ? kLess : left > right ? kGreater : left == right ? kSame : kUnordered;
+}
 // Untyped values count as strings, and strings are compared by code point. Never fails.
 Order order_of(Item left, Item right);
 // Whether `lt` is defined between the two.
@@ -33,7 +39,12 @@ bool compare_pair(Context& context, Comparison comparison, Item left, Item right
 // The comparison with its sides exchanged.
 Comparison mirrored(Comparison comparison);
 
-bool is_nan(Item value);
+// fn:max or fn:min of atomic values.
+Sequence extreme(Context& context, Sequence atoms, bool is_greatest);
+
+inline bool is_nan(Item value) {
+    return (value.type == Type::Double || value.type == Type::Float) && value.number != value.number;
+}
 // The same for any two values that are `eq`, but for a float and a number of another type.
 uint64_t hash_of(Item value);
 

@@ -7,10 +7,6 @@
 #include "broker/xpath/model/nodes.h"
 #include "broker/xpath/model/operators.h"
 
-namespace xpush {
-Sequence extreme(Context& context, Sequence atoms, bool is_greatest);
-}
-
 namespace xpush::library {
 namespace {
 

@@ -52,12 +52,6 @@ Slice<const char32_t> characters_of(Context& context, Text text) {
     return {codes.items, codes.size};
 }
 
-size_t find_part(Text text, Text part) {
-    const void* found =
-        part.empty() ? text.data() : memmem(text.data(), text.size(), part.data(), part.size());
-    return found ? static_cast<const char*>(found) - text.data() : Text::npos;
-}
-
 bool same_ignoring_case(Text left, Text right) {
     if (left.size() != right.size()) return false;
     for (size_t at = 0; at < left.size(); ++at)

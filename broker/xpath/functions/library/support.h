@@ -6,6 +6,7 @@
 #include "broker/xpath/functions/cursor.h"
 #include "broker/xpath/functions/registry.h"
 #include "broker/xpath/functions/unicode.h"
+#include "broker/xpath/functions/values.h"
 #include "broker/xpath/model/conversions.h"
 
 namespace xpush::library {
@@ -41,8 +42,6 @@ private:
 Text read(Call& call, size_t index);
 // The characters of a text, on the heap.
 Slice<const char32_t> characters_of(Context& context, Text text);
-// Text::npos if `part` does not occur.
-size_t find_part(Text text, Text part);
 bool same_ignoring_case(Text left, Text right);
 
 // Strings compare as their keys do by code point. A key is as long as its string.
