@@ -62,9 +62,18 @@ class Clients:
         with contextlib.closing(consumer):
             yield positions
 
-    def create(self, *names, partitions=1, **settings):
+    def commit(self, group, topic, offset):
+        """As an operator's tool does, for the first partition."""
+        with contextlib.closing(Consumer(self._common | {"group.id": group})) as consumer:
+            consumer.commit(offsets=[TopicPartition(topic, 0, offset)], asynchronous=False)
+
+    def create(self, *names, partitions=1, nodes=None, **settings):
+        """`nodes` lists the brokers of each partition."""
+        layout = {"replica_assignment": nodes} if nodes else {}
+        partitions = len(nodes) if nodes else partitions
         settings = {name.replace("_", "."): str(value) for name, value in settings.items()}
-        wait(self.admin.create_topics([NewTopic(n, partitions, config=settings) for n in names]))
+        topics = [NewTopic(name, partitions, config=settings, **layout) for name in names]
+        wait(self.admin.create_topics(topics))
         until(lambda: self.topics().keys() >= set(names))
 
     def delete(self, *names):

@@ -10,6 +10,9 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 POM = HERE / "pom.xml"
+# Another release than the one in pom.xml.
+VERSION = os.environ.get("TEST_KAFKA_VERSION", "")
+RELEASE = tuple(map(int, (VERSION or "4").split(".")))
 QUICK_START = [
     "-XX:TieredStopAtLevel=1",
     "-XX:+UseSerialGC",
@@ -22,7 +25,7 @@ QUICK_START = [
 
 def folder(pom=POM):
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    digest = hashlib.sha256(pom.read_bytes()).hexdigest()[:12]
+    digest = hashlib.sha256(pom.read_bytes() + VERSION.encode()).hexdigest()[:12]
     return cache / "xpush-broker" / f"{pom.parent.name}-{digest}"
 
 
@@ -42,6 +45,7 @@ def fetch(pom=POM):
         with tempfile.TemporaryDirectory(dir=jars.parent) as work:
             shutil.copy(pom, work)
             goal = ["dependency:copy-dependencies", "-DoutputDirectory=jars"]
+            goal += [f"-Dkafka.version={VERSION}"] if VERSION else []
             command = ["mvn", "--batch-mode", "--quiet", *goal]
             subprocess.run(command, cwd=work, check=True, stdout=sys.__stderr__)
             if not jars.exists():  # Another run may have been quicker.

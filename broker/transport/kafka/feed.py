@@ -230,7 +230,7 @@ class Feed:
             state.checked_epoch = epochs[partition]
             if answer.error:
                 continue
-            if answer.end < 0:
+            if answer.end < 0 or (answer.epoch < state.epoch and answer.end >= state.offset):
                 logger.warning(
                     "%s:%d does not know leader epoch %d, so whether its log has been replaced "
                     "before offset %d cannot be told",

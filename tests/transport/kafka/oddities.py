@@ -20,7 +20,7 @@ EAGER_COMPACTION = {
     "cleanup_policy": "compact",
     "segment_ms": 100,
     "delete_retention_ms": 0,
-    "min_cleanable_dirty_ratio": 0,
+    "min_cleanable_dirty_ratio": 0.0,
 }
 
 

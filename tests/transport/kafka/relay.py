@@ -3,8 +3,8 @@
 import asyncio
 import threading
 
-from broker.routing.delivery import Delivery
-from broker.routing.records import Routed, dead_letter, source_headers
+from broker.routing.delivery import Delivery, source_headers
+from broker.routing.records import Routed, dead_letter
 from tests.kafka.clients import PATIENCE, until
 from tests.kafka.fixtures import make_log
 
@@ -61,6 +61,9 @@ class Relay:
         if self._running.done():
             self._running.result()
         return sum(len(batch.records) for batch, _ in self.commits)
+
+    def ready(self):
+        until(lambda: self.log.trouble() is None)
 
     def wait(self, count):
         until(lambda: self.routed() >= count)

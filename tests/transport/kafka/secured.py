@@ -81,7 +81,15 @@ def secured_broker(folder):
         "ssl.truststore.location": folder / "ca.pem",
         "ssl.principal.mapping.rules": "RULE:^CN=(.*)$/$1/",
         "listener.name.ssl.ssl.client.auth": "required",
-        "listener.name.sasl_ssl.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "listener.name.sasl_ssl.sasl.enabled.mechanisms": (
+            "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER"
+        ),
+        # Kafka's own validator for tests, which takes any unsigned JWT that has not expired.
+        "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": (
+            "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="kafka";'
+        ),
+        "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": 3600_000,
         "listener.name.sasl_plaintext.sasl.enabled.mechanisms": "PLAIN",
     }
     modules = "org.apache.kafka.common.security"

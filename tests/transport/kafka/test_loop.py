@@ -3,6 +3,7 @@ import itertools
 import threading
 import time
 from collections import defaultdict
+from dataclasses import replace
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -129,6 +130,39 @@ def test_input_lost_to_retention_is_passed_over_with_a_warning(
     with Relay(kafka, topics, target):
         assert values(clients.received(target, 3)) == numbered(3, 7)
     assert "no longer has offset 0; going on from 7" in caplog.text
+
+
+def test_a_position_past_the_end_sends_nothing_again(kafka, clients, topics, target, caplog):
+    clients.create(source := topics.inputs[0])
+    clients.send(source, numbered(1000))
+    clients.commit(topics.subscriptions, source, 1001)
+    with Relay(kafka, topics, target) as relay:
+        until(lambda: relay.call(relay.log.positions())[Partition(source, 0)].offset == 1000)
+    clients.send(source, [b"new"])
+    with Relay(kafka, topics, target):
+        assert values(clients.received(target, 1)) == [b"new"]
+    assert "ends before the position, 1001: it was truncated; going on from 1000" in caplog.text
+
+
+def test_records_that_routing_leaves_for_later_are_offered_again(kafka, clients, topics, target):
+    class Slow(Relay):
+        async def route(self, batches):
+            kept = [
+                replace(each, records=each.records[: 0 if number else 7])
+                for number, each in enumerate(batches)
+            ]
+            results = await super().route(kept)
+            for whole, part, routed in zip(batches, kept, results, strict=True):
+                routed.unrouted = len(whole.records) - len(part.records)
+            return results
+
+    clients.create(source := topics.inputs[0], partitions=2)
+    for partition in (0, 1):
+        clients.send(source, numbered(50, 50 * partition), partition=partition)
+    with Slow(kafka, topics, target) as relay:
+        found = list(map(int, values(clients.received(target, 100))))
+        assert set(relay.call(relay.log.positions()).values()) == {Position(50, "50")}
+    assert sorted(found, key=lambda number: number // 50) == list(range(100))
 
 
 def test_a_deleted_input_is_created_again_and_read_from_its_start(kafka, clients, topics, target):

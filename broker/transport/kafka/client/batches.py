@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-from crc32c import crc32c
+import google_crc32c
 
 from broker.transport.kafka.client.compression import COMPRESSORS, decompress
 from broker.transport.kafka.client.records import KafkaRecord, read_records
@@ -79,7 +79,7 @@ def pack(records: bytes, count: int, state: ProducerState, compression: Compress
     now = int(time.time() * 1000)
     header = _HEADER.pack(attributes, count - 1, now, now, *state[:3], count)
     body = compress(records)
-    checksum = crc32c(body, crc32c(header))
+    checksum = google_crc32c.extend(google_crc32c.value(header), body)
     frame = _FRAME.pack(0, HEADER_BYTES - _BEFORE_LENGTH + len(body), -1, _FORMAT, checksum)
     return b"".join([frame, header, body])
 
@@ -152,10 +152,10 @@ def _verify(batch: memoryview, version: int, checksum: int) -> memoryview:
     """The part of a batch that its checksum covers."""
     if version != _FORMAT:
         raise ValueError(f"it is in format {version}, and only {_FORMAT} is read")
-    checked = bytes(batch[_FRAME.size :])
-    if len(checked) < _HEADER.size or crc32c(checked) != checksum:
+    checked = batch[_FRAME.size :]
+    if len(checked) < _HEADER.size or google_crc32c.value(checked) != checksum:
         raise ValueError("its checksum is wrong")
-    return memoryview(checked)
+    return checked
 
 
 def _end_of_bad_batch(batch: memoryview, rest: memoryview) -> int:

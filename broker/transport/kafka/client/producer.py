@@ -37,6 +37,7 @@ logger = logging.getLogger(__package__)
 _SEQUENCES = 1 << 31
 _ABORT_SECONDS = 2
 _TOPIC_ERRORS = {Code.UNKNOWN_TOPIC_OR_PARTITION, Code.TOPIC_AUTHORIZATION_FAILED}
+_UNANSWERED = {Code.NETWORK_EXCEPTION, Code.CONNECTION_CLOSED}
 
 
 class Producer:
@@ -55,6 +56,8 @@ class Producer:
         self._sequences: dict[Partition, int] = {}
         self._added: set[Partition] = set()
         self._group_added = False
+        # This transaction's writes that have had no answer, and so may still be on their way.
+        self._unanswered = 0
 
     async def start(self, backoff: Backoff | None = None) -> None:
         """With an id, this fences whoever had it and returns once their transaction has ended.
@@ -106,12 +109,15 @@ class Producer:
 
     async def send(self, batches: Mapping[Partition, tuple[bytes, int]]) -> dict[Partition, Any]:
         """Offer each batch, given with its count, once. An answer has an `error` or an `offset`."""
+        self._unanswered += 1
         answers = await self._cluster.ask_leaders(
             protocol.PRODUCE_V2 if self._version_2 else protocol.PRODUCE,
             {partition: (batch,) for partition, (batch, _) in batches.items()},
             self._name,
             int(self._cluster.config.timeout * 1000),
         )
+        if _UNANSWERED.isdisjoint(answer.error for answer in answers.values()):
+            self._unanswered -= 1
         for partition, answer in answers.items():
             if not answer.error:
                 sequence = self._sequences.get(partition, 0) + batches[partition][1]
@@ -127,13 +133,25 @@ class Producer:
             self._group_added = True
         api = protocol.TXN_OFFSET_COMMIT_V2 if self._version_2 else protocol.TXN_OFFSET_COMMIT
         values = (self._name, group, *producer, *member[1:], by_topic(commits))
-        await offsets.send_commit(self._cluster, group, api, values)
+        self._unanswered += 1
+        try:
+            await offsets.send_commit(self._cluster, group, api, values)
+        except Rejected:
+            self._unanswered -= 1
+            raise
+        self._unanswered -= 1
 
     async def commit(self) -> None:
         await self.end(commit=True)
 
     async def abort(self) -> None:
-        """A courtesy to readers, who wait behind an open transaction. It may fail."""
+        """A courtesy to readers, who wait behind an open transaction. It may fail.
+
+        Before version 2 an abort keeps the epoch, so a write that arrived after it would be
+        committed by this id's next transaction. If one could, the abort is left to the next start.
+        """
+        if self._unanswered and not self._version_2:
+            return
         with contextlib.suppress(LogError, TimeoutError):
             async with asyncio.timeout(_ABORT_SECONDS):
                 await self.end(commit=False)
@@ -147,7 +165,7 @@ class Producer:
             repeatable=self._version_2,
         )
         self._added.clear()
-        self._group_added = False
+        self._group_added, self._unanswered = False, 0
         if self._version_2:
             self._id, self._epoch = answer.producer, answer.epoch
             self._sequences.clear()

@@ -8,7 +8,7 @@ import pytest
 from aiokafka.partitioner import murmur2
 from aiokafka.record import MemoryRecords
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
-from crc32c import crc32c
+from aiokafka.record.util import calc_crc32c as crc32c
 
 from broker.transport.kafka.client.batches import ProducerState, pack, unpack
 from broker.transport.kafka.client.records import partition_of, read_records, write_records

@@ -1,6 +1,7 @@
 """The defects of aiokafka that docs/kafka.md lists, on a real broker.
 
-These test aiokafka and not the transport. One that fails has been mended.
+These test aiokafka and not the transport, so pytest runs them only when it is given this file.
+One that fails has been mended.
 """
 
 import asyncio
