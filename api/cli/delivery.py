@@ -1,65 +1,10 @@
-"""`xpush consumers` and `xpush webhooks`, and the reading behind `xpush tail --consumer`."""
-
-import sys
-import time
-from collections.abc import Callable, Iterator
-from typing import Any
+"""`xpush consumers` and `xpush webhooks`."""
 
 import click
 
 from api.cli import options
-from api.cli.client import Client, Refused, Unreachable, calls_broker, segment
-from api.cli.output import counted, note, short_time, show_json, show_table, warn
-
-_PAGE = 1000
-_WAIT_SECONDS = 25
-
-
-def consumed(
-    client: Client, topic: str, name: str, follow: bool, limit: int | None
-) -> Iterator[Any]:
-    """Yields records. The cursor is stored once a page has been printed, so none is ever missed."""
-    messages = f"/v1/topics/{segment(topic)}/messages"
-    after, left = None, sys.maxsize if limit is None else limit
-    while left:
-        query = {"consumer": name, "after": after, "limit": min(left, _PAGE)}
-        query["wait"] = _WAIT_SECONDS if follow else 0
-        page = _patiently(follow, client.get, messages, **query)
-        warn_of_losses(page)
-        yield from page["items"]
-        sys.stdout.flush()
-        if page["next"] != after:
-            path = _consumer_path(topic, name)
-            _patiently(follow, client.call, "PUT", path, body={"after": page["next"]})
-        elif not follow:
-            return
-        after, left = page["next"], left - len(page["items"])
-
-
-def warn_of_losses(page: dict[str, Any]) -> None:
-    if page.get("gap"):
-        warn(["retention has dropped records that had not been read"])
-    if damaged := sum(each["end"] - each["start"] for each in page.get("damaged", ())):
-        warn([f"passed over {counted(damaged, 'damaged record')}"])
-
-
-def _patiently(patient: bool, call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """If `patient`, waits for a broker that is away."""
-    away = False
-    while True:
-        try:
-            return call(*arguments, **keywords)
-        except (Refused, Unreachable) as error:
-            if not patient or (isinstance(error, Refused) and error.problem["status"] != 503):
-                raise
-            if not away:
-                note(f"waiting for the broker: {error.message}")
-            away = True
-            time.sleep(1)
-
-
-def _consumer_path(topic: str, name: str) -> str:
-    return f"/v1/topics/{segment(topic)}/consumers/{segment(name)}"
+from api.cli.client import Client, calls_broker
+from api.cli.output import counted, note, short_time, show_json, show_table
 
 
 @click.group()
@@ -84,7 +29,7 @@ def list_consumers(client: Client, topic: str, as_json: bool) -> None:
     Example:
       xpush consumers list orders.big
     """
-    items = client.get(f"/v1/topics/{segment(topic)}/consumers")["items"]
+    items = client.consumers(topic)
     if as_json:
         show_json(items)
         return
@@ -110,9 +55,9 @@ def seek(client: Client, topic: str, name: str, cursor: str) -> None:
       xpush consumers seek orders.big billing end
     """
     if cursor == "end":
-        cursor = client.get(f"/v1/topics/{segment(topic)}/messages", last=0, limit=1)["next"]
+        cursor = client.read(topic, last=0, limit=1).next
     after = None if cursor == "start" else cursor
-    reply = client.call("PUT", _consumer_path(topic, name), body={"after": after})
+    reply = client.commit(topic, name, after)
     note(f"{name} has {counted(reply['lag'], 'record')} to read")
 
 
@@ -127,7 +72,7 @@ def delete_consumer(client: Client, topic: str, name: str) -> None:
     Example:
       xpush consumers delete orders.big billing
     """
-    client.call("DELETE", _consumer_path(topic, name))
+    client.delete_consumer(topic, name)
 
 
 @click.group()
@@ -166,13 +111,8 @@ def put(
     if not all(":" in each for each in headers):
         raise click.UsageError("a --header is NAME:VALUE", click.get_current_context())
     pairs = (each.partition(":") for each in headers)
-    body = {
-        "topic": topic,
-        "url": target,
-        "headers": {name.strip(): value.strip() for name, _, value in pairs},
-        "rotate_secret": rotate_secret,
-    }
-    reply = client.call("PUT", f"/v1/webhooks/{segment(id)}", body=body)
+    own = {name.strip(): value.strip() for name, _, value in pairs}
+    reply = client.put_webhook(id, topic, target, headers=own, rotate_secret=rotate_secret)
     if as_json:
         show_json(reply)
     elif "secret" in reply:
@@ -190,17 +130,13 @@ def list_webhooks(client: Client, as_json: bool) -> None:
     Example:
       xpush webhooks list
     """
-    items, after = [], ""
-    while after is not None:
-        page = client.get("/v1/webhooks", after=after)
-        items += page["items"]
-        after = page["next"]
+    items = list(client.webhooks())
     if as_json:
         show_json(items)
         return
     columns = ("id", "topic", "url", "status", "lag", "dead_letters", "last_error")
     headings = [name.upper().replace("_", " ") for name in columns]
-    show_table(headings, ([each[name] for name in columns] for each in items))
+    show_table(headings, ([each.get(name) for name in columns] for each in items))
 
 
 @webhooks.command()
@@ -213,7 +149,7 @@ def replay(client: Client, id: str) -> None:
     Example:
       xpush webhooks replay billing
     """
-    reply = client.call("POST", f"/v1/webhooks/{segment(id)}/replay")
+    reply = client.replay_webhook(id)
     note(f"sending {counted(reply['dead_letters'], 'dead letter')} again")
 
 
@@ -227,4 +163,4 @@ def delete_webhook(client: Client, id: str) -> None:
     Example:
       xpush webhooks delete billing
     """
-    client.call("DELETE", f"/v1/webhooks/{segment(id)}")
+    client.delete_webhook(id)

@@ -1,7 +1,6 @@
 """`xpush demo`: the examples, sent through a real broker over REST."""
 
 import asyncio
-import base64
 import json
 import tempfile
 import time
@@ -13,7 +12,7 @@ import click
 
 import api
 from api.cli import options
-from api.cli.client import Client, key_option, segment
+from api.cli.client import Client, ca_option, connected, key_option
 from api.cli.output import one_line, show_json, show_table
 
 _PACKAGE = Path(api.__file__).parent
@@ -23,8 +22,9 @@ _WAIT_SECONDS = 60
 @click.command()
 @click.option("--url", help="Use this broker, in place of a temporary one.")
 @key_option
+@ca_option
 @options.json_option
-def demo(url: str | None, api_key: str | None, as_json: bool) -> None:
+def demo(url: str | None, api_key: str | None, ca_file: str | None, as_json: bool) -> None:
     """Start a temporary broker, subscribe, publish the examples, and show who got what.
 
     \b
@@ -39,7 +39,8 @@ def demo(url: str | None, api_key: str | None, as_json: bool) -> None:
     if url is None:
         received = asyncio.run(_route_here(subscriptions, messages))
     else:
-        received = _route(url, api_key, subscriptions, messages)
+        with connected(url, api_key, ca_file) as client:
+            received = _route(client, subscriptions, messages)
     if as_json:
         show_json(received)
     else:
@@ -55,31 +56,26 @@ async def _route_here(subscriptions: list[Any], messages: dict[str, bytes]) -> d
         settings = Settings.model_construct(data=Path(folder))
         with listen(settings.host, 0) as listener:
             async with serving(settings, listener):
-                url = url_of(listener)
-                return await asyncio.to_thread(_route, url, None, subscriptions, messages)
+                with connected(url_of(listener)) as client:
+                    return await asyncio.to_thread(_route, client, subscriptions, messages)
 
 
 def _route(
-    url: str, key: str | None, subscriptions: list[Any], messages: dict[str, bytes]
+    client: Client, subscriptions: list[Any], messages: dict[str, bytes]
 ) -> dict[str, list[Any]]:
     """Returns each topic's new records, and leaves no subscription behind."""
     topics = {each["id"]: each["topic"] for each in subscriptions}
-    with Client(url, key) as client, ExitStack() as cleanup:
+    with ExitStack() as cleanup:
         for each in subscriptions:
-            client.post("/v1/subscriptions", each)
-            cleanup.callback(client.call, "DELETE", f"/v1/subscriptions/{segment(each['id'])}")
-        cursors = {topic: client.get(_path(topic), last=0)["next"] for topic in topics.values()}
+            client.subscribe(**each)
+            cleanup.callback(client.unsubscribe, each["id"])
+        cursors = {topic: client.read(topic, last=0).next for topic in topics.values()}
         awaited: dict[str, set[str]] = {topic: set() for topic in cursors}
         for name, message in messages.items():
-            client.call("POST", "/v1/messages", query={"key": name}, content=message)
-            dry_run = client.post("/v1/match", {"xml_base64": base64.b64encode(message).decode()})
-            for matched in topics.keys() & dry_run["matched"]:
+            client.publish(message, key=name)
+            for matched in topics.keys() & client.match(message)["matched"]:
                 awaited[topics[matched]].add(name)
         return {topic: _receive(client, topic, cursors[topic], awaited[topic]) for topic in cursors}
-
-
-def _path(topic: str) -> str:
-    return f"/v1/topics/{topic}/messages"
 
 
 def _receive(client: Client, topic: str, after: str, awaited: set[str]) -> list[Any]:
@@ -88,9 +84,9 @@ def _receive(client: Client, topic: str, after: str, awaited: set[str]) -> list[
     while missing := awaited - {record.get("key") for record in records}:
         if time.monotonic() > deadline:
             raise click.ClickException(f"{min(missing)} has not reached {topic}: see /readyz")
-        page = client.get(_path(topic), after=after, wait=1)
-        records += page["items"]
-        after = page["next"]
+        page = client.read(topic, after=after, wait=1)
+        records += [record.json for record in page.records]
+        after = page.next
     return records
 
 

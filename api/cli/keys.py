@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from api.cli import options
-from api.cli.client import Client, calls_broker, segment
+from api.cli.client import Client, calls_broker
 from api.cli.output import counted, note, short_time, show_json, show_table
+from api.client.types import Key
 
 
 @click.group()
@@ -35,15 +36,14 @@ def keys() -> None:
 @click.option("--rate-limit", type=int, metavar="N", help="Requests a second.  [default: 200]")
 @options.json_option
 @calls_broker
-def issue(client: Client, as_json: bool, **grant: Any) -> None:
+def issue(client: Client, as_json: bool, inputs: tuple[str, ...], **grant: Any) -> None:
     """Print a new key for NAME. Keys of one name share their subscriptions.
 
     \b
     Example:
       xpush keys issue billing --role subscriber --input payments --quota 50
     """
-    given = {name: value for name, value in grant.items() if value not in (None, ())}
-    reply = client.post("/v1/keys", given)
+    reply = client.issue_key(inputs=inputs or None, **grant)
     if as_json:
         show_json(reply)
     else:
@@ -63,15 +63,15 @@ def list_keys(client: Client, as_json: bool) -> None:
     Example:
       xpush keys list --json
     """
-    items = client.get("/v1/keys")["items"]
+    items = client.keys()
     if as_json:
         show_json(items)
         return
     show_table(("ID", "NAME", "ROLE", "PREFIX", "INPUTS", "CREATED"), map(_row, items))
 
 
-def _row(key: dict[str, Any]) -> list[object]:
-    cells = [key[name] for name in ("id", "name", "role", "topic_prefix")]
+def _row(key: Key) -> list[object]:
+    cells = key["id"], key["name"], key["role"], key["topic_prefix"]
     return [*cells, ",".join(key["inputs"] or "-"), short_time(key["created"])]
 
 
@@ -87,18 +87,13 @@ def revoke(client: Client, id: str, unsubscribe: bool, as_json: bool) -> None:
     Example:
       xpush keys revoke 5f0c1e2d3a4b6978
     """
-    client.call("DELETE", f"/v1/keys/{segment(id)}", query={"unsubscribe": unsubscribe or None})
-    counts = {
-        name: count
-        for name in ("remaining", "removed")
-        if (count := int(client.reply_headers.get(f"xpush-subscriptions-{name}", 0)))
-    }
+    outcome = client.revoke_key(id, unsubscribe=unsubscribe)
+    remaining, removed = outcome["remaining"], outcome["removed"]
     if as_json:
-        show_json({"revoked": id, **counts})
+        show_json({"revoked": id, **{name: count for name, count in outcome.items() if count}})
         return
     print(f"revoked {id}")
-    if "removed" in counts:
-        note(f"removed {counted(counts['removed'], 'subscription')}")
-    if "remaining" in counts:
-        remaining = counted(counts["remaining"], "subscription")
-        note(f"that was the name's last key, and it still has {remaining}")
+    if removed:
+        note(f"removed {counted(removed, 'subscription')}")
+    if remaining:
+        note(f"that was the name's last key, and it still has {counted(remaining, 'subscription')}")

@@ -43,6 +43,12 @@ ENCODING = Parsed("name", _encoding)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, a value a line.")
 ordered_option = click.option("--ordered", is_flag=True, help="Branches must match in their order.")
+language_option = click.option(
+    "--language",
+    type=click.Choice(["1.0", "3.1"]),
+    envvar="XPUSH_LANGUAGE",
+    help="By default 1.0 if that accepts the text, and otherwise 3.1.",
+)
 namespaces_option = click.option(
     "--ns",
     "namespaces",

@@ -3,7 +3,7 @@
 import click
 
 from api.cli import options
-from api.cli.client import Client, calls_broker, segment
+from api.cli.client import Client, calls_broker
 from api.cli.output import show_json, show_table
 
 
@@ -27,7 +27,7 @@ def list_topics(client: Client, as_json: bool) -> None:
     Example:
       xpush topics list --json
     """
-    items = client.get("/v1/topics")["items"]
+    items = client.topics()
     if as_json:
         show_json(items)
         return
@@ -46,7 +46,7 @@ def delete(client: Client, topic: str, as_json: bool) -> None:
     Example:
       xpush topics delete billing.old
     """
-    client.call("DELETE", f"/v1/topics/{segment(topic)}")
+    client.delete_topic(topic)
     if as_json:
         show_json({"deleted": topic})
     else:
@@ -65,7 +65,7 @@ def hand_over(client: Client, topic: str, name: str | None, as_json: bool) -> No
     Example:
       xpush topics hand-over orders.big orders
     """
-    reply = client.call("PUT", f"/v1/topics/{segment(topic)}/owner", body={"owner": name})
+    reply = client.hand_over_topic(topic, name)
     if as_json:
         show_json(reply)
     else:

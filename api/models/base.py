@@ -51,3 +51,4 @@ class Filter(Input):
     xpath: XPath
     namespaces: Namespaces = None
     ordered: Ordered = False
+    language: Language = None

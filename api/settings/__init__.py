@@ -28,7 +28,7 @@ from broker.transport import kafka as kafka_transport
 from broker.transport.log import Log
 
 # Those of the commands that call a server, and those that Kubernetes sets for a service "xpush".
-_OTHER_VARIABLES = ("XPUSH_URL", "XPUSH_API_KEY", "XPUSH_SERVICE_", "XPUSH_PORT_")
+_OTHER_VARIABLES = ("XPUSH_URL", "XPUSH_API_KEY", "XPUSH_CA_FILE", "XPUSH_SERVICE_", "XPUSH_PORT_")
 _SAFE_KEY_LENGTH = 16
 
 
