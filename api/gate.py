@@ -25,7 +25,8 @@ _parameter_log.addFilter(Repeats())
 
 # The key in a request's scope under which a route may put more fields for its line of the log.
 LOG_FIELDS = "log_fields"
-_RESOURCE = re.compile(r"/v1/(?P<kind>subscription|key|job|webhook)s/(?!bulk$)(?P<id>[^/]+)")
+_RESOURCE = re.compile(r"/v1/(?P<kind>subscription|key|job|webhook)s/(?P<id>[^/]+)")
+_BULK_CALLS = {"/v1/subscriptions/bulk", "/v1/subscriptions/changes"}
 
 _POLICY = (
     b"default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; "
@@ -176,8 +177,9 @@ def _log_request(scope: Scope, start: Message, started: float) -> None:
     fields = _described(scope)
     fields |= {"status": status, "ms": round((time.perf_counter() - started) * 1000, 1)}
     location = dict(start["headers"]).get(b"location", b"").decode("latin-1")
+    is_of_many = scope["method"] == "POST" and scope["path"] in _BULK_CALLS
     for path in (scope["path"], unquote(location)):
-        if named := _RESOURCE.match(path):
+        if not is_of_many and (named := _RESOURCE.match(path)):
             fields[named["kind"]] = named["id"]
     _log.log(level, "request", extra=fields | scope.get(LOG_FIELDS, {}))
 

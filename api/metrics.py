@@ -1,4 +1,4 @@
-"""Prometheus metrics of one replica. None is labelled by subscription or by output topic.
+"""Prometheus metrics of one replica. None is labelled by subscription.
 
 With several workers each writes its values to a file in PROMETHEUS_MULTIPROC_DIR, and whichever is
 scraped adds them up.
@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
@@ -40,6 +40,8 @@ _SIZES = {
     "readers": "Reads, long polls and streams under way.",
     "reader_bytes": "Bytes of large pages that readers have yet to take.",
 }
+# Only the dearest owners have a series.
+_OWNERS = 1000
 _CONDITIONS = ("throttled", "parked")
 _LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
@@ -146,5 +148,25 @@ async def _of_the_group(service: Service) -> list[Metric]:
         for topic, behind in statistics.lag.items():
             lag.add_metric([topic], behind)
         count = GaugeMetricFamily("xpush_subscriptions", "Subscriptions.", statistics.subscriptions)
-        families += [lag, count, *await lag_metrics(service)]
+        troubled = GaugeMetricFamily(
+            "xpush_troubled_subscriptions", "Subscriptions that are not active.", labels=["status"]
+        )
+        troubled.add_metric(["failing"], statistics.failing)
+        troubled.add_metric(["suspended"], statistics.suspended)
+        families += [lag, count, troubled, *_of_owners(service), *await lag_metrics(service)]
     return families
+
+
+def _of_owners(service: Service) -> list[Metric]:
+    counters = service.routing.counters
+    owners = counters.owners()
+    seconds = CounterMetricFamily(
+        "xpush_owner_cpu_seconds", "Processor time; the admin's owner is empty.", labels=["owner"]
+    )
+    for each in owners[:_OWNERS]:
+        seconds.add_metric([each.owner or ""], each.routing_seconds + each.other_seconds)
+    throttled = sum(counters.is_throttled(each.owner) for each in owners)
+    return [
+        seconds,
+        GaugeMetricFamily("xpush_throttled_owners", "Owners past their budget.", throttled),
+    ]

@@ -26,6 +26,8 @@ _COMMANDS = {
         "preview": ("history", "Count the past messages that a filter matches."),
         "replay": ("history", "Deliver past matches, or dead letters again."),
         "jobs": ("history", "List or cancel replays."),
+        "dead-letters": ("history", "Print the messages that could not be delivered."),
+        "costs": ("costs", "Show who uses the processor time."),
         "topics": ("topics", "List, delete and hand over topics."),
         "consumers": ("delivery", "List, move and delete named consumers."),
         "webhooks": ("delivery", "Post a topic's records to a URL."),

@@ -65,7 +65,9 @@ def calls_broker(command: Command) -> Command:
     @key_option
     @ca_option
     @wraps(command)
-    def with_client(*, url: str | None, api_key: str | None, ca_file: str | None, **rest: Any) -> Any:
+    def with_client(
+        *, url: str | None, api_key: str | None, ca_file: str | None, **rest: Any
+    ) -> Any:
         with connected(url or DEFAULT_URL, api_key, ca_file) as client:
             return command(client, **rest)
 

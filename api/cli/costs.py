@@ -19,7 +19,7 @@ def costs(client: Client, owner: str | None, limit: int, as_json: bool) -> None:
     Example:
       xpush costs --owner billing
     """
-    reply = client.get("/v1/costs", owner=owner, limit=limit)
+    reply = client.costs(owner=owner, limit=limit)
     if as_json:
         show_json(reply)
         return

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from api.cli import options
-from api.cli.client import Client, calls_broker, segment
+from api.cli.client import Client, calls_broker
 from api.cli.output import (
     FAILED,
     complain,
@@ -19,6 +19,7 @@ from api.cli.output import (
     warn,
 )
 from api.cli.records import show_record
+from api.client.types import Job
 
 _POLL_SECONDS = 0.2
 
@@ -27,6 +28,7 @@ _POLL_SECONDS = 0.2
 @click.argument("xpath")
 @options.namespaces_option
 @options.ordered_option
+@options.language_option
 @options.sources_option
 @options.since_option
 @click.option(
@@ -49,11 +51,11 @@ def preview(
       xpush preview '/order[total > 100]' --since 2h
     """
     body = {**fields, "sources": sources or None}
-    reply = client.post("/v1/preview", body)
+    reply = client.preview(**body)
     with progress(reply["behind"], " messages") as advance:
         while not (reply["complete"] or no_wait):
             time.sleep(_POLL_SECONDS)
-            behind, reply = reply["behind"], client.post("/v1/preview", body)
+            behind, reply = reply["behind"], client.preview(**body)
             advance(max(0, behind - reply["behind"]))
             # The index has met the traffic, or the filter is too slow to get further.
             if reply["behind"] >= behind:
@@ -93,10 +95,9 @@ def replay(client: Client, id: str | None, no_wait: bool, as_json: bool, **field
       xpush replay --dead-letters
     """
     if id is not None:
-        job = client.post(f"/v1/subscriptions/{segment(id)}/replay", fields)
+        job = client.replay(id, **fields)
     elif fields["dead_letters"]:
-        window = {"since": fields["since"], "overlap": fields["overlap"]}
-        job = client.post("/v1/dead-letters/replay", window)
+        job = client.replay_dead_letters(since=fields["since"], overlap=fields["overlap"])
     else:
         raise click.UsageError("Give an ID, or --dead-letters", click.get_current_context())
     if not no_wait:
@@ -111,21 +112,20 @@ def replay(client: Client, id: str | None, no_wait: bool, as_json: bool, **field
     return 0
 
 
-def _follow(client: Client, job: Any) -> Any:
-    path = f"/v1/jobs/{segment(job['id'])}"
+def _follow(client: Client, job: Job) -> Job:
     try:
         with progress(job["total"], " messages") as advance:
             while job["state"] == "running":
                 time.sleep(_POLL_SECONDS)
-                scanned, job = job["scanned"], client.get(path)
+                scanned, job = job["scanned"], client.job(job["id"])
                 advance(job["scanned"] - scanned)
     except KeyboardInterrupt:
-        note(_outcome(client.call("DELETE", path)))
+        note(_outcome(client.cancel_job(job["id"])))
         raise
     return job
 
 
-def _outcome(job: dict[str, Any]) -> str:
+def _outcome(job: Job) -> str:
     failed = f"; {job['failed']:,} failed" if job["failed"] else ""
     scanned = counted(job["scanned"], "message")
     return f"{job['state']}: delivered {job['delivered']:,} from {scanned}{failed}"
@@ -142,16 +142,13 @@ def jobs(client: Client, cancel: str | None, as_json: bool) -> None:
     Example:
       xpush jobs --cancel "$(xpush replay big --no-wait)"
     """
-    if cancel is None:
-        items = client.get("/v1/jobs")["items"]
-    else:
-        items = [client.call("DELETE", f"/v1/jobs/{segment(cancel)}")]
+    items = client.jobs() if cancel is None else [client.cancel_job(cancel)]
     if as_json:
         show_json(items)
         return
     columns = ("id", "subscription", "state", "scanned", "total", "delivered", "failed", "error")
     show_table(
-        [name.upper() for name in columns], ([job[name] for name in columns] for job in items)
+        [name.upper() for name in columns], ([job.get(name) for name in columns] for job in items)
     )
 
 
@@ -167,13 +164,8 @@ def dead_letters(client: Client, id: str | None, resent_too: bool, as_json: bool
     Example:
       xpush dead-letters big
     """
-    page: Any = {"next": None, "complete": False}
-    while not page["complete"]:
-        page = client.get(
-            "/v1/dead-letters", after=page["next"], subscription=id, pending=not resent_too
-        )
-        for letter in page["items"]:
-            if as_json:
-                show_json(letter)
-            else:
-                show_record(letter)
+    for letter in client.dead_letters(id, pending=not resent_too):
+        if as_json:
+            show_json(letter.json)
+        else:
+            show_record(letter.json)

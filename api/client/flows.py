@@ -55,7 +55,7 @@ class Call(Generic[P, T]):
             [result] = [each async for each in _run_async(client, steps)]
             return result
 
-        self._forms = blocking, asynchronous
+        self._forms: tuple[Any, Any] = blocking, asynchronous
 
     @overload
     def __get__(self, client: Blocking, owner: type) -> Callable[P, T]: ...
@@ -81,7 +81,9 @@ class Iteration(Generic[P, T]):
     @overload
     def __get__(self, client: Blocking, owner: type) -> Callable[P, Generator[T, None, None]]: ...
     @overload
-    def __get__(self, client: Asynchronous, owner: type) -> Callable[P, AsyncGenerator[T, None]]: ...
+    def __get__(
+        self, client: Asynchronous, owner: type
+    ) -> Callable[P, AsyncGenerator[T, None]]: ...
     def __get__(self, client: object, owner: type) -> Any:
         return self._method.__get__(client, owner)
 

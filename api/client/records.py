@@ -56,6 +56,8 @@ def _bytes(fields: Mapping[str, Any], name: str) -> bytes | None:
 def _headers(item: Mapping[str, Any]) -> list[tuple[str, bytes | None]]:
     if "header_list" in item:
         return [(each["name"], _bytes(each, "value")) for each in item["header_list"]]
-    texts = [(name, text if text is None else text.encode()) for name, text in item["headers"].items()]
+    texts = [
+        (name, text if text is None else text.encode()) for name, text in item["headers"].items()
+    ]
     encoded = item.get("headers_base64", {})
     return texts + [(name, base64.b64decode(text)) for name, text in encoded.items()]

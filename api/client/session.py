@@ -97,7 +97,7 @@ class Session:
         return json_of(response)
 
     @Call
-    def get(self, path: str, **query: Any) -> Flow[Any]:
+    def get(self, /, path: str, **query: Any) -> Flow[Any]:
         """`call` for a GET."""
         return self._json("GET", path, query)
 

@@ -31,7 +31,12 @@ _PAGE = 2000
 class SubscriptionCalls(Session):
     @Call
     def subscribe(
-        self, xpath: str, topic: str, *, replace: bool = False, **fields: Unpack[SubscriptionOptions]
+        self,
+        xpath: str,
+        topic: str,
+        *,
+        replace: bool = False,
+        **fields: Unpack[SubscriptionOptions],
     ) -> Flow[Subscription]:
         """Delivers to `topic` what `xpath` matches. An `id` that exists needs `replace`."""
         body = given({"xpath": xpath, "topic": topic, **fields})
@@ -159,7 +164,9 @@ class SubscriptionCalls(Session):
                 yield Emit(Record.from_json(item))
 
     @Call
-    def replay_dead_letters(self, *, since: Since | None = None, overlap: bool = False) -> Flow[Job]:
+    def replay_dead_letters(
+        self, *, since: Since | None = None, overlap: bool = False
+    ) -> Flow[Job]:
         body = given({"since": since, "overlap": overlap})
         return self._json("POST", "/v1/dead-letters/replay", body=body)
 

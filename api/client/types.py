@@ -241,7 +241,6 @@ class Statistics(TypedDict):
     messages: int
     deliveries: int
     dead_letters: int
-    dead_letters_resent: int
     tombstones: int
     subscriptions: int
     failing: int

@@ -13,6 +13,8 @@ class StatisticsReply(BaseModel):
     dead_letters: int
     tombstones: int
     subscriptions: int
+    failing: int = Field(description="The subscriptions that have this status now.")
+    suspended: int
     lag: dict[str, int] = Field(description="Messages not yet routed, by input topic.")
     matcher: dict[str, Any] = Field(description="Of the worker that answered.")
 

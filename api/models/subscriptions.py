@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field, StrictBool, model_validator
 
-from api.models.base import Filter, Plan, Sources
+from api.models.base import Filter, Input, LanguageName, Plan, Sources
 from broker.routing.subscription import Format, Subscription
 
 Status = Literal["active", "failing", "suspended"]
@@ -47,6 +47,7 @@ class NewSubscription(Filter):
             select=self.select,
             sources=None if self.sources is None else tuple(self.sources),
             owner=self.owner,
+            language=self.language,
             envelope=self.envelope,
             format=self.format,
             description=self.description,
@@ -59,6 +60,7 @@ class SubscriptionReply(BaseModel):
     topic: str
     namespaces: dict[str, str] | None
     ordered: bool
+    language: LanguageName
     select: str | None
     envelope: bool
     format: Format
@@ -73,6 +75,10 @@ class SubscriptionReply(BaseModel):
     every_message: bool | None = Field(description="Whether it is evaluated on every message.")
     matches: int
     last_match: datetime | None
+    cpu_seconds: float = Field(description="The processor time of its filter and its select.")
+    errors: int = Field(description="Messages on which it raised a dynamic error of XPath 3.1.")
+    last_error: str | None
+    empty_selects: int = Field(description="Matches of which its select gave nothing to deliver.")
 
 
 _ADDED_IN_REPLIES = SubscriptionReply.model_fields.keys() - NewSubscription.model_fields.keys()
@@ -82,6 +88,12 @@ class SubscriptionList(BaseModel):
     items: list[SubscriptionReply]
     next: str | None = Field(description="Pass as `after` for the next page; null on the last.")
     total: int
+
+
+class Changes(Input):
+    put: list[NewSubscription] = Field([], description="To create or replace: all, or none.")
+    remove: list[str] = Field([], description="The ids to remove afterwards, if they exist.")
+    dry_run: StrictBool = Field(default=False, description="Make every check, and store nothing.")
 
 
 class BulkReply(BaseModel):

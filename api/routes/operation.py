@@ -41,6 +41,8 @@ async def statistics(access: Monitor, broker: Broker) -> StatisticsReply:
         dead_letters=counts.dead_letters,
         tombstones=counts.tombstones,
         subscriptions=counts.subscriptions,
+        failing=counts.failing,
+        suspended=counts.suspended,
         lag=counts.lag,
         matcher=broker.service.engine(),
     )

@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Request, Response
@@ -11,15 +12,16 @@ from pydantic import ValidationError
 from api.gate import LOG_FIELDS
 from api.models.subscriptions import (
     BulkReply,
+    Changes,
     NewSubscription,
     Status,
     SubscriptionList,
     SubscriptionReply,
 )
 from api.problems import Problem, invalid, not_json
-from api.routes.context import Broker, Subscriber
-from broker.routing.subscription import Subscription
-from broker.service import Standing, new_id
+from api.routes.context import Broker, Context, Subscriber
+from broker.routing.subscription import MAX_ID_CHARACTERS, Subscription
+from broker.service import Access, Standing, new_id
 
 router = APIRouter(prefix="/v1/subscriptions", tags=["subscriptions"])
 
@@ -27,6 +29,8 @@ router = APIRouter(prefix="/v1/subscriptions", tags=["subscriptions"])
 _PAGE = 10_000
 _LOGGED_IDS = 20
 _BULK_BODY = {"type": "array", "items": {"$ref": "#/components/schemas/NewSubscription"}}
+_CHANGES_BODY = Changes.model_json_schema(ref_template="#/components/schemas/{model}")
+del _CHANGES_BODY["$defs"]
 
 
 def _reply(standing: Standing) -> SubscriptionReply:
@@ -41,6 +45,10 @@ def _reply(standing: Standing) -> SubscriptionReply:
             "every_message": explanation and explanation.every_message,
             "matches": standing.matches,
             "last_match": standing.last_match,
+            "cpu_seconds": standing.cpu_seconds,
+            "errors": standing.errors,
+            "last_error": standing.last_error,
+            "empty_selects": standing.empty_selects,
         }
     )
 
@@ -49,13 +57,17 @@ def _with_id(fields: NewSubscription) -> Subscription:
     return fields.to_subscription(new_id() if fields.id is None else fields.id)
 
 
-def _read_bulk(body: bytes) -> list[Subscription]:
+def _json(body: bytes) -> Any:
     try:
-        items = json.loads(body)
+        return json.loads(body)
     except (ValueError, RecursionError) as error:
         raise not_json(error) from None
+
+
+def _subscriptions(items: object) -> list[Subscription]:
+    """One at a time, since half a million models at once would take a gigabyte."""
     if not isinstance(items, list):
-        raise Problem(422, "the body must be a JSON array of subscriptions")
+        raise Problem(422, "a JSON array of subscriptions is expected")
     subscriptions = []
     for index, item in enumerate(items):
         try:
@@ -63,6 +75,47 @@ def _read_bulk(body: bytes) -> list[Subscription]:
         except ValidationError as error:
             raise invalid(error.errors()[0], index) from None
     return subscriptions
+
+
+def _read_bulk(body: bytes) -> tuple[list[Subscription], Changes]:
+    return _subscriptions(_json(body)), Changes.model_validate({})
+
+
+def _read_changes(body: bytes) -> tuple[list[Subscription], Changes]:
+    fields = _json(body)
+    items = fields.pop("put", []) if isinstance(fields, dict) else []
+    try:
+        return _subscriptions(items), Changes.model_validate(fields)
+    except ValidationError as error:
+        raise invalid(error.errors()[0]) from None
+
+
+def _documented(schema: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
+
+
+async def _change(
+    read: Callable[[bytes], tuple[list[Subscription], Changes]],
+    request: Request,
+    broker: Context,
+    access: Access,
+) -> BulkReply:
+    # Off the event loop, which Kafka's heartbeats share: there may be half a million.
+    subscriptions, rest = await asyncio.to_thread(read, await request.body())
+    bulk = await broker.service.subscriptions.put_all(
+        subscriptions, access, remove=rest.remove, dry_run=rest.dry_run
+    )
+    ids = [subscription.id for subscription in subscriptions]
+    logged: dict[str, object] = {"subscriptions": ids[:_LOGGED_IDS], "count": len(ids)}
+    if rest.remove:
+        logged["removed"] = [id[:MAX_ID_CHARACTERS] for id in rest.remove[:_LOGGED_IDS]]
+    request.scope[LOG_FIELDS] = logged | ({"dry_run": True} if rest.dry_run else {})
+    return BulkReply(
+        created=bulk.created,
+        replaced=bulk.replaced,
+        ids=ids,
+        warnings={index: list(warnings) for index, warnings in bulk.warnings.items()},
+    )
 
 
 @router.post("", status_code=201)
@@ -97,25 +150,16 @@ async def list_subscriptions(
     return SubscriptionList(items=list(map(_reply, page.items)), next=page.next, total=page.total)
 
 
-@router.post(
-    "/bulk",
-    openapi_extra={
-        "requestBody": {"required": True, "content": {"application/json": {"schema": _BULK_BODY}}}
-    },
-)
+@router.post("/bulk", openapi_extra=_documented(_BULK_BODY))
 async def put_subscriptions(access: Subscriber, broker: Broker, request: Request) -> BulkReply:
     """Creates or replaces them all, or none: the problem's `index` names the first bad item."""
-    # Off the event loop, which Kafka's heartbeats share: there may be half a million.
-    subscriptions = await asyncio.to_thread(_read_bulk, await request.body())
-    bulk = await broker.service.subscriptions.put_all(subscriptions, access)
-    ids = [subscription.id for subscription in subscriptions]
-    request.scope[LOG_FIELDS] = {"subscriptions": ids[:_LOGGED_IDS], "count": len(ids)}
-    return BulkReply(
-        created=bulk.created,
-        replaced=bulk.replaced,
-        ids=ids,
-        warnings={index: list(warnings) for index, warnings in bulk.warnings.items()},
-    )
+    return await _change(_read_bulk, request, broker, access)
+
+
+@router.post("/changes", openapi_extra=_documented(_CHANGES_BODY))
+async def change_subscriptions(access: Subscriber, broker: Broker, request: Request) -> BulkReply:
+    """A bulk call that also removes others, or only checks. The quota is held to the outcome."""
+    return await _change(_read_changes, request, broker, access)
 
 
 @router.get("/{id}")

@@ -48,6 +48,8 @@ class Statistics:
     tombstones: int
     subscriptions: int
     lag: dict[str, int]
+    failing: int = 0
+    suspended: int = 0
 
 
 class Service:
@@ -180,6 +182,7 @@ class Service:
         for partition, (start, end) in extents.items():
             routed = max(start, positions.get(partition, Position(start)).offset)
             lag[partition.topic] = lag.get(partition.topic, 0) + max(0, end - routed)
+        troubled = await asyncio.to_thread(self.subscriptions.standings.troubled)
         totals = self._counters.totals
         return Statistics(
             totals["messages"],
@@ -188,6 +191,8 @@ class Service:
             totals["tombstones"],
             len(self._catalog.table),
             lag,
+            troubled["failing"],
+            troubled["suspended"],
         )
 
     async def preview(

@@ -6,15 +6,15 @@ from collections import Counter, OrderedDict
 from dataclasses import dataclass
 from typing import Literal
 
-from broker.diagnostics.explanation import Explanation, explain
-from broker.limits import Limits
+from broker.diagnostics.explanation import Explanation
 from broker.routing.compact import Entry
+from broker.routing.options import Options
 from broker.routing.subscription import Subscription
-from broker.service.errors import Invalid, invalid_field
+from broker.service.errors import Invalid
 from broker.service.grants import Grants
+from broker.service.preview.diagnosis import checked
 from broker.service.state.catalog import Catalog
 from broker.service.state.counters import Counters
-from broker.streaming import Selection
 
 Status = Literal["active", "failing", "suspended"]
 
@@ -33,6 +33,10 @@ class Standing:
     matches: int
     last_match: float | None
     explanation: Explanation | None
+    cpu_seconds: float = 0.0
+    errors: int = 0
+    last_error: str | None = None
+    empty_selects: int = 0
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -45,35 +49,28 @@ class Explanations:
     Any thread may call it.
     """
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
-        self._known: OrderedDict[bytes, Explanation] = OrderedDict()
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._known: OrderedDict[bytes, tuple[str | None, Explanation]] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
 
-    def of(self, each: Subscription) -> Explanation:
-        """Raises Invalid if the filter or the select is refused."""
-        expressions = each.xpath, each.namespaces, each.ordered, each.select
+    def of(self, each: Subscription) -> tuple[str | None, Explanation]:
+        """Its language, and how its filter runs. Raises Invalid if an expression is refused."""
+        expressions = each.xpath, each.namespaces, each.ordered, each.language, each.selection()
         key = hashlib.blake2b(ascii(expressions).encode(), digest_size=16).digest()
         with self._lock:
             if key in self._known:
                 self._known.move_to_end(key)
                 return self._known[key]
-        explanation = self._explain(each)
+        chosen, explanation = checked(each, self._options)
+        found = chosen.language, explanation
         with self._lock:
-            if self._known.setdefault(key, explanation) is explanation:
+            if self._known.setdefault(key, found) is found:
                 self._bytes += _size(explanation)
             while self._bytes > _CACHE_BYTES:
-                self._bytes -= _size(self._known.popitem(last=False)[1])
-        return explanation
-
-    def _explain(self, each: Subscription) -> Explanation:
-        with invalid_field("xpath"):
-            explanation = explain(each.xpath, each.namespaces, each.ordered, self._limits)
-        if each.select is not None:
-            with invalid_field("select"):
-                Selection(each.select, each.namespaces, self._limits)
-        return explanation
+                self._bytes -= _size(self._known.popitem(last=False)[1][1])
+        return found
 
 
 def _size(explanation: Explanation) -> int:
@@ -97,11 +94,25 @@ class Standings:
         """Any thread may call it."""
         status, reason = self.status(each)
         try:
-            explanation = self._explanations.of(each)
+            _, explanation = self._explanations.of(each)
         except Invalid as error:
             explanation = None
             status, reason = "suspended", f"it is past this replica's limits: {error}"
-        return Standing(each, status, reason, *self._counters.matches(each.id), explanation)
+        usage = self._counters.usage(each.id)
+        return Standing(each, status, reason, explanation=explanation, **usage._asdict())
+
+    def troubled(self) -> Counter[Status]:
+        """How many are failing and how many suspended. Any thread may call it."""
+        ids = self._catalog.suspended_ids() | self._counters.failing_ids()
+        counts: Counter[Status] = Counter(
+            self.status(each)[0]
+            for each in map(self._catalog.entry, ids)
+            if each is not None and not self._is_denied_all(each.owner, each.sources)
+        )
+        for (owner, sources), count in list(self._asking.items()):
+            if self._is_denied_all(owner, sources):
+                counts["suspended"] += count
+        return counts
 
     def status(self, each: Subscription | Entry) -> tuple[Status, str | None]:
         if (reason := self._catalog.suspension(each.id)) is not None:

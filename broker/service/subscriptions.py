@@ -4,7 +4,7 @@ import asyncio
 import time
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 
@@ -58,7 +58,7 @@ class Subscriptions:
         topic_admin: TopicAdmin,
     ) -> None:
         self._topics = topics
-        self._explanations = Explanations(options.limits)
+        self._explanations = Explanations(options)
         self.standings = Standings(catalog, counters, grants, self._explanations)
         self._grants = grants
         self._topic_admin = topic_admin
@@ -78,17 +78,35 @@ class Subscriptions:
         """Create or replace, and say which. Replacing ends a suspension."""
         return await self._put(subscription, access, may_replace=True)
 
-    async def put_all(self, subscriptions: Sequence[Subscription], access: Access = ADMIN) -> Bulk:
-        """Create or replace all, or none."""
-        warnings = await asyncio.to_thread(self._check_all, subscriptions, access)
+    async def put_all(
+        self,
+        subscriptions: Sequence[Subscription],
+        access: Access = ADMIN,
+        *,
+        remove: Collection[str] = (),
+        dry_run: bool = False,
+    ) -> Bulk:
+        """Create or replace all, or none. Then delete those in `remove` that the caller has.
+
+        The quota is held to the outcome. A dry run makes every check, and stores nothing.
+        """
+        table, topics = self._catalog.table, {each.topic for each in subscriptions}
+        await self._store.catch_up()
+        subscriptions, warnings = await asyncio.to_thread(self._check_all, subscriptions, access)
         async with self._quota_lock(access):
             await self._store.catch_up()
             created, changed = await asyncio.to_thread(self._all_to_store, subscriptions, access)
-            self._check_quota(access, created)
-            async with self._topic_admin.creating({each.topic for each in subscriptions}, access):
-                if changed:
-                    items = ((each.id, each.to_fields()) for each in changed)
-                    await self._store.write_all(self._catalog.table, items, self._live.prepare)
+            removed = await asyncio.to_thread(self._to_remove, remove, subscriptions, access)
+            self._check_quota(access, max(0, created - len(removed)))
+            if dry_run:
+                await self._topic_admin.check_quota(topics, access)
+            else:
+                async with self._topic_admin.creating(topics, access):
+                    if changed:
+                        items = ((each.id, each.to_fields()) for each in changed)
+                        await self._store.write_all(table, items, self._live.prepare)
+                if removed:
+                    await self._store.write(table, dict.fromkeys(removed))
         return Bulk(created, len(subscriptions) - created, warnings)
 
     async def get(self, id: str, access: Access = ADMIN) -> Standing:
@@ -140,7 +158,8 @@ class Subscriptions:
     async def _put(
         self, subscription: Subscription, access: Access, may_replace: bool
     ) -> tuple[Standing, bool]:
-        explanation = await asyncio.to_thread(self._check, subscription, access)
+        await self._store.catch_up()
+        subscription, explanation = await asyncio.to_thread(self._check, subscription, access)
         id, table = subscription.id, self._catalog.table
         async with self._quota_lock(access):
             await self._store.catch_up()
@@ -150,9 +169,8 @@ class Subscriptions:
                 async with self._topic_admin.creating([subscription.topic], access):
                     created = await self._store.create(table, id, stored.to_fields())
                 if created:
-                    return Standing(
-                        stored, *self.standings.status(stored), 0, None, explanation
-                    ), True
+                    status, reason = self.standings.status(stored)
+                    return Standing(stored, status, reason, 0, None, explanation), True
             if not may_replace:
                 raise Conflict(f"the subscription {id!r} exists", "id")
             old = self._catalog.get(id)
@@ -165,18 +183,21 @@ class Subscriptions:
 
     def _check_all(
         self, subscriptions: Sequence[Subscription], access: Access
-    ) -> dict[int, tuple[str, ...]]:
-        warnings = {}
+    ) -> tuple[list[Subscription], dict[int, tuple[str, ...]]]:
+        checked, warnings = [], {}
         indexes: dict[str, int] = {}
         for index, subscription in enumerate(subscriptions):
             with _item(index):
-                if found := self._check(subscription, access).warnings:
-                    warnings[index] = found
+                chosen, explanation = self._check(subscription, access)
+                checked.append(chosen)
+                if explanation.warnings:
+                    warnings[index] = explanation.warnings
                 if (first := indexes.setdefault(subscription.id, index)) != index:
                     raise Invalid(f"the id {subscription.id!r} is also that of item {first}", "id")
-        return warnings
+        return checked, warnings
 
-    def _check(self, subscription: Subscription, access: Access) -> Explanation:
+    def _check(self, subscription: Subscription, access: Access) -> tuple[Subscription, Explanation]:
+        """Also chooses its language."""
         topics, topic = self._topics, subscription.topic
         with invalid_field("id"):
             check_id(subscription.id)
@@ -192,7 +213,26 @@ class Subscriptions:
             access.check_sources(subscription.sources, topics)
         if subscription.envelope and subscription.select is None:
             raise Invalid("an envelope is put around the results of a select: add one", "envelope")
-        return self._explanations.of(subscription)
+        if subscription.language is None:
+            subscription = subscription._replace(language=self._kept_language(subscription, access))
+        language, explanation = self._explanations.of(subscription)
+        return subscription._replace(language=language), explanation
+
+    def _kept_language(self, given: Subscription, access: Access) -> str | None:
+        """Expressions that are stored again keep their meaning, whatever the setting is now."""
+        old = self._catalog.get(given.id)
+        if old and access.owns(old.owner) and (old.xpath, old.select) == (given.xpath, given.select):
+            return old.language
+        return None
+
+    def _to_remove(
+        self, ids: Collection[str], kept: Sequence[Subscription], access: Access
+    ) -> list[str]:
+        unique = set(ids)
+        if unique and (both := unique.intersection(each.id for each in kept)):
+            raise Invalid(f"{min(both)!r} is both to be stored and to be removed", "remove")
+        entries = filter(None, map(self._catalog.entry, unique))
+        return [each.id for each in entries if access.owns(each.owner)]
 
     def _all_to_store(
         self, subscriptions: Sequence[Subscription], access: Access
@@ -217,7 +257,6 @@ class Subscriptions:
         sources = None if given.sources is None else tuple(given.sources)
         if sources is None and access.inputs is not None:
             sources = tuple(sorted(access.inputs))
-        given = given._replace(language=given.language or "1.0")
         owner = given.owner if access.owner is None else access.owner
         if old is None:
             return given._replace(sources=sources, owner=owner, created=now, replaced=0.0)

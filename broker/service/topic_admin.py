@@ -86,8 +86,7 @@ class TopicAdmin:
     async def creating(self, names: Collection[str], access: Access) -> AsyncIterator[None]:
         """Create the missing topics of the subscriptions that the block stores."""
         unused = [name for name in names if not self._catalog.targets[name]]
-        if unused:
-            await self._check_quota(unused, access)
+        await self.check_quota(unused, access)
         await self._log.create_topics(names)
         yield
         if unused:
@@ -140,8 +139,9 @@ class TopicAdmin:
         if not self._grants.may_read(topic, access):
             raise Forbidden(f"the topic {topic!r} is not this caller's", "topic")
 
-    async def _check_quota(self, names: Collection[str], access: Access) -> None:
-        if access.topic_quota is None:
+    async def check_quota(self, names: Collection[str], access: Access) -> None:
+        """Raises Forbidden if the caller may not have these topics as well as its own."""
+        if access.topic_quota is None or not names:
             return
         existing = await self.under("")
         new, owned = set(names).difference(existing), self._grants.owned_by(access, existing)
