@@ -174,5 +174,3 @@ def _write_value(value: bytes) -> None:
     # In UTF-16 and UTF-32, a line end of one byte would put the next value out of step.
     line_end = b"" if value.endswith(b"\n") or b"\0" in value[:4] else b"\n"
     sys.stdout.buffer.write(value + line_end)
-
-

@@ -23,9 +23,7 @@ async def list_webhooks(
     return WebhookList(items=[Webhook(**asdict(each)) for each in found], next=following)
 
 
-@router.put(
-    "/{id}", response_model_exclude_unset=True, responses={201: {"model": NewWebhook}}
-)
+@router.put("/{id}", response_model_exclude_unset=True, responses={201: {"model": NewWebhook}})
 async def put_webhook(
     access: Subscriber, broker: Broker, id: str, fields: WebhookFields, response: Response
 ) -> NewWebhook:

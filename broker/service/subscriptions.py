@@ -196,7 +196,9 @@ class Subscriptions:
                     raise Invalid(f"the id {subscription.id!r} is also that of item {first}", "id")
         return checked, warnings
 
-    def _check(self, subscription: Subscription, access: Access) -> tuple[Subscription, Explanation]:
+    def _check(
+        self, subscription: Subscription, access: Access
+    ) -> tuple[Subscription, Explanation]:
         """Also chooses its language."""
         topics, topic = self._topics, subscription.topic
         with invalid_field("id"):
@@ -221,7 +223,11 @@ class Subscriptions:
     def _kept_language(self, given: Subscription, access: Access) -> str | None:
         """Expressions that are stored again keep their meaning, whatever the setting is now."""
         old = self._catalog.get(given.id)
-        if old and access.owns(old.owner) and (old.xpath, old.select) == (given.xpath, given.select):
+        if (
+            old
+            and access.owns(old.owner)
+            and (old.xpath, old.select) == (given.xpath, given.select)
+        ):
             return old.language
         return None
 

@@ -62,7 +62,9 @@ PAGES = {f"GET {path}": (ANYONE, {}) for path in ("/", "/docs", "/openapi.json")
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
-    server = Running(tmp_path_factory.mktemp("roles"), admin_key=ADMIN_KEY, webhook_hosts="receiver.invalid")
+    server = Running(
+        tmp_path_factory.mktemp("roles"), admin_key=ADMIN_KEY, webhook_hosts="receiver.invalid"
+    )
     revoked = server.made("/v1/keys", 201, name="team", role="subscriber")
     server.delete(f"/v1/keys/{revoked['id']}")
     keys = {role: server.issue("team", role) for role in ("publisher", "subscriber", "monitor")}
@@ -106,7 +108,9 @@ def test_each_role_is_admitted_or_refused(shared, route):
     server, keys = shared
     (method, template), (admitted, request) = route.split(), (ROUTES | PAGES)[route]
     for role in sorted(ANYONE):
-        path = re.sub(r"\{\w+\}", lambda found: subject_for(server, keys, template, found[0]), template)
+        path = re.sub(
+            r"\{\w+\}", lambda found: subject_for(server, keys, template, found[0]), template
+        )
         with server.stream(method, path, headers=keys[role], **request) as response:
             if not template.endswith("stream") or not response.is_success:
                 response.read()
