@@ -1,12 +1,16 @@
 """The yardstick for end_to_end.py: aiokafka copying a topic in transactions, reading no XML.
 
-    python -m benchmarks.copy_loop SERVERS GROUP SOURCE TARGET...
+    python -m benchmarks.copy_loop SERVERS GROUP SOURCE COPIES TARGET...
 
 It is as quick as we could make it: whole batches in, `send_batch` out, and the next fetch under
-way during each commit. With several targets, records are dealt out among them.
+way during each commit. It writes COPIES records for each that it reads, which may be a fraction,
+and deals them out among the targets. With `plain` for COPIES it is the yardstick for latency: it
+starts at the end, and sends each new record on at once, in no transaction.
 """
 
 import asyncio
+import itertools
+import math
 import sys
 from collections.abc import Sequence
 
@@ -29,7 +33,7 @@ async def send(producer: AIOKafkaProducer, topic: str, records: Sequence[Consume
     await asyncio.gather(*acknowledgements)
 
 
-async def copy(servers: str, group: str, source: str, *targets: str) -> None:
+async def copy(servers: str, group: str, source: str, copies: str, *targets: str) -> None:
     consumer = AIOKafkaConsumer(
         source,
         bootstrap_servers=servers,
@@ -49,6 +53,7 @@ async def copy(servers: str, group: str, source: str, *targets: str) -> None:
             if not (fetched := await consumer.getmany(timeout_ms=1000)):
                 continue
             records = [record for each in fetched.values() for record in each]
+            records = (records * math.ceil(float(copies)))[: round(len(records) * float(copies))]
             async with producer.transaction():
                 step = len(targets)
                 await asyncio.gather(
@@ -58,5 +63,18 @@ async def copy(servers: str, group: str, source: str, *targets: str) -> None:
                 await producer.send_offsets_to_transaction(ends, group)
 
 
+async def forward(servers: str, group: str, source: str, _: str, *targets: str) -> None:
+    consumer = AIOKafkaConsumer(source, bootstrap_servers=servers, group_id=group)
+    producer = AIOKafkaProducer(bootstrap_servers=servers, max_batch_size=_BATCH_BYTES)
+    async with consumer, producer:
+        await asyncio.gather(*map(producer.partitions_for, targets))
+        print("ready", flush=True)
+        turns = itertools.cycle(targets)
+        while True:
+            for records in (await consumer.getmany(timeout_ms=1000)).values():
+                for record in records:
+                    await producer.send(next(turns), record.value, record.key)
+
+
 if __name__ == "__main__":
-    asyncio.run(copy(*sys.argv[1:]))
+    asyncio.run((forward if sys.argv[4] == "plain" else copy)(*sys.argv[1:]))

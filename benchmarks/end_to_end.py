@@ -1,43 +1,50 @@
 """`xpush serve --kafka` with one worker, from input topic to subscribers' topics.
 
-    make bench-end-to-end ARGS='[rate] [fan-out] [latency] [start-up] [--kafka HOST:PORT]'
+    make bench-end-to-end ARGS='[rate] [rules] [fan-out] [latency] [start-up] [--kafka HOST:PORT]'
 
-Without --kafka it starts a broker of its own. Rates are read from the group's committed offsets,
-in the same way for the broker and for the copy loop, which take turns. Deliveries are counted.
+`rules` routes by rules of common values, and the other parts by watches on accounts; `start-up`
+loads each kind. Without --kafka it starts a broker of its own. Rates are read from the group's
+committed offsets, in the same way for the broker and for the copy loop, which take turns.
+Deliveries are counted.
 """
 
 import argparse
 import contextlib
 import itertools
+import math
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from subprocess import PIPE
+from typing import Any
 
 import httpx
 from confluent_kafka import Consumer, TopicPartition
 
 from benchmarks.measuring import figure, print_table
 from benchmarks.messages import NAMESPACES, Workload
+from benchmarks.rules import RuleWorkload
 from tests.api.processes import ServerProcess
 from tests.kafka.clients import Clients, until
 from tests.kafka.cluster import Cluster
 from tests.kafka.fixtures import unique
 
-PARTS = ("rate", "fan-out", "latency", "start-up")
+PARTS = ("rate", "rules", "fan-out", "latency", "start-up")
 PARTITIONS = 4
 # So many matches fall on 50 of 100 topics.
 WIDE_MATCHES = 69
 BULK = 50_000
-# Reading every target would load the machine as much as routing does.
-WATCHED_TOPICS = 5
+# Reading every delivery would load the machine as much as routing does.
+WATCHED_A_SECOND = 1000
+WARM_UP_SECONDS = 3
 
 
 class Rig(contextlib.ExitStack):
     """A workload's subscriptions, stored, and its topics."""
 
-    def __init__(self, clients: Clients, workload: Workload) -> None:
+    def __init__(self, clients: Clients, workload: Workload | RuleWorkload) -> None:
         super().__init__()
         self.clients, self.workload, self.name = clients, workload, unique("bench")
         self.source = f"{self.name}.in"
@@ -79,25 +86,34 @@ class Rig(contextlib.ExitStack):
         with self.server(group):
             return self._rate(group, count)
 
-    def copy(self, count: int, width: int) -> float:
-        group = unique()
+    def copy(self, count: int, width: int, copies: float = 1) -> float:
+        with self.copying(group := unique(), width, str(copies)):
+            return self._rate(group, count)
+
+    @contextlib.contextmanager
+    def copying(self, group: str, width: int, copies: str) -> Iterator[list[str]]:
+        """Runs the copy loop, and gives its targets."""
         targets = [f"{self.name}.copy{number}" for number in range(width)]
         if targets[-1] not in self.clients.topics():
             self.clients.create(*set(targets) - self.clients.topics().keys())
-        arguments = [self.clients.servers, group, self.source, *targets]
-        with subprocess.Popen([sys.executable, "-m", "benchmarks.copy_loop", *arguments]) as loop:
+        command = [sys.executable, "-m", "benchmarks.copy_loop", self.clients.servers, group]
+        with subprocess.Popen([*command, self.source, copies, *targets], stdout=PIPE) as loop:
             try:
-                return self._rate(group, count)
+                if copies == "plain" and loop.stdout:
+                    loop.stdout.readline()
+                yield targets
             finally:
                 loop.kill()
 
-    def check(self, count: int, runs: int) -> float:
-        """Returns the deliveries a message, if the topics hold exactly what they should."""
-        due = self.workload.deliveries(self.workload.payments(count))
+    def due(self, count: int) -> int:
+        """The deliveries that routing so many messages must write."""
+        workload: Any = self.workload
+        return int(workload.deliveries(workload.payments(count)))
+
+    def check(self, due: int) -> None:
         found = sum(1 for _ in self.clients.scan(*self.targets))
-        if found != due * runs:
-            sys.exit(f"{found:,} deliveries, where {due * runs:,} were due")
-        return due / count
+        if found != due:
+            sys.exit(f"{found:,} deliveries, where {due:,} were due")
 
     def _rate(self, group: str, count: int) -> float:
         """Messages a second, between the commit that passes a tenth and the last."""
@@ -117,15 +133,20 @@ class Rig(contextlib.ExitStack):
 
 def rate(rig: Rig, count: int, runs: int) -> float:
     rig.fill(count)
+    due = rig.due(count)
+    fan_out = due / count
     rig.copy(count, 1)  # Kafka's JIT compiler needs a run to itself.
-    rounds = [(rig.copy(count, 1), rig.route(count), rig.copy(count, 100)) for _ in range(runs)]
+    rounds = [
+        (rig.copy(count, 1), rig.route(count), rig.copy(count, len(rig.targets), fan_out))
+        for _ in range(runs)
+    ]
     rates = list(zip(*rounds, strict=True))
     one, routed, hundred = map(statistics.median, rates)
-    fan_out = rig.check(count, runs)
+    rig.check(due * runs)
     names = (
         "Copy to one topic",
         f"xpush, {fan_out:.2f} deliveries a message",
-        "Copy to 100 topics",
+        f"Copy as many records to {len(rig.targets)} topics",
     )
     rows = (
         (name, figure(median), f"{figure(min(own))} to {figure(max(own))}", figure(routed / median))
@@ -138,32 +159,45 @@ def rate(rig: Rig, count: int, runs: int) -> float:
 def fan_out(rig: Rig, count: int) -> None:
     rig.fill(count)
     routed = rig.route(count)
-    width = rig.check(count, 1)
+    rig.check(due := rig.due(count))
+    width = due / count
     print(
         f"Fan-out of {width:.1f}: {routed:,.0f} messages, {routed * width:,.0f} deliveries a second"
     )
 
 
-def latency(rig: Rig, load: float, seconds: float) -> None:
-    """From handing a message to a producer to its arrival at a read_committed consumer."""
+def delays(rig: Rig, targets: Sequence[str], load: float, seconds: float) -> tuple[float, float]:
+    """The p50 and p99, in ms, from a message's turn at a producer to a read_committed consumer."""
     messages = itertools.cycle([each.xml() for each in rig.workload.payments(100_000, 10**9)])
-    producer, delays = rig.clients.producer(), []
-    own = {"group.id": unique(), "enable.auto.commit": False, "fetch.wait.max.ms": 10}
-    consumer = Consumer({"bootstrap.servers": rig.clients.servers, **own})
-    with rig.server(unique(), "--start", "end"), contextlib.closing(consumer):
-        consumer.assign([TopicPartition(each, 0, -1) for each in rig.targets[:WATCHED_TOPICS]])
-        start, sent, warm_up = time.monotonic(), 0, 3
-        while (now := time.monotonic() - start) < warm_up + seconds + 2:
+    producer, found = rig.clients.producer(), []
+    own = {"group.id": unique(), "enable.auto.commit": False, "fetch.wait.max.ms": 100}
+    watched = targets[: math.ceil(len(targets) * WATCHED_A_SECOND / load)]
+    with contextlib.closing(Consumer({"bootstrap.servers": rig.clients.servers, **own})) as reader:
+        reader.assign([TopicPartition(each, 0, -1) for each in watched])
+        start, sent = time.monotonic(), 0
+        while (now := time.monotonic() - start) < WARM_UP_SECONDS + seconds + 2:
             # The key is the time at which a message was due, so a late sender hides nothing.
-            while sent < min(now, warm_up + seconds) * load:
+            while sent < min(now, WARM_UP_SECONDS + seconds) * load:
                 producer.produce(rig.source, next(messages), b"%f" % (sent / load))
                 sent += 1
             producer.poll(0)
-            for record in consumer.consume(1000, 0.002):
-                if (due := float(record.key())) > warm_up:
-                    delays.append(1000 * (time.monotonic() - start - due))
-    cuts = statistics.quantiles(delays, n=100)
-    print(f"Latency at {load:,.0f} a second: p50 {cuts[49]:.0f} ms, p99 {cuts[98]:.0f} ms")
+            for record in reader.consume(1000, 0.001):
+                if (due := float(record.key())) > WARM_UP_SECONDS:
+                    found.append(1000 * (time.monotonic() - start - due))
+    # A loop that falls behind must not be judged by its first records alone.
+    if len(found) < 0.8 * seconds * load * len(watched) / len(targets):
+        return math.inf, math.inf
+    cuts = statistics.quantiles(found, n=100)
+    return cuts[49], cuts[98]
+
+
+def latency(rig: Rig, load: float, seconds: float) -> list[str]:
+    with rig.server(unique(), "--start", "end"):
+        routed = delays(rig, rig.targets, load, seconds)
+    with rig.copying(unique(), len(rig.targets), "plain") as targets:
+        plain = delays(rig, targets, load, seconds)
+    cells = [figure(each) if each < math.inf else "falls behind" for each in (*routed, *plain)]
+    return [figure(load), *cells]
 
 
 def start_up(rig: Rig) -> None:
@@ -175,7 +209,10 @@ def start_up(rig: Rig) -> None:
         seconds = time.monotonic() - start
         status = subprocess.check_output(["ps", "-o", "rss=", "-p", str(server.process.pid)])
     count = rig.workload.subscriptions
-    print(f"Start-up with {count:,}: ready in {seconds:.1f} s, {int(status) / 1024:,.0f} MiB")
+    kind = "rules" if isinstance(rig.workload, RuleWorkload) else "watches"
+    print(
+        f"Start-up with {count:,} {kind}: ready in {seconds:.1f} s, {int(status) / 1024:,.0f} MiB"
+    )
 
 
 @contextlib.contextmanager
@@ -194,23 +231,31 @@ def main() -> None:
     parser.add_argument("--subscriptions", type=int, default=100_000)
     parser.add_argument("--messages", type=int, default=400_000)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--load", type=float, help="for latency; half the rate measured")
+    parser.add_argument("--load", type=float, nargs="+", help="messages a second, for latency")
     options = parser.parse_args()
     parts = set(options.parts or PARTS)
     if parts - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
     with kafka(options.kafka) as clients:
-        if parts - {"fan-out"}:
+        if parts - {"fan-out", "rules"}:
             with Rig(clients, Workload(options.subscriptions)) as rig:
                 if "start-up" in parts:
                     start_up(rig)
-                load = options.load
-                if "rate" in parts or ("latency" in parts and not load):
+                loads = options.load
+                if "rate" in parts or ("latency" in parts and not loads):
                     most = rate(rig, options.messages, options.runs)
-                    load = load or most / 2
+                    loads = loads or (most / 2, most / 10, 100)
                 if "latency" in parts:
-                    for each in (load, load / 5, 100):
-                        latency(rig, each, 10)
+                    print_table(
+                        ("Messages a second", "p50, ms", "p99, ms", "Plain p50", "Plain p99"),
+                        (latency(rig, each, 10) for each in loads),
+                    )
+        if parts & {"rules", "start-up"}:
+            with Rig(clients, RuleWorkload(options.subscriptions)) as rig:
+                if "start-up" in parts:
+                    start_up(rig)
+                if "rules" in parts:
+                    rate(rig, options.messages // 4, options.runs)
         if "fan-out" in parts:
             with Rig(clients, Workload(options.subscriptions, WIDE_MATCHES)) as rig:
                 fan_out(rig, options.messages // 10)

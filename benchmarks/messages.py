@@ -19,7 +19,7 @@ NAMESPACES = {"p": NAMESPACE}
 _CURRENCIES = ("EUR", "EUR", "USD", "GBP")
 _COUNTRIES = ("DE", "FR", "NL", "ES", "IT", "BE", "AT", "IE")
 _PURPOSES = ("SALA", "SUPP", "TAXS", "RENT", "TRAD")
-_TRANSFER = "/p:Document/p:FIToFICstmrCdtTrf/p:CdtTrfTxInf"
+TRANSFER = "/p:Document/p:FIToFICstmrCdtTrf/p:CdtTrfTxInf"
 # The share of its account's payments that a subscription takes, over the four kinds below.
 _TAKEN = (1 + 1 + 1 / 2 + 3 / 8) / 4
 
@@ -85,7 +85,7 @@ class Watch(NamedTuple):
             tests.append(f"p:IntrBkSttlmAmt > {self.above}")
         if self.currency:
             tests.append(f"p:IntrBkSttlmAmt/@Ccy = '{self.currency}'")
-        return f"{_TRANSFER}[{' and '.join(tests)}]"
+        return f"{TRANSFER}[{' and '.join(tests)}]"
 
     def takes(self, payment: Payment) -> bool:
         return (

@@ -36,9 +36,21 @@ class Clients:
             "reconnect.backoff.max.ms": 500,
         }
         self.admin = AdminClient(self._common)
+        # Kept, since they may have requests under way.
+        self._replaced = []
 
     def topics(self):
-        return self.admin.list_topics(timeout=PATIENCE).topics
+        """librdkafka goes on asking a broker that is frozen, so a silent client is replaced."""
+
+        def listing():
+            try:
+                return self.admin.list_topics(timeout=2)
+            except KafkaException:
+                self._replaced.append(self.admin)
+                self.admin = AdminClient(self._common)
+                return None
+
+        return until(listing).topics
 
     def in_sync(self):
         partitions = [p for topic in self.topics().values() for p in topic.partitions.values()]

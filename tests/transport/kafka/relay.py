@@ -86,8 +86,9 @@ class Relay:
             if record.value.startswith(b"!"):
                 routed.add_dead_letters([dead_letter(record, "unreadable")])
                 continue
-            delivery = Delivery(record, record.key, record.value, source_headers(record), ["s"])
+            headers = source_headers(record)
             for target in self.targets:
+                delivery = Delivery(record, record.key, record.value, headers, ["s"])
                 routed.deliveries.setdefault(target, []).append(delivery)
         return routed
 

@@ -19,8 +19,9 @@ QUICK = {"park_after": 0.5, "timeout": 3}
 def pair(java):
     with Cluster(2, core=1, settings={"replica.lag.time.max.ms": 2000}) as cluster:
         # Kafka's own topics are made while there is one broker to put them on.
-        with Relay(first(cluster), unique_topics()) as relay:
-            relay.ready()
+        with Relay(first(cluster), topics := unique_topics()) as relay:
+            Clients(first(cluster)).send(topics.inputs[0], [b"first"])
+            relay.wait(1)
         cluster.start(1)
         yield cluster
 
