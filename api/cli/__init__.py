@@ -21,6 +21,7 @@ _COMMANDS = {
         "subscribe": ("subscriptions", "Send what a filter matches to a topic."),
         "unsubscribe": ("subscriptions", "Remove subscriptions."),
         "subscriptions": ("subscriptions", "List, export or import subscriptions."),
+        "apply": ("apply", "Make subscriptions and webhooks equal to a file."),
         "publish": ("messages", "Publish files, whole or split."),
         "tail": ("messages", "Print a topic's newest records, or follow it."),
         "preview": ("history", "Count the past messages that a filter matches."),

@@ -11,7 +11,6 @@ import click
 import broker
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
-from api.cli.filter_files import Filter, read_filters
 from api.cli.message_files import messages_in, record_options
 from api.cli.output import (
     FAILED,
@@ -25,11 +24,14 @@ from api.cli.output import (
     show_json,
     warn,
 )
+from api.cli.rules.files import Filter, read_filters
 from broker import Explanation, FilterError, Matcher, PartialMatch
 from broker.diagnostics.hints import hints
 
 # "filters.txt" is an XPath too, but whoever misspells a file's name should be told so.
-_FILE_NAME = re.compile(r"[^][()'\"=]*\.(txt|jsonl?|ndjson|tsv|csv|xpaths?|xml|gz)", re.IGNORECASE)
+_FILE_NAME = re.compile(
+    r"[^][()'\"=]*\.(txt|ya?ml|jsonl?|ndjson|tsv|csv|xpaths?|xml|gz)", re.IGNORECASE
+)
 # Looking for warnings compiles a filter twice, which is felt in a longer file.
 _WARNED_FILTERS = 1000
 

@@ -10,10 +10,10 @@ import click
 
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
-from api.cli.filter_files import read_filters
 from api.cli.message_files import reading_options, record_options
 from api.cli.namespace_hints import HeadRecorder, namespace_hints
 from api.cli.output import FAILED, complain, for_terminal, note, one_line, progress, show_json
+from api.cli.rules.files import read_filters
 from broker import MessageError, select_many, select_tuples
 from broker.streaming import as_text
 

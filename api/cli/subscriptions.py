@@ -1,6 +1,5 @@
 """`xpush subscribe`, `unsubscribe` and `subscriptions`."""
 
-import json
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -9,26 +8,25 @@ from typing import Any
 import click
 
 from api.cli import options
-from api.cli.client import Client, Refused, calls_broker, segment
+from api.cli.client import Client, Refused, calls_broker
 from api.cli.files import Source
-from api.cli.filter_files import Entry, export, read_entries
 from api.cli.output import (
     FAILED,
     complain,
     counted,
     note,
     one_line,
-    progress,
     short_time,
     show_json,
     show_table,
     warn,
 )
+from api.cli.rules.content import export
+from api.cli.rules.files import Rules, read_rules
+from api.cli.rules.wanted import by_id, complete, store
+from api.client.types import Subscription
 
-_PATH = "/v1/subscriptions"
 _PAGE = 2000
-# Half of what a broker takes in one request, unless it is set otherwise.
-_BULK_BYTES = 32 << 20
 # A call with this many takes seconds, and the broker reports nothing until it ends.
 _LONG_IMPORT = 10_000
 
@@ -39,6 +37,7 @@ _LONG_IMPORT = 10_000
 @click.option("--id", metavar="ID", help="Made up if absent.")
 @options.namespaces_option
 @options.ordered_option
+@options.language_option
 @click.option("--select", metavar="XPATH", help="Deliver each result of this, not the message.")
 @click.option("--envelope", is_flag=True, help="Deliver each selected element in its ancestors.")
 @click.option("--format", type=click.Choice(["xml", "json"]), help="Of deliveries.  [default: xml]")
@@ -58,14 +57,7 @@ def subscribe(
       xpush subscribe '/order[total > 100]' orders.big --id big
       xpush subscribe '//p:Amt[@Ccy = "CHF"]' swiss --ns p=urn:example:pay
     """
-    # What has its default is left out, so that an older broker takes the rest.
-    body = {name: value for name, value in fields.items() if value not in (None, False)}
-    if sources:
-        body["sources"] = sources
-    if replace and fields["id"]:
-        reply = client.call("PUT", f"{_PATH}/{segment(fields['id'])}", body=body)
-    else:
-        reply = client.post(_PATH, body)
+    reply = client.subscribe(sources=sources or None, replace=replace, **fields)
     if as_json:
         show_json(reply)
         return
@@ -89,10 +81,10 @@ def unsubscribe(client: Client, ids: tuple[str, ...], as_json: bool) -> int:
     removed = []
     for each in ids:
         try:
-            client.call("DELETE", f"{_PATH}/{segment(each)}")
+            client.unsubscribe(each)
             removed.append(each)
         except Refused as refusal:
-            if refusal.problem["status"] != 404:
+            if refusal.status != 404:
                 raise
             complain(f"there is no subscription {each!r}")
     if as_json:
@@ -119,7 +111,7 @@ def subscriptions(
     import_from: str | None,
     encoding: str | None,
     as_json: bool,
-    **query: str | None,
+    **query: Any,
 ) -> None:
     """List subscriptions, or export them to a file, or import them from one.
 
@@ -132,9 +124,9 @@ def subscriptions(
     if import_from is not None:
         if export_to is not None:
             raise click.UsageError("Give --export or --import", click.get_current_context())
-        _import(client, read_entries(Source.named(import_from), encoding), query["topic"], as_json)
+        _import(client, read_rules([Source.named(import_from)], encoding), query["topic"], as_json)
         return
-    items = list(islice(_listing(client, min(limit or _PAGE, _PAGE), query), limit))
+    items = list(islice(client.subscriptions(page_size=min(limit or _PAGE, _PAGE), **query), limit))
     if export_to == "-":
         print(export(items), end="")
     elif export_to is not None:
@@ -144,60 +136,36 @@ def subscriptions(
         show_json(items)
     else:
         show_table(("ID", "TOPIC", "STATUS", "MATCHES", "LAST MATCH", "FILTER"), map(_row, items))
-        for item in filter(lambda item: item["reason"], items):
-            note(f"{item['id']} is {item['status']}: {item['reason']}")
+        for item in items:
+            for trouble in _troubles(item):
+                note(f"{item['id']} {trouble}")
 
 
-def _row(item: dict[str, Any]) -> list[object]:
-    cells = [item[name] for name in ("id", "topic", "status", "matches")]
+def _row(item: Subscription) -> list[object]:
+    cells = item["id"], item["topic"], item["status"], item["matches"]
     return [*cells, short_time(item["last_match"]), item["xpath"]]
 
 
-def _listing(client: Client, size: int, query: dict[str, str | None]) -> Iterator[dict[str, Any]]:
-    page = client.get(_PATH, limit=size, **query)
-    with progress(page["total"], " subscriptions") as advance:
-        while True:
-            yield from page["items"]
-            advance(len(page["items"]))
-            if page["next"] is None:
-                return
-            page = client.get(_PATH, limit=size, after=page["next"], **query)
+def _troubles(item: Subscription) -> Iterator[str]:
+    if item["reason"]:
+        yield f"is {item['status']}: {item['reason']}"
+    if item["errors"]:
+        yield f"had {counted(item['errors'], 'dynamic error')}, the last: {item['last_error']}"
+    if count := item["empty_selects"]:
+        yield f"matched {counted(count, 'message')} of which its select gave nothing"
 
 
-def _import(client: Client, entries: list[Entry], topic: str | None, as_json: bool) -> None:
-    counts = {"created": 0, "replaced": 0}
+def _import(client: Client, rules: Rules, topic: str | None, as_json: bool) -> None:
+    if rules.webhooks:
+        raise ValueError("the file has webhooks, which 'xpush apply' takes")
+    entries = rules.subscriptions or []
     if len(entries) >= _LONG_IMPORT:
         note(f"checking and storing {len(entries):,} subscriptions")
-    defaults = {"topic": topic} if topic else {}
-    with progress(len(entries), " subscriptions") as advance:
-        for part in _parts(entries):
-            try:
-                reply = client.post(f"{_PATH}/bulk", [defaults | entry.fields for entry in part])
-            except Refused as refusal:
-                raise _import_failure(refusal, part, sum(counts.values())) from None
-            for index, warnings in reply["warnings"].items():
-                warn(warnings, part[int(index)].place)
-            counts = {name: count + reply[name] for name, count in counts.items()}
-            advance(len(part))
+    complete(entries, topic, client.me())
+    all_are_named = all("id" in entry.fields for entry in entries)
+    stored = {} if all_are_named else {each["id"]: each for each in client.subscriptions()}
+    counts = store(client, list(by_id(entries, stored).values()))
     if as_json:
         show_json(counts)
     else:
         print(f"created {counts['created']:,}, replaced {counts['replaced']:,}")
-
-
-def _parts(entries: list[Entry]) -> Iterator[list[Entry]]:
-    start = size = 0
-    for index, entry in enumerate(entries):
-        size += len(json.dumps(entry.fields))
-        if size > _BULK_BYTES:
-            yield entries[start : index + 1]
-            start, size = index + 1, 0
-    yield entries[start:]
-
-
-def _import_failure(refusal: Refused, part: list[Entry], stored: int) -> click.ClickException:
-    reason = refusal.message
-    if (index := refusal.problem.get("index")) is not None:
-        reason = f"{part[index].place}: {reason.removeprefix(f'item {index}: ')}"
-    outcome = f"the first {stored:,} were imported" if stored else "nothing was imported"
-    return click.ClickException(f"{reason}; {outcome}")

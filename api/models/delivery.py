@@ -56,6 +56,11 @@ class NewWebhook(Webhook):
     secret: str | None = Field(None, description="Only when it has just been made: keep it.")
 
 
+class WebhookCheck(BaseModel):
+    exists: bool
+    changed: list[str] = Field(description="Those of topic, url and headers that differ.")
+
+
 class WebhookList(BaseModel):
     items: list[Webhook]
     next: str | None = Field(description="Pass as `after` for the next page; null on the last.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from api.models.delivery import NewWebhook, Webhook, WebhookFields, WebhookList
+from api.models.delivery import NewWebhook, Webhook, WebhookCheck, WebhookFields, WebhookList
 from api.routes.context import Broker, Subscriber
 
 router = APIRouter(prefix="/v1/webhooks", tags=["webhooks"])
@@ -45,6 +45,17 @@ async def put_webhook(
     if created:
         response.status_code = 201
     return NewWebhook(**shown)
+
+
+@router.post("/{id}/check")
+async def check_webhook(
+    access: Subscriber, broker: Broker, id: str, fields: WebhookFields
+) -> WebhookCheck:
+    """Checks the body of a PUT, and says what it would change. Nothing is stored or sent."""
+    changed = await broker.service.delivery.webhooks.differences(
+        id, fields.topic, fields.url, access, headers=fields.headers
+    )
+    return WebhookCheck(exists=changed is not None, changed=changed or [])
 
 
 @router.get("/{id}")

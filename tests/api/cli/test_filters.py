@@ -57,7 +57,7 @@ def test_bad_filters_are_refused_by_place(xpush, orders):
     assert "line 1, column 1 is not JSON" in xpush("match", "noted.json", "large.xml").complaint()
     for text, reason in [
         ("/a\n/b[\n", "line 2: "),
-        ("a\t/a\na\t/b\n", "line 2: another filter"),
+        ("a\t/a\na\t/b\n", "line 2 (a): another filter"),
         ('[{"xpath": 1}]', "subscription 1: "),
         ('[{"xpath": "/a", "namespace": {}}]', "namespace"),
         ("# nothing\n", "no filter"),

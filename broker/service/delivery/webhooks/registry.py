@@ -69,19 +69,10 @@ class Webhooks:
     ) -> tuple[WebhookInfo, bool]:
         """Also says whether it is new. One that exists keeps its secret, and its cursor if it keeps
         its topic."""
-        check_name(id, "id")
-        with invalid_field("url"):
-            self._dispatcher.hosts.check_url(url)
-        with invalid_field("headers"):
-            check_own_headers(headers or {})
         async with self._writing:
-            await self._store.catch_up()
-            self._grants.check_read(topic, access)
-            old = self._table.get(id)
+            old = await self._check(id, topic, url, headers or {}, access)
             if old is None:
                 self._check_quota(access)
-            elif not access.owns(old.owner):
-                raise Conflict(f"the id {id!r} is taken", "id")
             webhook = Webhook(
                 id=id,
                 topic=topic,
@@ -96,6 +87,21 @@ class Webhooks:
             await self._write(webhook, old is None, access)
         (info,) = await self._describe([webhook], with_secret=old is None or rotate_secret)
         return info, old is None
+
+    async def differences(
+        self,
+        id: str,
+        topic: str,
+        url: str,
+        access: Access = ADMIN,
+        *,
+        headers: Mapping[str, str] | None = None,
+    ) -> list[str] | None:
+        """Checks as `put` does, but for quotas. Names the fields that differ; None if it is new."""
+        if (old := await self._check(id, topic, url, headers or {}, access)) is None:
+            return None
+        given = {"topic": topic, "url": url, "headers": dict(headers or {})}
+        return [name for name, value in given.items() if getattr(old, name) != value]
 
     async def get(self, id: str, access: Access = ADMIN) -> WebhookInfo:
         return (await self._describe([await self._find(id, access)]))[0]
@@ -137,6 +143,21 @@ class Webhooks:
     async def end_owner(self, owner: str) -> None:
         if ids := [each.id for each in self._owned_by(Access(owner=owner))]:
             await self._store.write(self._table, dict.fromkeys(ids))
+
+    async def _check(
+        self, id: str, topic: str, url: str, headers: Mapping[str, str], access: Access
+    ) -> Webhook | None:
+        """Gives the webhook that this one would replace."""
+        check_name(id, "id")
+        with invalid_field("url"):
+            self._dispatcher.hosts.check_url(url)
+        with invalid_field("headers"):
+            check_own_headers(headers)
+        await self._store.catch_up()
+        self._grants.check_read(topic, access)
+        if (old := self._table.get(id)) is not None and not access.owns(old.owner):
+            raise Conflict(f"the id {id!r} is taken", "id")
+        return old
 
     def _owned_by(self, access: Access) -> list[Webhook]:
         return [each for _, each in self._table.items() if access.owns(each.owner)]

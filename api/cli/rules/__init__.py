@@ -1,0 +1,1 @@
+"""Files of filters, subscriptions and webhooks, and what it takes to make a broker match one."""
