@@ -1,5 +1,7 @@
 #include "broker/xpath/evaluator/document.h"
 
+#include <algorithm>
+
 namespace xpush {
 namespace {
 constexpr size_t kKeptNodes = 1 << 16;  // An index of more is freed after its message.
@@ -19,7 +21,7 @@ void Document::load(const tape::View& view) {
             {name.kind, UriMatch::Exact, false, spelling(name.uri), spelling(name.local)}));
     }
     ++serial;
-    is_indexed_ = false;
+    is_indexed_ = has_ids_ = false;
     if (by_name_.size() > kKeptNodes && count < by_name_.size() / 4) {
         std::vector<uint32_t>().swap(by_name_);
         std::vector<uint32_t>().swap(locals_);
@@ -44,6 +46,21 @@ void Document::index_names() {
     for (uint32_t local : present_) runs[local].start = end += runs[local].size;
     for (uint32_t node = count; node--;) by_name_[--runs[locals_[node]].start] = node;
     is_indexed_ = true;
+}
+
+uint32_t Document::with_id(Text id) {
+    if (!has_ids_) {
+        ids_ = {};
+        for (uint32_t node = 0; node < count; ++node)
+            if (nodes[node].is_id) ids_.push_back(node);
+        std::sort(ids_.begin(), ids_.end(), [this](uint32_t a, uint32_t b) {
+            return std::pair(value(a), a) < std::pair(value(b), b);
+        });
+        has_ids_ = true;
+    }
+    auto found = std::partition_point(ids_.begin(), ids_.end(),
+                                      [&](uint32_t node) { return value(node) < id; });
+    return found != ids_.end() && value(*found) == id ? nodes[*found].parent : 0;
 }
 
 }  // namespace xpush

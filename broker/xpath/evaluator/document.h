@@ -73,11 +73,18 @@ public:
     }
     // Those of them that lie below `node`, its attributes included.
     Slice<const uint32_t> named_below(uint32_t local, uint32_t node) {
+        return named_between(local, node + 1, nodes[node].end);
+    }
+    // Those from `start` up to `end`.
+    Slice<const uint32_t> named_between(uint32_t local, uint32_t start, uint32_t end) {
         Slice<const uint32_t> all = named(local);
-        const uint32_t* first = first_from(all.begin(), all.end(), node + 1);
-        const uint32_t* last = first_from(first, all.end(), nodes[node].end);
+        const uint32_t* first = first_from(all.begin(), all.end(), start);
+        const uint32_t* last = first_from(first, all.end(), end);
         return {first, static_cast<uint32_t>(last - first)};
     }
+
+    // The first element that has this ID, or 0.
+    uint32_t with_id(Text id);
 
     Names& table;
     RecordInfo record;
@@ -103,7 +110,8 @@ private:
     std::vector<NameTest> numbered_;  // By the tape's names.
     std::vector<Run> runs_;           // By the number of a local name.
     std::vector<uint32_t> by_name_, locals_, present_;
-    bool is_indexed_ = false;
+    std::vector<uint32_t> ids_;       // The ID attributes, in the order of their values.
+    bool is_indexed_ = false, has_ids_ = false;
 };
 
 }  // namespace xpush

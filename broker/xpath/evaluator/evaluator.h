@@ -7,8 +7,6 @@
 
 namespace xpush {
 
-class Interpreter;
-
 // A boolean is the number 0 or 1.
 struct Key {
     Text text;
@@ -46,7 +44,8 @@ public:
     Context& context();
 
 private:
-    std::unique_ptr<Interpreter> interpreter_;
+    struct State;
+    std::unique_ptr<State> state_;
 };
 
 }  // namespace xpush

@@ -44,6 +44,13 @@ struct TextCursor {
         while (at < end && is_ascii_digit(*at)) ++at;
         return since(start);
     }
+    // The next run of characters other than white space; empty at the end.
+    Text take_word() {
+        skip_spaces();
+        const char* start = at;
+        while (at < end && !is_space(*at)) ++at;
+        return since(start);
+    }
     bool skip_spaces() {
         const char* start = at;
         while (at < end && is_space(*at)) ++at;

@@ -22,9 +22,6 @@ struct Focus {
     Item item;  // Its type is Type::Item if there is none.
     uint32_t position, size;
     const Variable* variables;
-    // An enclosing expression with this focus is being remembered for the ancestor this many
-    // levels up, so a part of it gains nothing by being remembered for a lower one.
-    uint8_t remembered_level = 0;
 };
 
 enum Trait : uint8_t {

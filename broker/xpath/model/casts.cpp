@@ -229,4 +229,14 @@ Item cast(Context& context, Item value, Type target) {
     fail(code, "'%s' is not a valid %s", Shown(string_of(context, value)).chars, name_of(target));
 }
 
+Sequence cast_to_list(Context& context, Item value, Type member) {
+    if (value.type != Type::Untyped && !value.is(Type::String))
+        fail(kWrongType, "%s cannot be cast to a list", name_of(value.type));
+    SequenceBuilder members(context);
+    TextCursor in(without_outer_spaces(value.text()));
+    do members.add(cast(context, text_item(in.take_word()), member));
+    while (!in.done());
+    return members.finish();
+}
+
 }  // namespace xpush

@@ -84,6 +84,14 @@ Text string_of(Context& context, Item item) {
     return context.copy(out);
 }
 
+double read_item(Context& context, Item item, Reading reading) {
+    if (reading == Reading::Number && is_numeric(item.type)) return item.to_double();
+    if (reading == Reading::Number && item.type == Type::Boolean) return item.boolean;
+    Text text = item.is_message_node() ? context.message->value(item.size) : string_of(context, item);
+    context.spend(4 + text.size() / 4);
+    return read_as(reading, text);
+}
+
 bool truth_of(Sequence sequence) {
     if (sequence.empty()) return false;
     Item first = sequence[0];

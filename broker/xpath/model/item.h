@@ -54,6 +54,10 @@ struct Item {
     }
     Slice<const Sequence> array() const { return {members, size}; }
     bool is_message_node() const { return type == Type::Node && !tag && !tree; }
+    // Whether it is sure to point to nothing on a heap.
+    bool is_self_contained() const {
+        return type == Type::Node ? !tree : type == Type::Boolean || (is_numeric(type) && !tag);
+    }
 };
 
 // The items that need no heap. Context makes the others.

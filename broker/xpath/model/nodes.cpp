@@ -1,4 +1,3 @@
-// build: cold
 #include "broker/xpath/model/nodes.h"
 
 #include <algorithm>
@@ -28,6 +27,33 @@ int document_order(Context& context, Item left, Item right) {
         return context.rank_of(left.tree) < context.rank_of(right.tree) ? -1 : 1;
     if (left.size != right.size) return left.size < right.size ? -1 : 1;
     return static_cast<int>(left.tag) - static_cast<int>(right.tag);
+}
+
+void sort_nodes(Context& context, List<uint32_t>& nodes) {
+    if (std::adjacent_find(nodes.begin(), nodes.end(), std::greater_equal<>()) == nodes.end()) return;
+    context.spend(8 * int64_t{nodes.size});
+    std::sort(nodes.begin(), nodes.end());
+    nodes.size = std::unique(nodes.begin(), nodes.end()) - nodes.begin();
+}
+
+Sequence in_document_order(Context& context, Sequence nodes) {
+    if (nodes.size() < 2) return nodes;
+    context.spend(nodes.size());
+    List<uint32_t> indexes(context);
+    indexes.reserve(nodes.size());
+    for (Item node : nodes)
+        if (node.is_message_node()) indexes.add(node.size);
+    if (indexes.size == nodes.size()) {
+        sort_nodes(context, indexes);
+        return Sequence::of_nodes(indexes.items, indexes.size);
+    }
+    SequenceBuilder items(context);
+    items.append(nodes);
+    context.spend(30 * int64_t{items.size});
+    std::sort(items.begin(), items.end(), [&](Item a, Item b) { return document_order(context, a, b) < 0; });
+    auto is_same = [&](Item a, Item b) { return !document_order(context, a, b); };
+    items.size = std::unique(items.begin(), items.end(), is_same) - items.begin();
+    return items.finish();
 }
 
 Sequence namespaces_of(Context& context, Item element) {

@@ -11,6 +11,10 @@ QName name_of(Context& context, Item node);
 Text value_of(Context& context, Item node);
 // Negative, zero or positive.
 int document_order(Context& context, Item left, Item right);
+// The nodes in document order, each once.
+Sequence in_document_order(Context& context, Sequence nodes);
+// Sorts a tree's nodes and drops the repeats.
+void sort_nodes(Context& context, List<uint32_t>& nodes);
 // The namespace nodes of an element. Each one's local name is its prefix, and its value the URI.
 Sequence namespaces_of(Context& context, Item element);
 
