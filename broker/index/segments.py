@@ -29,7 +29,7 @@ from broker.xml.reader import Reader
 from broker.xpath.syntax.tree import NodeTest
 
 # Raise this when columns are laid out differently, or a message would be read differently.
-LAYOUT = 2
+LAYOUT = 3
 # A tail of this size is scanned in about a millisecond.
 TAIL_MESSAGES = 256
 TAIL_BYTES = 512 << 10

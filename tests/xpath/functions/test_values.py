@@ -3,13 +3,12 @@ import random
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
-from lxml import etree
 
 from broker.xpath.functions.values import READINGS, number_of, string_of
 
 
-def test_numbers_are_read_to_the_same_bit_as_by_lxml():
-    pick, root = random.Random(1), etree.Element("a")
+def test_numbers_are_read_as_the_nearest_double():
+    pick = random.Random(1)
     for _ in range(3000):
         whole, fraction = (
             "".join(pick.choices("00123456789", k=pick.randint(0, 24))) for _ in "ab"
@@ -17,7 +16,7 @@ def test_numbers_are_read_to_the_same_bit_as_by_lxml():
         text = (
             f"{pick.choice(['', '-', ' '])}{whole}1.{fraction}{pick.choice(['', '', 'e7', 'E-30'])}"
         )
-        assert number_of(text) == root.xpath("number($text)", text=text), text
+        assert number_of(text) == float(text), text
 
 
 @pytest.mark.parametrize(
