@@ -61,4 +61,27 @@ private:
     size_t held_ = 0;
 };
 
+// A growing array in an arena, for types that can be copied as bytes.
+template <class T>
+class ArenaList : public Slice<T> {
+public:
+    explicit ArenaList(Arena& arena) : arena_(arena) {}
+
+    void push(T item) {
+        if (this->size == capacity_) {
+            T* old = std::exchange(this->items, arena_.array<T>(capacity_ = 2 * capacity_ + 4).items);
+            if (old) std::memcpy(static_cast<void*>(this->items), old, this->size * sizeof(T));
+        }
+        this->items[this->size++] = item;
+    }
+    template <class Range>
+    void append(const Range& range) {
+        for (T item : range) push(item);
+    }
+
+private:
+    Arena& arena_;
+    uint32_t capacity_ = 0;
+};
+
 }  // namespace xpush

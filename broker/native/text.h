@@ -19,6 +19,7 @@ struct Slice {
     T& operator[](size_t index) const { return items[index]; }
     T& back() const { return items[size - 1]; }
     bool empty() const { return size == 0; }
+    Slice from(uint32_t start) const { return {items + start, size - start}; }
 };
 
 inline bool is_space(char c) { return c == ' ' || c == '\n' || c == '\t' || c == '\r'; }

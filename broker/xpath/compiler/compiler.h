@@ -21,11 +21,15 @@ struct CompileOptions {
 
 struct Compiled {
     const Expr* expr;
+    const Expr* written;
     Language language;
 };
 
 // The tree is in the arena, and points into `text` and `scope`. Throws StaticError.
 Compiled compile(Text text, const Scope& scope, const CompileOptions& options, Arena& arena);
+
+// The typed tree of one as written, which it leaves as it is. Throws StaticError.
+const Expr* typed(const Expr* written, Language language, Arena& arena);
 
 // As XPath text, for a reader. `names` is needed for an interned expression. Without `prefixes`,
 // or for a namespace that it lacks, a name is written as Q{uri}name.

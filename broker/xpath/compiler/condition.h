@@ -54,6 +54,7 @@ struct Condition {
     };
 
     Kind kind = Kind::True;
+    uint32_t size = 1;  // The nodes of the tree.
     Slice<const Condition* const> parts;
     DownPath path;
     Test test;

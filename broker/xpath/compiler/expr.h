@@ -1,8 +1,10 @@
 // The one form of an expression, for both languages.
 //
-// The parser builds it as written. The language's front end then makes it typed, in place: it
-// inserts conversions, folds constants and fills in what each node depends on. Graph interns it.
+// The parser builds it as written. The language's front end makes a typed tree of that: it inserts
+// conversions, folds constants and fills in what each node depends on. Graph interns the result.
 #pragma once
+
+#include <initializer_list>
 
 #include "broker/native/arena.h"
 #include "broker/xpath/evaluator/names.h"
@@ -63,6 +65,19 @@ enum class Op : uint8_t {
     Matches,  // A string; value is the pattern's source. 3.1 has it too, for a constant pattern.
 };
 
+// For the Python side.
+constexpr const char* kOpNames[] = {
+    "literal", "sequence", "range", "context-item", "root", "variable", "position", "last",
+    "path", "step", "filter", "simple-map", "union", "intersect", "except",
+    "and", "or", "not", "truth", "general-comparison", "value-comparison", "node-comparison",
+    "arithmetic", "negate", "plus", "if", "for", "let", "some", "every",
+    "sequence-type", "instance-of", "treat", "cast", "castable",
+    "call", "function-name", "inline-function", "dynamic-call", "placeholder", "map", "square-array",
+    "curly-array", "lookup", "read", "matches",
+};
+constexpr int kOpCount = static_cast<int>(Op::Matches) + 1;
+static_assert(sizeof kOpNames / sizeof *kOpNames == kOpCount);
+
 enum Flag : uint8_t {
     kUsesItem = 1,      // The context item, or at least its tree.
     kUsesPosition = 2,  // position() or last().
@@ -90,8 +105,7 @@ struct Expr {
     uint16_t free_variables;  // How many of the innermost bindings it may read.
     uint32_t size;            // The nodes of the tree, saturating.
     uint32_t references;      // Once interned.
-    // Byte offsets in the text, until interned: where an error points, and the whole of it.
-    uint32_t at, start, end;
+    uint32_t at;              // As written: the byte offset at which an error points.
     uint32_t index;
     Slice<Expr*> operands;
     union {
@@ -109,6 +123,16 @@ struct Expr {
     bool is_one(Type base) const { return is_single() && is_a(type, base); }
     bool has_test() const { return op == Op::Step || op == Op::SequenceType; }
 };
+
+// A node with no type yet. The operands must be in the arena.
+inline Expr* new_expr(Arena& arena, Op op, uint32_t at, Slice<Expr*> operands = {}) {
+    Expr* expr = new (arena.allocate(sizeof(Expr))) Expr{op};
+    expr->at = at, expr->operands = operands;
+    return expr;
+}
+inline Expr* new_expr(Arena& arena, Op op, uint32_t at, std::initializer_list<Expr*> operands) {
+    return new_expr(arena, op, at, arena.copy(operands.begin(), operands.size()));
+}
 
 // Whether it can raise a dynamic error, which nothing in the 1.0 dialect can.
 inline bool may_fail(const Expr* expr) { return expr->has(kMayFail); }
