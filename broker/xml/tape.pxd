@@ -67,7 +67,7 @@ cdef class Tape:
     cdef readonly uint32_t generation
     cdef Cdata* cdata
     cdef uint32_t cdata_count
-    cdef bint is_xml_1_1  # Then values may hold control characters, though never NUL.
+    cdef readonly bint is_xml_1_1  # Then values may hold control characters, though never NUL.
 
     # For the scanner, which fills the tape. Each method returns false if memory has run out.
     cdef uint32_t name_text_size

@@ -1,7 +1,9 @@
 #include "broker/xpath/evaluator/evaluator.h"
 
 #include "broker/xpath/evaluator/interpreter.h"
+#include "broker/xpath/functions/library/serialization.h"
 #include "broker/xpath/model/conversions.h"
+#include "broker/xpath/model/nodes.h"
 
 namespace xpush {
 namespace {
@@ -14,6 +16,23 @@ Key key_of(Context& context, Item item) {
     if (is_date(item.type)) return {{}, order_key(seconds_of(*item.date))};
     if (item.is(Type::Duration)) return {{}, order_key(seconds_of(*item.duration))};
     return {string_of(context, item), 0};
+}
+
+Result result_of(Context& context, Item item) {
+    using Kind = Result::Kind;
+    if (item.is_message_node()) return {Kind::Node, item.size, {}, 0};
+    if (item.is(Type::Function)) return {Kind::Json, 0, library::selected_json(context, item), 0};
+    if (item.type == Type::Node && kind_of(context, item) <= NodeKind::Element) {
+        library::Output out(context);
+        library::serialize_as_markup(item, library::Method::Xml, {}, out);
+        return {Kind::Markup, 0, out.finish().text(), 0};
+    }
+    Text text = string_of(context, item);
+    // The reader will copy the text, however many results share it here.
+    context.hold(text.size());
+    if (item.type == Type::Boolean) return {Kind::Boolean, 0, text, double(item.boolean)};
+    if (item.is(Type::Decimal)) return {item.is(Type::Integer) ? Kind::Integer : Kind::Decimal, 0, text, 0};
+    return is_numeric(item.type) ? Result{Kind::Double, 0, text, item.number} : Result{Kind::Text, 0, text, 0};
 }
 
 }  // namespace
@@ -80,8 +99,6 @@ Evaluator::Evaluator(Graph& graph, Document& document, Budget& budget)
     : state_(std::make_unique<State>(graph, document, budget)) {}
 Evaluator::~Evaluator() = default;
 
-Context& Evaluator::context() { return state_->interpreter; }
-
 void Evaluator::begin_message() {
     state_->forget();
     state_->begin_call();
@@ -110,8 +127,12 @@ Evaluation Evaluator::evaluate(const Expr* interned, uint32_t node) {
     State& state = *state_;
     state.begin_call();
     Evaluation result{};
-    result.outcome = state.attempt(
-        [&] { result.value = state.interpreter.evaluate(*interned, {node_item(node), 1, 1, nullptr}); });
+    result.outcome = state.attempt([&] {
+        Sequence value = state.interpreter.evaluate(*interned, {node_item(node), 1, 1, nullptr});
+        Result* items = state.interpreter.allocate_array<Result>(value.size());
+        for (uint32_t n = 0; n < value.size(); ++n) items[n] = result_of(state.interpreter, value[n]);
+        result.items = {items, value.size()};
+    });
     if (result.outcome == Outcome::Error) result.error = state.error;
     return result;
 }

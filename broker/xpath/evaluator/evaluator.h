@@ -21,9 +21,20 @@ struct Keys {
     Text error;  // "FORG0001: ..."
 };
 
+// An item as the world outside the evaluator sees it.
+struct Result {
+    // Markup is an element or a document that the expression has made.
+    enum class Kind : uint8_t { Node, Text, Boolean, Integer, Decimal, Double, Json, Markup };
+
+    Kind kind;
+    uint32_t node;  // Of the message. Every other kind has a text, in XPath 3.1's form.
+    Text text;
+    double number;  // For a Boolean or a Double.
+};
+
 struct Evaluation {
     Outcome outcome;
-    Sequence value;
+    Slice<const Result> items;
     Text error;
 };
 
@@ -40,8 +51,6 @@ public:
     Keys keys(const Expr* interned, uint32_t node);
     // The whole value, which is valid until the next call.
     Evaluation evaluate(const Expr* interned, uint32_t node);
-    // For reading the items of that value.
-    Context& context();
 
 private:
     struct State;

@@ -80,9 +80,8 @@ Document* Context::add_tree(const tape::View& view) {
     size_t bytes = 2 * sizeof(Document) + view.name_count * kBytesPerName;
     for (uint32_t name = 0; name < view.name_count; ++name)
         bytes += view.names[name].local.length + view.names[name].uri.length;
-    require_memory(bytes);
+    hold(bytes);
     spend(bytes / 8);
-    tree_bytes_ += bytes;
     trees_.push_back(nullptr);
     Document* tree = trees_.back() = new Document(message->table);
     tree->load(view);
@@ -95,7 +94,7 @@ size_t Context::rank_of(const Document* tree) const { return tree ? tree->serial
 void Context::drop_trees() {
     for (Document* tree : trees_) delete tree;
     trees_.clear();
-    tree_bytes_ = 0;
+    held_bytes_ = 0;
 }
 
 DateTime Context::now() {

@@ -43,8 +43,10 @@ public:
     // Gives up unless this many more bytes fit. Call it before growing a std::string or a
     // std::vector to more than a small multiple of the arguments' size.
     void require_memory(size_t bytes) {
-        if (bytes > budget.memory || heap.size() + tree_bytes_ + bytes > budget.memory) give_up();
+        if (bytes > budget.memory || heap.size() + held_bytes_ + bytes > budget.memory) give_up();
     }
+    // Counts memory outside the heap, until `drop_trees`.
+    void hold(size_t bytes) { require_memory(bytes), held_bytes_ += bytes; }
     // Gives up if the C++ stack is nearly used up. Call it in whatever recurses over a value.
     void check_stack() {
         if (static_cast<const char*>(__builtin_frame_address(0)) < stack_limit_) give_up();
@@ -99,7 +101,7 @@ private:
 
     const char* stack_limit_ = nullptr;
     std::vector<Document*> trees_;
-    size_t tree_bytes_ = 0;
+    size_t held_bytes_ = 0;
     uint64_t now_serial_ = 0;
     int64_t now_ = 0;
 };

@@ -17,14 +17,17 @@ public:
 
     void write_json(Sequence value) {
         context_.check_stack();
-        if (value.size() > 1) fail("SERE0023", "JSON has no sequences: use an array");
+        if (value.size() > 1) return write_json_sequence(value);
         if (value.empty()) return void(out_ << "null");
         Item item = value[0];
         if (item.type == Type::Map) return write_json_object(*item.map);
         if (item.type == Type::Array) return write_array(item, &ValueWriter::write_json);
         if (item.type == Type::Function) fail("SERE0021", "JSON has no functions");
-        if (is_numeric(item.type) && !std::isfinite(item.to_double()))
-            fail("SERE0020", "JSON has no NaN or infinity");
+        bool is_not_finite = is_numeric(item.type) && !std::isfinite(item.to_double());
+        bool is_leaf = item.type == Type::Node && kind_of(context_, item) > NodeKind::Element;
+        if (parameters_.is_lenient && (is_not_finite || is_leaf))
+            return write_mapped_string(string_of(context_, item));
+        if (is_not_finite) fail("SERE0020", "JSON has no NaN or infinity");
         if (is_numeric(item.type) || item.type == Type::Boolean)
             return void(out_ << string_of(context_, item));
         if (item.type != Type::Node) return write_mapped_string(string_of(context_, item));
@@ -40,6 +43,12 @@ public:
     }
 
 private:
+    void write_json_sequence(Sequence items) {
+        if (!parameters_.is_lenient) fail("SERE0023", "JSON has no sequences: use an array");
+        for (uint32_t n = 0; n < items.size(); ++n) out_ << (n ? ',' : '['), write_json(items[n]);
+        out_ << ']';
+    }
+
     void write_array(Item array, void (ValueWriter::*write_member)(Sequence)) {
         out_ << '[';
         for (uint32_t n = 0; n < array.size; ++n)
@@ -176,4 +185,13 @@ const Function kFunctions[] = {{"serialize(item()*; item()?) as string", seriali
 const Library registration(kFunctions);
 
 }  // namespace
+
+Text selected_json(Context& context, Item value) {
+    SerializationParameters parameters;
+    parameters.is_lenient = true;
+    Output out(context);
+    ValueWriter(parameters, out).write_json(value);
+    return out.finish().text();
+}
+
 }  // namespace xpush::library
