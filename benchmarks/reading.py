@@ -13,8 +13,11 @@ from lxml import etree
 from benchmarks import corpora
 from benchmarks.measuring import against_parse, figure, parse, print_table, seconds
 from broker.xml.reader import INSTRUCTION_SETS, Reader
+from broker.xml.serializer import JsonWriter
 
 MOST_MESSAGES = 8000
+DOCTYPE = '<!DOCTYPE cXML SYSTEM "http://xml.cxml.org/schemas/cXML/1.2.014/cXML.dtd">\n'
+SUBSET = '<!DOCTYPE a [<!ENTITY e "x">]>'
 
 # Each shape at a scale of n, with the smaller scale.
 SHAPES: dict[str, tuple[Callable[[int], str], int]] = {
@@ -37,22 +40,33 @@ def corpus_row(corpus: corpora.Corpus) -> list[str]:
         (reader, messages),
         *((Reader(instruction_set=each), messages) for each in INSTRUCTION_SETS[1:]),
         (Reader(), [text.encode("utf-16") for text in texts]),
-        (Reader(), [f"<!DOCTYPE a>{text}".encode() for text in texts]),
+        (Reader(), [(SUBSET + text).encode() for text in texts]),
     ]
     timings = [against_parse(each.read, sent) for each, sent in trials]
+    scanned = 1 - reader.parsed / len(messages)
+    timings.append(against_parse(lambda each: JsonWriter(reader.read(each)).text_of(0), messages))
     return [
         corpus.name,
         f"{sum(map(len, messages)) // len(messages):,}",
-        f"{1 - reader.parsed / len(messages):.0%}",
+        f"{scanned:.0%}",
         figure(timings[0].microseconds),
         *(figure(timing.parses) for timing in timings),
+        figure(doctype_cost(texts)),
     ]
+
+
+def doctype_cost(texts: list[str]) -> float:
+    """Reading with an external DTD's name, as a multiple of reading without."""
+    reader, times = Reader(), []
+    for start in ("", DOCTYPE) * 5:
+        times.append(seconds(reader.read, [(start + text).encode() for text in texts]))
+    return min(times[1::2]) / min(times[::2])
 
 
 def shape_row(name: str) -> list[str]:
     shape, scale = SHAPES[name]
     row = [name, f"{scale:,}"]
-    for start in ("", "<!DOCTYPE a>"):
+    for start in ("", SUBSET):
         messages = [(start + shape(n)).encode() for n in (scale, 10 * scale)]
         times = (min(seconds(Reader().read, [each]) for _ in range(3)) for each in messages)
         row += [figure(each * 1000) for each in times]
@@ -60,12 +74,13 @@ def shape_row(name: str) -> list[str]:
 
 
 def main(names: list[str]) -> None:
+    routes = [*INSTRUCTION_SETS, "As UTF-16", "With an internal subset", "Read, and as JSON"]
     print_table(
-        ["Corpus", "Bytes", "Scanned", "µs", *INSTRUCTION_SETS, "As UTF-16", "With a DOCTYPE"],
+        ["Corpus", "Bytes", "Scanned", "µs", *routes, "With a DOCTYPE, times without"],
         (corpus_row(corpora.load(name, MOST_MESSAGES)) for name in names or corpora.GENERATED),
     )
     print_table(
-        ["What grows", "From", "ms", "ms at 10 times", "With a DOCTYPE", "At 10 times"],
+        ["What grows", "From", "ms", "ms at 10 times", "With an internal subset", "At 10 times"],
         map(shape_row, SHAPES),
     )
 

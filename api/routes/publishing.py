@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 from urllib.parse import parse_qsl
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Query, Request, Response
+from fastapi import Header as HttpHeader
 from pydantic import TypeAdapter, ValidationError
 
 from api.models.base import Namespaces
@@ -17,8 +18,10 @@ from api.settings import Settings
 from api.uploads import MessageSource, batches_of, bounded_body, compression_of
 from broker import FilterError
 from broker.routing.records import Header
+from broker.service import Service
 from broker.service.access import Access
-from broker.service.publishing import Publishing, Unreadable
+from broker.service.delivery import idempotency
+from broker.service.publishing import Unreadable
 from broker.streaming import Splitter
 from broker.streaming.input.bodies import MessageCollector, MessageTooLarge
 from broker.streaming.input.options import Options
@@ -45,6 +48,10 @@ class _Shape:
     envelope: bool
     many: bool
 
+    @property
+    def streams(self) -> bool:
+        return bool(self.split or self.many)
+
 
 @router.post(
     "/v1/messages",
@@ -55,6 +62,7 @@ async def publish(
     access: Publisher,
     broker: Broker,
     request: Request,
+    response: Response,
     key: Annotated[str | None, Query(description="Messages of one key keep their order.")] = None,
     topic: Annotated[str | None, Query(description="An input; by default the first.")] = None,
     split: Annotated[
@@ -70,6 +78,10 @@ async def publish(
     many: Annotated[
         bool, Query(description="The body is several documents, one after another.")
     ] = False,
+    idempotency_key: Annotated[
+        str | None,
+        HttpHeader(description="A repeat under this key stores nothing, and gets the first reply."),
+    ] = None,
 ) -> Published:
     """The body is the XML, and 202 means that it is stored.
 
@@ -78,53 +90,66 @@ async def publish(
     """
     if envelope and not split:
         raise Problem(422, "envelope needs split, which selects the elements", field="envelope")
-    publishing, shape = broker.service.publishing, _Shape(split, namespaces, envelope, many)
-    topic = publishing.input_topic(topic or None, access)
+    shape = _Shape(split, namespaces, envelope, many)
+    topic = broker.service.publishing.input_topic(topic or None, access)
     key_bytes, headers = _key_and_headers(request) if key or header else (None, [])
     sent_type = request.headers.get("content-type", _DEFAULT_TYPE)
     if sent_type.lower() != _DEFAULT_TYPE and content_type_of(headers) is None:
         headers.append(("content-type", sent_type.encode("latin-1")))
     template = Message(None, key_bytes, _as_split(headers) if split else headers)
-    reply = Published(topic=topic, published=0, partition=None, offset=None)
+    storing = _Storing(broker.service, access, topic, idempotency_key)
     batches = _batches(request, shape, broker.settings, headers)
     try:
-        await _store(batches, template, publishing, access, reply)
+        await storing.store(batches, template, is_single=not shape.streams)
     except REFUSALS as error:
-        raise _refusal(error, shape, reply) from None
+        raise _refusal(error, shape, storing.reply) from None
     finally:
         await batches.aclose()
-    return reply
+    if storing.once and storing.once.is_repeat:
+        response.headers["Idempotent-Replayed"] = "true"
+    return storing.reply
 
 
-async def _store(
-    batches: AsyncIterator[list[bytes]],
-    template: Message,
-    publishing: Publishing,
-    access: Access,
-    reply: Published,
-) -> None:
-    """Counts in `reply` what is stored, also if it raises."""
+class _Storing:
+    """Stores one request's batches. `reply` counts what is stored, also after an error."""
 
-    async def append(messages: Sequence[Message]) -> None:
-        last = (await publishing.publish(messages, reply.topic, access))[-1]
-        reply.published += len(messages)
-        reply.partition, reply.offset = last.partition, last.offset
+    def __init__(self, service: Service, access: Access, topic: str, key: str | None) -> None:
+        self._publishing, self._access = service.publishing, access
+        self.once = None if key is None else service.delivery.idempotent(key, topic, access)
+        self.reply = Published(topic=topic, published=0, partition=None, offset=None)
 
-    async for batch in batches:
-        messages = [Message(value, template.key, template.headers) for value in batch]
-        try:
-            await append(messages)
-        except Unreadable as error:
-            if error.index:
-                await append(messages[: error.index])
-            raise
+    async def store(
+        self, batches: AsyncIterator[list[bytes]], template: Message, is_single: bool
+    ) -> None:
+        async for batch in batches:
+            messages = [Message(value, template.key, template.headers) for value in batch]
+            try:
+                await self._append(messages, is_last=is_single)
+            except Unreadable as error:
+                if error.index:
+                    await self._append(messages[: error.index], is_last=False)
+                raise
+        if self.once and not is_single:
+            await self._append([], is_last=True)
+
+    async def _append(self, messages: Sequence[Message], is_last: bool) -> None:
+        reply, once = self.reply, self.once
+        if once:
+            await self._publishing.prepare(messages, reply.topic, self._access)
+            await once.append(messages, last=is_last)
+            reply.published = once.published
+            reply.partition, reply.offset = once.partition, once.offset
+        else:
+            last = (await self._publishing.publish(messages, reply.topic, self._access))[-1]
+            reply.published += len(messages)
+            reply.partition, reply.offset = last.partition, last.offset
 
 
 def _refusal(error: Exception, shape: _Shape, reply: Published) -> Problem:
     problem = Problem(413, str(error)) if isinstance(error, MessageTooLarge) else problem_of(error)
     if isinstance(error, Unreadable) and shape.many and not shape.split:
         problem.detail = f"document {reply.published + 1}: {problem.detail}"
-    if shape.split or shape.many:
+    if shape.streams and problem.members.get("field") != idempotency.HEADER:
         problem.detail += f" (messages published before this: {reply.published})"
         problem.members["published"] = reply.published
     _drop_tracebacks(error)
@@ -175,8 +200,8 @@ def _batches(
     request: Request, shape: _Shape, settings: Settings, headers: list[Header]
 ) -> AsyncGenerator[list[bytes], None]:
     compression, limit = compression_of(request), settings.message_bytes
-    body = request.stream() if shape.split or shape.many else bounded_body(request, limit)
-    if compression == "none" and not (shape.split or shape.many):
+    body = request.stream() if shape.streams else bounded_body(request, limit)
+    if compression == "none" and not shape.streams:
         return _whole(body)
     reading: dict[str, Any] = {
         "limits": settings.limits(),
@@ -192,7 +217,7 @@ def _batches(
         source = _splitter(shape.split, shape, settings, reading)
     else:
         source = MessageCollector(Options(**reading))
-    if (shape.split or shape.many) and compression != "deflate":
+    if shape.streams and compression != "deflate":
         compression = "detect"
     return batches_of(request, body, compression, source, limit)
 

@@ -243,7 +243,7 @@ async def test_matches_that_wait_to_be_shared_keep_their_own_times(embedded, mon
 async def test_kafkas_own_compaction_changes_no_subscription(replicated):
     site, clients = replicated, Clients(replicated.kafka)
     topic = site.topics.subscriptions
-    eager = {"segment_ms": 50, "min_cleanable_dirty_ratio": 0, "delete_retention_ms": 0}
+    eager = {"segment_ms": 50, "min_cleanable_dirty_ratio": 0}
     clients.create(topic, cleanup_policy="compact", **eager)
     log = site.log()
     service = await site.start(log)
@@ -261,7 +261,7 @@ async def test_kafkas_own_compaction_changes_no_subscription(replicated):
 
     async def compacted():
         await service.keys.put("roll", {})
-        keys = [key async for entries in reader.subscriptions.read(0) for _, key, _ in entries]
+        keys = [k async for part in reader.subscriptions.read(0) for _, k, value in part if value]
         return "subscription/won/loser" not in keys
 
     async with site.opened() as reader:

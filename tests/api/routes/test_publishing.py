@@ -215,3 +215,30 @@ def test_keys_and_headers_keep_the_bytes_that_were_sent(server):
     assert base64.b64decode(first["headers_base64"]["n"]) == b"\xff"
     assert second["headers"] == {"n": "a é"}
     assert problem(server.post(f"{PATH}?header=%FF:a", content=ORDER), 422)["field"] == "header"
+
+
+@pytest.mark.parametrize(
+    ("query", "count"), [({}, 1), ({"many": True}, 1), ({"split": "//entry"}, 2500)]
+)
+def test_a_repeat_under_an_idempotency_key_stores_nothing(server, query, count):
+    def post(body, key="k", **headers):
+        headers["Idempotency-Key"] = key
+        return server.post(PATH, content=body, params=query, headers=headers)
+
+    body = batch(2500)
+    first, repeat = post(body), post(gzip.compress(body), **{"Content-Encoding": "gzip"})
+    assert first.json() == repeat.json()
+    assert first.json()["published"] == count
+    assert [each.headers.get("Idempotent-Replayed") for each in (first, repeat)] == [None, "true"]
+    for other in (batch(2499), batch(2501)):
+        refusal = problem(post(other), 422)
+        assert (refusal["field"], refusal.get("published")) == ("Idempotency-Key", None)
+    assert problem(post(body, key=""), 422)["field"] == "Idempotency-Key"
+    assert len(server.records("xml.in")) == count
+
+
+def test_a_refused_file_goes_on_under_its_key_once_it_is_mended(server):
+    sending = {"params": {"many": True}, "headers": {"Idempotency-Key": "k"}}
+    assert problem(server.post(PATH, content=b"<a/><b>&</b>", **sending), 400)["published"] == 1
+    assert server.post(PATH, content=b"<a/><b/>", **sending).json()["published"] == 2
+    assert stored(server) == [b"<a/>", b"<b/>"]

@@ -48,7 +48,7 @@ class Dispatcher:
         self._task: asyncio.Task[None] | None = None
         self._changed = asyncio.Event()
         # By stream: the senders, and their progress as it was last stored.
-        self._running: dict[str, tuple[Sender, asyncio.Task[None]]] = {}
+        self._running: dict[str, Sender] = {}
         self._stored: dict[str, Progress] = {}
         self.webhooks.listeners.append(self._webhook_changed)
         self.replays.listeners.append(lambda *_: self._changed.set())
@@ -56,7 +56,7 @@ class Dispatcher:
     def progress(self, webhook: Webhook) -> Progress:
         """Catch up with the cursors first."""
         if running := self._running.get(webhook.stream):
-            return running[0].progress
+            return running.progress
         return Progress(**self._cursors.webhooks.get(webhook.stream, {}))
 
     def start(self) -> None:
@@ -75,7 +75,7 @@ class Dispatcher:
     def _webhook_changed(self, _: str, old: Webhook | None, new: Webhook | None) -> None:
         """At once, so that nothing more is sent to a URL that has been changed or deleted."""
         if old is not None and (running := self._running.get(old.stream)):
-            running[1].cancel()
+            running.cancel()
         self._changed.set()
 
     async def _run(self) -> None:
@@ -113,19 +113,21 @@ class Dispatcher:
         await self._store.catch_up()
         wanted = {each.stream: each for _, each in self.webhooks.items()}
         for stream in wanted.keys() | self._running.keys():
-            webhook, running = wanted.get(stream), self._running.get(stream)
-            if running is not None:
-                sender, task = running
-                if sender.webhook is webhook and sender.replay_wanted == self.replays.get(stream):
+            webhook, sender = wanted.get(stream), self._running.get(stream)
+            if sender is not None:
+                request = self.replays.get(stream)
+                if sender.webhook is webhook and (
+                    sender.is_sending or sender.replay_wanted == request
+                ):
+                    sender.replay_wanted = request
                     continue
-                task.cancel()
-                await asyncio.wait([task])
+                sender.cancel()
+                await asyncio.wait([sender.task])
             if webhook is None:
                 del self._running[stream], self._stored[stream]
             elif self.webhooks.get(webhook.id) is webhook:
-                sender = Sender(shared, webhook, self.progress(webhook))
+                sender = self._running[stream] = Sender(shared, webhook, self.progress(webhook))
                 self._stored.setdefault(stream, replace(sender.progress))
-                self._running[stream] = sender, asyncio.create_task(sender.run())
         await self._cursors.write("webhooks", dict.fromkeys(stored - wanted.keys()))
         if left_over := requested - wanted.keys():
             await self._store.write(self.replays, dict.fromkeys(left_over))
@@ -147,7 +149,7 @@ class Dispatcher:
     async def _store_progress(self) -> None:
         changed = {
             stream: replace(sender.progress)
-            for stream, (sender, _) in self._running.items()
+            for stream, sender in self._running.items()
             if sender.progress != self._stored[stream]
         }
         fields: dict[str, Fields | None] = {key: asdict(each) for key, each in changed.items()}
@@ -155,9 +157,9 @@ class Dispatcher:
         self._stored |= changed
 
     async def _stand_down(self) -> None:
-        tasks = [task for _, task in self._running.values()]
-        for task in tasks:
-            task.cancel()
+        tasks = [sender.task for sender in self._running.values()]
+        for sender in self._running.values():
+            sender.cancel()
         try:
             if tasks:
                 await asyncio.wait(tasks)

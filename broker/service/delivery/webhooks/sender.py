@@ -64,20 +64,30 @@ class _Failure(Exception):
 
 
 class Sender:
-    """Keeps `progress` up to date. It can be cancelled at any moment."""
+    """Starts at once, and keeps `progress` up to date. It can be cancelled at any moment.
+
+    While `is_sending`, that would make it repeat a record. It then looks at `replay_wanted` itself.
+    """
 
     def __init__(self, shared: Shared, webhook: Webhook, progress: Progress) -> None:
         self.webhook = webhook
         self.progress = progress
         self.replay_wanted = shared.replay_wanted(webhook.stream)
+        self.is_sending = False
         self._shared = shared
         self._log = shared.log
         self._signer = Signer(webhook, routed=not shared.log.topics.is_input(webhook.topic))
         self._failures = 0
         # The message that the receiver last refused, and how many times.
         self._refused = ("", 0)
+        self._is_cancelled = False
+        self.task = asyncio.create_task(self._run())
 
-    async def run(self) -> None:
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        self.task.cancel()
+
+    async def _run(self) -> None:
         progress = self.progress
         progress.status, progress.revision = progress.status_of(self.webhook), self.webhook.revision
         while progress.status != "disabled":
@@ -133,6 +143,8 @@ class Sender:
                     offsets[record.partition] = record.offset + 1
                     progress.after = cursor_of(offsets)
                     del record
+                    if progress.replayed != self.replay_wanted:
+                        return
                 offsets |= page.offsets
                 progress.after = cursor_of(offsets)
                 if not page.records:
@@ -141,7 +153,7 @@ class Sender:
 
     async def _send_dead_letters(self) -> None:
         """Those that wait now. One that is refused once more is written anew, behind them."""
-        topic, progress = self._log.topics.dead_letters, self.progress
+        topic, progress, request = self._log.topics.dead_letters, self.progress, self.replay_wanted
         if progress.dead_letters and not progress.letters_until:
             extents = await self._log.extents(topic)
             progress.letters_until = cursor_of({n: each.end for n, each in extents.items()})
@@ -160,7 +172,7 @@ class Sender:
                     self._pass_letters(number, min(following, end) if following > at else end)
         progress.dead_letters -= progress.letters_due
         progress.letters_due, progress.letters_until = 0, ""
-        progress.replayed = self.replay_wanted
+        progress.replayed = request
         if not progress.dead_letters:
             progress.letters_after = ""
 
@@ -182,6 +194,13 @@ class Sender:
 
     async def _send(self, id: str, record: Record) -> None:
         """Returns once the record is delivered or is a dead letter."""
+        self.is_sending = True
+        try:
+            await self._post(id, record)
+        finally:
+            self.is_sending = False
+
+    async def _post(self, id: str, record: Record) -> None:
         self._check_owner()
         if not self._log.leads():
             raise _Failure(self.progress.status, "")
@@ -189,6 +208,9 @@ class Sender:
         status, reason, retry_after = await self._shared.client.post(
             self._url, record.value or b"", headers
         )
+        if self._is_cancelled:
+            # aiohttp swallows a cancellation that comes together with the request's timeout.
+            raise asyncio.CancelledError
         if not reason:
             self.progress.delivered += 1
         elif status == _GONE:
