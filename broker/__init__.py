@@ -5,8 +5,8 @@ from broker.errors import FilterError, MessageError
 from broker.index.errors import IndexFormatError, IndexInUseError
 from broker.index.index import Found, Index
 from broker.limits import Limits
-from broker.matching.engines import PartialMatch
 from broker.matching.matcher import Matcher
+from broker.matching.results import MatchResult, PartialMatch
 from broker.streaming import explain_select, select, select_many, select_tuples, split
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "IndexFormatError",
     "IndexInUseError",
     "Limits",
+    "MatchResult",
     "Matcher",
     "MessageError",
     "PartialMatch",

@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 
-from broker import FilterError, Limits, Matcher, MessageError, PartialMatch, explain
-from broker.diagnostics.hints import hints
-from broker.xml.reader import Reader
 from broker.xpath.evaluator.query import OverBudget, Query
 from broker.xpath.functions.signatures import FUNCTIONS
 from broker.xpath.syntax.parser import AXES, parse
+
+from broker import FilterError, Limits, Matcher, MessageError, PartialMatch, explain
+from broker.diagnostics.hints import hints
+from broker.xml.reader import Reader
 from broker.xpath.syntax.tree import Call
 from tests.generators import NAMESPACES, Language, Messages
 

@@ -1,40 +1,52 @@
 """How a filter will run, and what is doubtful about it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.engines import Engines
-from broker.matching.xpush.outline import plan_of
-from broker.matching.xtrie.decomposition import Decomposition, decompose
+from broker.matching.engine import Engine
+from broker.matching.outline import FilterPlan, Steps, Trigger, ValueTest
 from broker.xml.reader import Reader
-from broker.xpath.compiler.compiler import filter_term
-from broker.xpath.compiler.terms import AS_NUMBER, Term
-from broker.xpath.functions.values import RELATIONS, VIEWS, string_of
+from broker.xpath.functions.values import string_of
+from broker.xpath.kernel import Expression
 from broker.xpath.lint.warnings import warnings
-from broker.xpath.syntax.parser import parse
 from broker.xpath.syntax.tree import XML_NAMESPACE, NodeTest
 
 Plan = Literal["machine", "check", "scan", "ordered", "never"]
-_Found = list[tuple[list[NodeTest | None], Term | None]]
 
-_RELATION_NAMES = {code: name for name, code in RELATIONS.items()}
-_NAMED_TRIGGERS = 3
+_NAMED = 3
+_NEVER = "This filter can never hold."
 
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """`triggers` are those that the filter starts with; other filters and traffic can move them."""
+    """`triggers` are those that the filter starts with; other filters and traffic can move them.
+
+    It is `shared` if, among filters that test the same values, it takes no work of its own.
+    `computed` lists the values that are then worked out once for all of them. `reads_record` says
+    that it depends on a header, the key, the topic or the time.
+    """
 
     plan: Plan
     triggers: tuple[str, ...]
     every_message: bool
     summary: str
     warnings: tuple[str, ...]
+    language: str = "1.0"
+    shared: bool = False
+    computed: tuple[str, ...] = ()
+    reads_record: bool = False
+
+
+class _Outcome(NamedTuple):
+    plan: Plan
+    summary: str
+    triggers: tuple[str, ...] = ()
+    every_message: bool = False
 
 
 def explain(
@@ -42,74 +54,102 @@ def explain(
     namespaces: Mapping[str, str] | None = None,
     ordered: bool = False,
     limits: Limits = DEFAULT_LIMITS,
+    language: str | None = None,
 ) -> Explanation:
     """Raises FilterError exactly where `Matcher.add` would."""
-    expr = parse(xpath, namespaces, limits)
-    if ordered:
-        return _ordered(decompose(expr, xpath), namespaces, tuple(warnings(expr, xpath)))
-    is_whole, found = _idle_engines().inspect(plan_of, filter_term(expr))
-    doubts = tuple(warnings(expr, xpath))
-    if is_whole:
-        summary = "The shared machine decides this filter, with no work of its own."
-        return Explanation("machine", (), False, summary, doubts)
-    if not found:
-        return Explanation("never", (), False, "This filter can never hold.", doubts)
-    if _waits_for_nothing(found):
-        summary = "This filter gives the machine nothing to wait for: it runs on every message."
-        return Explanation("scan", (), True, summary, doubts)
-    triggers, named = _named(found, namespaces)
-    summary = f"This filter is checked only on messages in which the shared machine finds {named}."
-    return Explanation("check", triggers, False, summary, doubts)
-
-
-def _ordered(
-    parts: Decomposition, namespaces: Mapping[str, str] | None, doubts: tuple[str, ...]
-) -> Explanation:
-    engines = _idle_engines()
-    engines.add_ordered("trial", *parts)
-    engines.remove("trial")
-    summary = "The shared index of ordered filters matches this one"
-    if parts.gate is None:
-        return Explanation("ordered", (), False, f"{summary} by its names alone.", doubts)
-    is_whole, found = engines.inspect(plan_of, parts.gate)
-    if not found:
-        return Explanation("ordered", (), False, "This filter can never hold.", doubts)
-    if not is_whole and _waits_for_nothing(found):
-        summary += ", and its tests run on every message: they give nothing to wait for."
-        return Explanation("ordered", (), True, summary, doubts)
-    triggers, named = ((), "all its parts") if is_whole else _named(found, namespaces)
-    summary += f", only on messages in which the shared machine finds {named}."
-    return Explanation("ordered", triggers, False, summary, doubts)
-
-
-def _named(found: _Found, namespaces: Mapping[str, str] | None) -> tuple[tuple[str, ...], str]:
-    prefixes = {uri: prefix for prefix, uri in (namespaces or {}).items()}
-    triggers = tuple(_trigger(path, test, prefixes) for path, test in found)
-    named = " or ".join(triggers[:_NAMED_TRIGGERS]) + " or others" * (len(found) > _NAMED_TRIGGERS)
-    return triggers, named
+    expression = Expression(xpath, namespaces, limits, language)
+    found = _idle_engine().plan(xpath, namespaces, ordered, expression.language, limits)
+    outcome = _ordered(found, namespaces) if ordered else _unordered(found, namespaces)
+    return Explanation(
+        outcome.plan,
+        outcome.triggers,
+        outcome.every_message,
+        outcome.summary,
+        tuple(warnings(expression, namespaces)),
+        expression.language,
+        found is None or (found.is_shared and not ordered),
+        tuple(found.computed) if found else (),
+        expression.reads_record,
+    )
 
 
 @cache
-def _idle_engines() -> Engines:
-    return Engines(Reader(), DEFAULT_LIMITS, 0, True, True, None, False)
+def _idle_engine() -> Engine:
+    return Engine(Reader(), DEFAULT_LIMITS, 0)
 
 
-def _waits_for_nothing(found: _Found) -> bool:
-    return any(test is None and _is_in_every_message(path) for path, test in found)
+def _unordered(found: FilterPlan | None, namespaces: Mapping[str, str] | None) -> _Outcome:
+    if not (found and found.triggers):
+        return _Outcome("never", _NEVER)
+    if _needs_nothing_more(found):
+        summary = "The shared machine decides this filter, with no work of its own."
+        return _Outcome("machine", summary)
+    if _waits_for_nothing(found):
+        summary = "This filter gives the machine nothing to wait for: it runs on every message"
+        return _Outcome("scan", summary + _sharing(found), every_message=True)
+    triggers, named = _named(found, namespaces)
+    summary = f"This filter is checked only on messages in which the shared machine finds {named}"
+    return _Outcome("check", summary + _sharing(found), triggers)
 
 
-def _is_in_every_message(path: list[NodeTest | None]) -> bool:
+def _ordered(gate: FilterPlan | None, namespaces: Mapping[str, str] | None) -> _Outcome:
+    summary = "The shared index of ordered filters matches this one"
+    if gate is None:
+        return _Outcome("ordered", f"{summary} by its names alone.")
+    if not gate.triggers:
+        return _Outcome("ordered", _NEVER)
+    if _needs_nothing_more(gate):
+        triggers: tuple[str, ...] = ()
+        named = "all its parts"
+    elif _waits_for_nothing(gate):
+        summary += ", and its tests run on every message: they give nothing to wait for."
+        return _Outcome("ordered", summary, every_message=True)
+    else:
+        triggers, named = _named(gate, namespaces)
+    summary += f", only on messages in which the shared machine finds {named}."
+    return _Outcome("ordered", summary, triggers)
+
+
+def _needs_nothing_more(found: FilterPlan) -> bool:
+    is_decided = found.is_whole or (found.is_shared and not found.tests_values)
+    return is_decided and not found.computed
+
+
+def _sharing(found: FilterPlan) -> str:
+    """The end of a summary."""
+    how = "together with others that test the same values" if found.is_shared else "by itself"
+    if not found.computed:
+        return f", {how}."
+    return f", {how}. Filters that use {_listed(found.computed)} share the work of computing it."
+
+
+def _listed(texts: Sequence[str]) -> str:
+    return " or ".join(texts[:_NAMED]) + " or others" * (len(texts) > _NAMED)
+
+
+def _named(found: FilterPlan, namespaces: Mapping[str, str] | None) -> tuple[tuple[str, ...], str]:
+    prefixes = {uri: prefix for prefix, uri in (namespaces or {}).items()}
+    triggers = tuple(_trigger(each, prefixes) for each in found.triggers)
+    return triggers, _listed(triggers)
+
+
+def _waits_for_nothing(found: FilterPlan) -> bool:
+    return any(test is None and _is_in_every_message(path) for path, test in found.triggers)
+
+
+def _is_in_every_message(path: Steps) -> bool:
     tests = [test for test in path if test]
     return tests in ([], [NodeTest("element")], [NodeTest("node")])
 
 
-def _trigger(path: list[NodeTest | None], test: Term | None, prefixes: dict[str, str]) -> str:
+def _trigger(trigger: Trigger, prefixes: dict[str, str]) -> str:
+    path, test = trigger
     steps = "".join("/" + (_name(step, prefixes) if step else "") for step in path)
     if not path or path[-1] is None:
         steps += "/self::node()"
     if test is None:
         return steps
-    return f"{steps}[{_range(*test[1:]) if test[0] == 'range' else _text_test(*test[1:])}]"
+    return f"{steps}[{_range(test) if test.relation == 'within' else _text_test(test)}]"
 
 
 def _name(test: NodeTest, prefixes: dict[str, str]) -> str:
@@ -128,33 +168,34 @@ def _quoted(text: str) -> str:
     return f'"{text}"' if "'" in text else f"'{text}'"
 
 
-def _text_test(argument: int, text: str) -> str:
-    value, relation = ".", _RELATION_NAMES[argument & 15]
-    for name, view in VIEWS.items():
-        if argument >> 4 & view:
-            value = f"{name}({value})"
-    if relation[0].isalpha():
-        return f"{relation}({value}, {_quoted(text)})"
-    return f"{value} {relation} {_quoted(text)}"
+def _text_test(test: ValueTest) -> str:
+    if test.relation == "true":
+        return test.subject
+    if test.relation[0].isalpha():
+        return f"{test.relation}({test.subject}, {_quoted(test.text)})"
+    return f"{test.subject} {test.relation} {_quoted(test.text)}"
 
 
-def _range(reading: int, low: float, high: float) -> str:
-    if low == high:
-        return f". = {_constant(reading, low)}"
+def _range(test: ValueTest) -> str:
+    if test.low is not None and test.low == test.high:
+        return f"{test.subject} = {_constant(test.low, test.is_moment)}"
     ends = []
-    for op, end, outwards in ((">", low, -math.inf), ("<", high, math.inf)):
-        if end != outwards:
+    for op, end, outwards in ((">=", test.low, -math.inf), ("<=", test.high, math.inf)):
+        if isinstance(end, float):
             # A strict bound is kept as the next number inwards, which takes more digits to write.
             strict = math.nextafter(end, outwards)
-            op, end = (op, strict) if len(repr(strict)) < len(repr(end)) else (op + "=", end)
-            ends.append(f". {op} {_constant(reading, end)}")
-    return " and ".join(ends) or ". = number(.)"
+            op, end = (op[0], strict) if len(repr(strict)) < len(repr(end)) else (op, end)
+        if end is not None:
+            ends.append(f"{test.subject} {op} {_constant(end, test.is_moment)}")
+    return " and ".join(ends) or f"{test.subject} = number({test.subject})"
 
 
-def _constant(reading: int, number: float) -> str:
-    if reading == AS_NUMBER:
-        return string_of(number)
+def _constant(end: float | str, is_moment: bool) -> str:
+    if isinstance(end, str):
+        return _quoted(end)
+    if not is_moment:
+        return string_of(end)
     try:
-        return f"xs:dateTime('{datetime.fromtimestamp(number, UTC).isoformat()}')"
+        return f"xs:dateTime('{datetime.fromtimestamp(end, UTC).isoformat()}')"
     except (OverflowError, ValueError):
-        return f"{string_of(number)} seconds after 1970"
+        return f"{string_of(end)} seconds after 1970"

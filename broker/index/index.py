@@ -17,11 +17,10 @@ from broker.index.planner import Plan, Planner
 from broker.index.segments import Segments, StaleSegment
 from broker.index.store import Store
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.engines import PartialMatch
 from broker.matching.matcher import Matcher
+from broker.matching.results import PartialMatch
 from broker.xml.reader import Reader
-from broker.xpath.compiler.compiler import filter_term
-from broker.xpath.syntax.parser import parse
+from broker.xpath.kernel import Expression
 
 # Messages confirmed in one call of the matcher: few enough to stay in the processor's cache.
 _BATCH = 256
@@ -239,7 +238,7 @@ class Index:
     def _narrow(self, filters: list[_Filter], forced: bool) -> list[int] | None:
         def need(number: int) -> Need:
             xpath, namespaces, _ = filters[number]
-            return need_of(filter_term(parse(xpath, namespaces, self._limits)))
+            return need_of(Expression(xpath, namespaces, self._limits).condition())
 
         rebuilt = set[Path]()
         try:

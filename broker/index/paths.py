@@ -7,11 +7,13 @@ it would need unordered.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
-from broker.xpath.compiler.terms import Term
 from broker.xpath.functions.values import READINGS, RELATIONS
-from broker.xpath.syntax.tree import Kind, NodeTest
+from broker.xpath.syntax.tree import NodeTest
+
+# A condition or a part of one, as `Expression.condition` gives it.
+Term = tuple[Any, ...]
 
 # Index-Filter recurses once for each step, and further steps would rule out little more.
 _LONGEST_PATH = 32
@@ -53,12 +55,12 @@ Need = Path | All | Some
 
 ALWAYS = All(())
 NEVER = Some(())
-_DOCUMENT = (Step(NodeTest(cast(Kind, "document")), 0, False),)
+_DOCUMENT = (Step(NodeTest("document"), 0, False),)
 
 
 def need_of(term: Term) -> Need:
     """`term` is a filter's, with its hints."""
-    return _need(term, (), False)
+    return _need(term, ())
 
 
 def paths_in(need: Need) -> Iterable[Path]:
@@ -84,23 +86,23 @@ def _flattened(needs: Iterable[Need], kind: type[All] | type[Some]) -> tuple[Nee
     return tuple(dict.fromkeys(parts))
 
 
-def _need(term: Term, path: Path, deep: bool) -> Need:
-    """`term` holds at a node on `path` or, if `deep`, at any descendant of one."""
+def _need(term: Term, path: Path) -> Need:
+    """`term` holds at a node on `path`."""
     name = term[0]
-    if name == "child" and len(path) < _LONGEST_PATH:
-        return _at_child(term[1], term[2], path, deep)
+    if name == "some" and len(path) < _LONGEST_PATH:
+        _, descends, (first, *steps), part = term
+        rest = ("some", False, steps, part) if steps else part
+        return _at_child(NodeTest(*first), rest, path, descends)
     if name == "and" or name == "or":
         join = all_of if name == "and" else some_of
-        return join([_need(part, path, deep) for part in term[1:]])
-    if name == "deep":
-        return _need(term[1], path, True)
-    if name == "hint" or name == "self":
-        return _need(term[-1], path, deep)
-    if name == "once":
-        return all_of([_exists(path), _need(term[1], (), False)])
+        return join([_need(part, path) for part in term[1:]])
+    if name == "hint":
+        return _need(term[1], path)
+    if name == "at-root":
+        return all_of([_exists(path), _need(term[1], ())])
     if name == "false":
         return NEVER
-    if not deep and (value := _value_test(term)):
+    if value := _value_test(term):
         return _at_value(value, path)
     return _exists(path)
 
@@ -117,7 +119,7 @@ def _at_child(test: NodeTest, term: Term, path: Path, deep: bool) -> Need:
     if test.kind == "text":
         return _at_text(term, path, deep)
     if test.kind in ("element", "attribute"):
-        return _need(term, _extended(path, test, deep), False)
+        return _need(term, _extended(path, test, deep))
     return _exists(path)
 
 
@@ -141,8 +143,10 @@ def _at_text(term: Term, path: Path, deep: bool) -> Need:
 def _value_test(term: Term) -> ValueTest | None:
     negated = term[0] == "not"
     inner: Term = term[1] if negated else term
-    if inner[0] == "text-test" or (inner[0] == "range" and inner[1] in READINGS.values()):
-        return ValueTest(inner, negated)
+    if inner[0] == "text" and inner[1] in RELATIONS:
+        return ValueTest(("text-test", RELATIONS[inner[1]] | inner[2] << 4, inner[3]), negated)
+    if inner[0] == "range":
+        return ValueTest(("range", READINGS[inner[1]], *inner[2:]), negated)
     return None
 
 

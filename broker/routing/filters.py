@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from broker.errors import FilterError
+from broker.matching.engine import Engine
+from broker.matching.results import Batch
 from broker.routing.budgets import Budgets
 from broker.routing.compact import Entry
-from broker.routing.engine import Batch, Engine
 from broker.routing.logs import log_refusal
 from broker.routing.options import Options
 from broker.routing.records import Record
@@ -20,7 +21,7 @@ class Filters:
     """
 
     def __init__(self, options: Options) -> None:
-        self.engine = Engine(options)
+        self.engine = Engine(options.reader(), options.limits, options.cache_bytes)
         self.entries: list[Any] = []
         self.owners: list[str] = [""]
         self._owner_numbers: dict[str | None, int] = {None: 0}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.matcher import Matcher
+from broker.xml.reader import Reader
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -35,10 +35,7 @@ class Options:
         if self.language not in (None, "1.0", "3.1"):
             raise ValueError(f"the language is '1.0' or '3.1', not {self.language!r}")
 
-    def matcher(self) -> Matcher:
-        return Matcher(
-            self.cache_bytes,
-            limits=self.limits,
-            fallback_encoding=self.fallback_encoding,
-            skip_framing=self.skip_framing,
+    def reader(self) -> Reader:
+        return Reader(
+            self.limits, self.fallback_encoding, self.skip_framing, html_entities=self.html_entities
         )

@@ -14,8 +14,8 @@ from typing import Self
 
 from broker.errors import FilterError
 from broker.limits import Limits
+from broker.matching.results import Batch
 from broker.routing.compact import Entry
-from broker.routing.engine import Batch
 from broker.routing.fan_out import FanOut
 from broker.routing.filters import Filters
 from broker.routing.logs import log_refusal

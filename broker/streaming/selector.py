@@ -22,7 +22,8 @@ from broker.xml.content_types import Headers, content_type_of
 from broker.xml.reader import Reader
 from broker.xml.serializer import JsonWriter, text_of
 from broker.xml.tape import Tape
-from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.evaluator.results import OverBudget
+from broker.xpath.kernel import Query
 
 # Nested elements repeat each other, so results can rightly be larger than their message.
 _RESULTS_PER_MESSAGE_BYTE = 4

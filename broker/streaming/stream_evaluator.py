@@ -19,7 +19,8 @@ from broker.streaming.plan.translator import Translator
 from broker.streaming.runtime.kernel import MemoryBudget, Queue, Stack, TapeWalker
 from broker.streaming.tree_evaluation import SubtreeQuery, enveloping, results_of
 from broker.xml.serializer import Envelope
-from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.evaluator.results import OverBudget
+from broker.xpath.kernel import Query
 
 Tagged = tuple[Any, Any]
 

@@ -11,10 +11,9 @@ from broker.xml.reader import Reader
 from broker.xml.serializer import Envelope, text_of
 from broker.xml.tape import KINDS, Tape
 from broker.xml.version_1_1 import DECLARATION
-from broker.xpath.evaluator.query import Query
-from broker.xpath.functions.signatures import SELECT_FUNCTIONS
 from broker.xpath.functions.values import string_of
-from broker.xpath.syntax.parser import parse
+from broker.xpath.kernel import Query
+from broker.xpath.parsing import parse
 from broker.xpath.syntax.tree import Call, Expr, Number, String
 
 Result = str | float | bool
@@ -44,7 +43,7 @@ class SubtreeQuery:
 
 
 def parse_selection(xpath: str, namespaces: Mapping[str, str] | None, limits: Limits) -> Expr:
-    return parse(xpath, namespaces, limits, SELECT_FUNCTIONS)
+    return parse(xpath, namespaces, limits, is_select=True)
 
 
 def results_of(query: Query, tape: Tape, write: NodeWriter | None = None) -> Iterator[Result]:

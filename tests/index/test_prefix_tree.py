@@ -11,8 +11,7 @@ from broker.index.paths import need_of
 from broker.index.prefix_tree import PrefixTree
 from broker.index.segments import Segment
 from broker.xml.reader import Reader
-from broker.xpath.compiler.compiler import filter_term
-from broker.xpath.syntax.parser import parse
+from broker.xpath.kernel import Expression
 from tests import oracle
 from tests.generators import NAMESPACES, Messages
 
@@ -24,7 +23,7 @@ def segment_of(folder, messages, first=0):
 
 
 def path_of(xpath):
-    return need_of(filter_term(parse(xpath, NAMESPACES)))
+    return need_of(Expression(xpath, NAMESPACES).condition())
 
 
 def search(xpaths, *segments):

@@ -12,20 +12,24 @@ from itertools import islice
 from broker.diagnostics.hints.inquiry import Inquiry, Unanswerable
 from broker.diagnostics.hints.names import is_any_depth, missing_name
 from broker.diagnostics.hints.values import failed_test, first_node_only, tested_nodes
+from broker.errors import FilterError
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.engines import PartialMatch
 from broker.matching.matcher import Matcher
+from broker.matching.results import MatchResult, PartialMatch
+from broker.xml.content_types import Headers, content_type_of
 from broker.xml.reader import Reader
-from broker.xpath.evaluator.query import OverBudget
-from broker.xpath.syntax.parser import parse
-from broker.xpath.syntax.tokens import position
+from broker.xpath.evaluator.results import DynamicError, OverBudget, RecordInfo
+from broker.xpath.kernel import Expression
+from broker.xpath.lint.exact_forms import exact_forms
 from broker.xpath.syntax.tree import (
     And,
     Call,
+    Compare,
     Expr,
     Filtered,
     Number,
     Or,
+    Other,
     Path,
     Union,
     is_positional,
@@ -35,6 +39,12 @@ from broker.xpath.syntax.tree import (
 __all__ = ["hints"]
 
 MOST_HINTS = 4
+_INEXACT = {
+    "rounding": "this misses only by rounding, as amounts are calculated in binary",
+    "long integer": "this misses only by rounding, as a double holds about 16 digits",
+    "zone": "this misses only because times are compared as text, which ignores their zones",
+    "dates as numbers": "< and > compare two paths as numbers, and these are dates",
+}
 
 
 def hints(
@@ -46,35 +56,54 @@ def hints(
     limits: Limits = DEFAULT_LIMITS,
     fallback_encoding: str | None = None,
     skip_framing: bool = False,
+    html_entities: bool = False,
+    language: str | None = None,
+    headers: Headers | None = None,
+    key: str | bytes | None = None,
+    topic: str | None = None,
+    timestamp: int | None = None,
 ) -> list[str]:
     """Nothing if the filter matches, or if no reason is found within a few times `filter_ms`.
 
     Raises FilterError and MessageError.
     """
-    expr = parse(xpath, namespaces, limits)
-    inquiry = Inquiry(Reader(limits, fallback_encoding, skip_framing).read(message), limits)
-    found: list[str] = []
-    with suppress(OverBudget, Unanswerable):
-        if not inquiry.passing(expr, [0]):
-            for hint in islice(_Search(inquiry, xpath).condition(expr, [0]), MOST_HINTS):
-                found.append(hint)
-        elif ordered:
-            matcher = Matcher(
-                limits=limits, fallback_encoding=fallback_encoding, skip_framing=skip_framing
-            )
-            matcher.add("ordered", xpath, namespaces, ordered)
-            ids = matcher.match(message)
-            if not ids and not isinstance(ids, PartialMatch):
-                return ["the message has all that the filter asks for, but not in that order"]
+    expression = Expression(xpath, namespaces, limits, language)
+    if headers is not None and not isinstance(headers, Mapping):
+        headers = list(headers)
+    matcher = Matcher(
+        limits=limits,
+        fallback_encoding=fallback_encoding,
+        skip_framing=skip_framing,
+        html_entities=html_entities,
+    )
+    matcher.add("", xpath, namespaces, ordered, expression.language)
+    answer = matcher.match(message, headers, key, topic, timestamp=timestamp)
+    if answer or isinstance(answer, PartialMatch):
+        return []
+    if isinstance(answer, MatchResult):
+        return [f"it raises a dynamic error on this message: {answer.errors['']}"]
+    reader = Reader(limits, fallback_encoding, skip_framing, html_entities=html_entities)
+    tape = reader.read(message, content_type_of(headers))
+    inquiry = Inquiry(tape, limits, expression.language, RecordInfo(headers, key, topic, timestamp))
+    expr, found = expression.tree(), []
+    try:
+        if inquiry.passing(expr, [0]):
+            return ["the message has all that the filter asks for, but not in that order"]
+        for hint in islice(_Search(inquiry, namespaces).condition(expr, [0]), MOST_HINTS):
+            found.append(hint)
+    except DynamicError as error:
+        found.append(f"a part of it raises a dynamic error on this message: {error}")
+    except (OverBudget, Unanswerable, FilterError):
+        pass
     return list(dict.fromkeys(found))
 
 
 class _Search:
     """What a method explains fails at every one of the context nodes."""
 
-    def __init__(self, inquiry: Inquiry, xpath: str) -> None:
+    def __init__(self, inquiry: Inquiry, namespaces: Mapping[str, str] | None) -> None:
         self.inquiry = inquiry
-        self.xpath = xpath
+        self.namespaces = namespaces
 
     def condition(self, expr: Expr, contexts: list[int]) -> Iterator[str]:
         match expr:
@@ -166,12 +195,26 @@ class _Search:
         )
 
     def test(self, expr: Expr, contexts: list[int]) -> Iterator[str]:
-        if source := self.first_absent([expr, *operands(expr)[1:]], contexts):
+        if source := self.first_absent(
+            [expr, *(() if isinstance(expr, Other) else operands(expr)[1:])], contexts
+        ):
             yield from self.condition(source, contexts)
             return
-        hint = first_node_only(self.inquiry, expr, contexts)
+        hint = self.inexact(expr, contexts) or first_node_only(self.inquiry, expr, contexts)
         hint = hint or failed_test(self.inquiry, expr, contexts)
         yield (hint or f"this condition is false{self.on(contexts)}") + self.at(expr)
+
+    def inexact(self, expr: Expr, contexts: list[int]) -> str | None:
+        """Whether the comparison would hold if it were exact."""
+        if not isinstance(expr, Compare) or self.inquiry.language != "1.0":
+            return None
+        for cause, form in exact_forms(expr, self.namespaces):
+            with suppress(DynamicError, FilterError):
+                exact = Expression(form, self.namespaces, language="3.1")
+                if any(self.inquiry.values(exact, contexts)):
+                    language = "" if form.startswith("xs:date") else ", with the language 3.1"
+                    return f"{_INEXACT[cause]}: write {form}{language}"
+        return None
 
     def first_absent(self, sides: list[Expr], contexts: list[int]) -> Expr | None:
         """The first node-set that one of the sides reads, and that selects nothing."""
@@ -182,4 +225,4 @@ class _Search:
         return f" for {self.inquiry.place(contexts[0])}" if contexts[0] else ""
 
     def at(self, expr: Expr) -> str:
-        return f" (at character {position(self.xpath, expr.at) + 1})"
+        return f" (at character {expr.at + 1})"

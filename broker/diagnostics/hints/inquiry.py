@@ -6,7 +6,8 @@ from typing import Any
 
 from broker.limits import Limits
 from broker.xml.tape import NodeView, Tape
-from broker.xpath.evaluator.query import Query
+from broker.xpath.evaluator.results import RecordInfo, Value
+from broker.xpath.kernel import Expression, Query
 from broker.xpath.syntax.tree import Call, Expr, Path
 
 # Explaining a miss evaluates the filter's parts several times over.
@@ -20,17 +21,26 @@ class Unanswerable(Exception):
 
 
 class Inquiry:
-    def __init__(self, tape: Tape, limits: Limits) -> None:
-        self._tape = tape
+    def __init__(self, tape: Tape, limits: Limits, language: str, record: RecordInfo) -> None:
+        self.language = language
+        self._tape, self._record = tape, record
         self._limits = limits
         self._deadline = thread_time() + _TIMES_FILTER_MS * limits.filter_ms / 1000
 
-    def values(self, expr: Expr, contexts: Iterable[int]) -> Iterator[Any]:
-        query = Query(expr, self._limits)
-        query.load(self._tape)
+    def values(self, expr: Expr | Expression, contexts: Iterable[int]) -> Iterator[Any]:
+        """In the 1.0 dialect's form, whichever the language."""
+        compiled = (
+            expr if isinstance(expr, Expression) else Expression(expr, language=self.language)
+        )
+        query = Query(compiled, self._limits)
+        query.load(self._tape, self._record)
         for context in contexts:
             self.check_time()
-            yield query.value_at(context)
+            value = query.value_at(context)
+            if compiled.language == "1.0" or compiled.type == "node-set":
+                yield value
+            else:
+                yield _scalar(value[0]) if value else ""
 
     def passing(self, condition: Expr, contexts: list[int]) -> list[int]:
         verdicts = self.values(Call("boolean", (condition,), "boolean"), contexts)
@@ -41,7 +51,7 @@ class Inquiry:
         if isinstance(expr, Path) and expr.absolute:
             contexts = [0]
         found = set().union(*self.values(expr, contexts))
-        if str in map(type, found):
+        if not all(isinstance(node, int) for node in found):
             raise Unanswerable
         return sorted(found)
 
@@ -61,6 +71,14 @@ class Inquiry:
     def check_time(self) -> None:
         if thread_time() > self._deadline:
             raise Unanswerable
+
+
+def _scalar(value: Value | int) -> str | float | bool:
+    if isinstance(value, int):
+        raise Unanswerable
+    if value.kind == "boolean":
+        return value.text == "true"
+    return float(value.text) if value.kind in ("integer", "decimal", "double") else value.text
 
 
 def spelling(node: NodeView) -> str:

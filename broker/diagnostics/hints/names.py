@@ -50,8 +50,8 @@ def _on_axis(step: Step) -> str:
 def _other_namespace(test: NodeTest, node: NodeView) -> str:
     name, uri = spelling(node), node.uri[:_LONGEST_URI]
     if not uri:
-        mend = "leave out its prefix" if node.kind == "attribute" else f"write *:{node.local}"
-        return f"{name} is in no namespace, but the filter looks for it in {test.uri}: {mend}"
+        fix = "leave out its prefix" if node.kind == "attribute" else f"write *:{node.local}"
+        return f"{name} is in no namespace, but the filter looks for it in {test.uri}: {fix}"
     if test.uri:
         return (
             f"{name} is in the namespace {uri}, but the filter looks for it in {test.uri}: "

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 from broker.diagnostics.hints.inquiry import Inquiry
 from broker.xpath.functions.values import READINGS, number_of, string_of
-from broker.xpath.lint.contradictions import MIRRORED, Constant, as_number
+from broker.xpath.lint.contradictions import MIRRORED, as_number
+from broker.xpath.syntax.conversion import SIGNS
 from broker.xpath.syntax.tree import (
     ANY_NODE,
     Arithmetic,
     Call,
     Compare,
+    Constant,
     Expr,
+    Other,
     Path,
     Sequence,
     Step,
@@ -30,6 +33,8 @@ _TEXT_TESTS: dict[str, Callable[[str, str], bool]] = {
     "starts-with": str.startswith,
     "ends-with": str.endswith,
 }
+# What only 3.1 has, but reads its first operand at the context node, with no variable.
+_ON_THEIR_CONTEXT = ("cast", "value-comparison")
 _MOST_VALUES = 2000
 _MOST_LISTED = 3
 _LONGEST_SHOWN = 60
@@ -68,6 +73,8 @@ def tested_nodes(expr: Expr) -> Expr | None:
     """The node-set whose values the expression reads first."""
     if expr.type == "node-set":
         return expr
+    if isinstance(expr, Other) and expr.op not in _ON_THEIR_CONTEXT:
+        return None
     return next(filter(None, map(tested_nodes, operands(expr))), None)
 
 
@@ -123,6 +130,8 @@ def _as_test(expr: Expr) -> _Test | None:
                 return _Test(op, left, constants)
             if constants := _constants(left):
                 return _Test(MIRRORED[op], right, constants)
+        case Other("value-comparison", (left, right), (int(code),)):
+            return _as_test(Compare(SIGNS[code], left, right))
         case Call(name, (subject, String() as part, *_), "boolean"):
             return _Test(name, subject, (part,))
     return None

@@ -19,6 +19,10 @@ void Meter::begin_batch(double seconds) {
     batch_seconds_ = seconds;
 }
 
+void Meter::end_batch() {
+    while (!charged.empty()) charged.pop()->cost = 0;
+}
+
 void Meter::begin_message() {
     cut_short.clear();
     shared_seconds_ = std::max(context_.allowance * kShareOfAllowance,

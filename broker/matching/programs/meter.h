@@ -25,6 +25,8 @@ public:
     void begin_batch(double seconds);
     void allow(uint32_t owner, double seconds) { account(owner).left = seconds; }
     void begin_message();
+    // Empties `charged`, and clears those filters' costs.
+    void end_batch();
 
     // Whether the owner has nothing left, which is then noted in `cut_short`.
     bool is_out(uint32_t owner) { return owner && is_out(owner, account(owner)); }

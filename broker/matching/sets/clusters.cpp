@@ -96,6 +96,7 @@ Cluster& Clusters::cluster_for(Probe& probe, Op test) {
 
 Cluster& Clusters::add_cluster(Probe& probe, uint32_t position, Atom* atom) {
     auto* cluster = new Cluster;
+    ++size_;
     cluster->probe = &probe, cluster->atom = atom;
     probe.clusters.insert(position, cluster);
     for (uint32_t at = position; at < probe.clusters.size(); ++at) probe.clusters[at]->position = at;
@@ -223,6 +224,7 @@ void Clusters::measure_hull(Cluster& cluster) {
 
 void Clusters::unlist(Cluster& cluster) {
     Array<Cluster*>& clusters = cluster.probe->clusters;
+    --size_;
     if (cluster.probe->kind != Probe::Kind::Ranges) {
         clusters[cluster.position] = clusters.back();
         clusters.pop()->position = cluster.position;

@@ -23,7 +23,8 @@ public:
     // Takes a member out and puts it in again, as a new member would be.
     void rejoin(Filter& filter, uint32_t membership);
 
-    bool empty() const { return !probes_.size(); }
+    size_t size() const { return size_; }
+    bool empty() const { return !size_; }
     // Valid until the next call.
     Spine spine_of(const Filter& filter, Trigger trigger);
     // Whether the trigger is all that the filter asks.
@@ -54,6 +55,7 @@ private:
     Literals literals_;
     HashSet<Probe> probes_{16};
     Array<Op> spine_;
+    size_t size_ = 0;
 };
 
 }  // namespace xpush::matching

@@ -4,19 +4,11 @@ As in the paper, each step becomes a node and each test a value that passes it, 
 ignored, and a DTD fills in `*` and `//` and puts siblings in order.
 """
 
-from __future__ import annotations
-
-import math
-from typing import TYPE_CHECKING
-
 from lxml import etree
 
+from broker.matching.outline import Branch, Skeleton, ValueTest
 from broker.matching.xpush.dtd import Dtd
-from broker.xpath.compiler.terms import Term
 from broker.xpath.syntax.tree import NodeTest
-
-if TYPE_CHECKING:
-    from broker.matching.xpush.outline import Skeleton
 
 
 def training_messages(skeleton: Skeleton, dtd: Dtd | None) -> list[bytes]:
@@ -33,13 +25,14 @@ def _fill(
     element: etree._Element, name: str, skeleton: Skeleton, dtd: Dtd | None, any_depth: bool
 ) -> None:
     for part in skeleton:
-        test, inner = part[:2]
-        if isinstance(test, str):
+        if isinstance(part, ValueTest):
             element.text = _passing(part)
-        elif test is None or test.kind in ("text", "node"):
+            continue
+        test, inner = part
+        if test is None or test.kind in ("text", "node"):
             _fill(element, name, inner, dtd, any_depth=test is None)
         elif test.kind == "attribute":
-            values = [_passing(each) for each in inner if isinstance(each[0], str)]
+            values = [_passing(each) for each in inner if isinstance(each, ValueTest)]
             element.set(_qualified(test, test.local or "any"), "".join(values[:1]))
         elif test.kind == "element":
             local = test.local or _wildcard(name, inner, dtd)
@@ -56,7 +49,7 @@ def _wildcard(parent: str, inner: Skeleton, dtd: Dtd | None) -> str:
     """A child of `parent` that can hold what the filter looks for next."""
     if dtd is None:
         return "any"
-    wanted = {part[0].local for part in inner if isinstance(part[0], NodeTest)}
+    wanted = {part.step.local for part in inner if isinstance(part, Branch) and part.step}
     children = dtd.children(parent)
     return max(children, key=lambda name: len(wanted & {*dtd.children(name)}), default="any")
 
@@ -65,7 +58,5 @@ def _qualified(test: NodeTest, local: str) -> str:
     return f"{{{test.uri}}}{local}" if test.uri else local
 
 
-def _passing(test: Term) -> str:
-    if test[0] == "text-test":
-        return str(test[2])
-    return repr(next((end for end in test[2:] if math.isfinite(end)), 0))
+def _passing(test: ValueTest) -> str:
+    return str(next((end for end in (test.low, test.high) if end is not None), test.text))

@@ -1,68 +1,52 @@
-"""The simple decomposition of an ordered filter into substrings (Chan and others, 2002).
+"""The simple decomposition of an ordered filter into substrings: see decomposition.h."""
 
-A substring is a run of names joined by `/`. One ends before `//` or a wildcard, and at an element
-that has several branches; the branches' substrings then begin with its names. One also ends at an
-element with tests, so that each row has one node to test.
-"""
-
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from broker.errors import FilterError
+from broker.limits import Limits
 from broker.matching.xtrie.twigs import Twig, twigs_of
-from broker.xpath.compiler.compiler import filter_term
-from broker.xpath.compiler.terms import TRUE, Term, all_of
-from broker.xpath.syntax.tree import Expr
+from broker.xpath.kernel import Expression
+from broker.xpath.syntax.conversion import Node, node_of
+from broker.xpath.syntax.tree import And, NodeTest
 
-# Each start tag may follow as many max-suffix links as the longest substring has names.
+# The same as kLongestSubstring.
 LONGEST_SUBSTRING = 16
 
 
 class Row(NamedTuple):
-    """The steps from the last element of the row `parent` to the last of this substring.
+    """A RowSource, whose condition is still as it was written."""
 
-    They are `length` child steps, the first of which may start any way further down if the row
-    `descends`: the paper's relative level. `level` is the level in the message, if only one will
-    do. `names` is the substring, and is empty after a wildcard. `term` has the steps' node tests,
-    one inside the next, and within them the tests of the last.
-    """
-
-    parent: int | None
-    length: int
+    parent: int
     descends: bool
-    level: int | None
-    names: tuple[str, ...]
-    term: Term
+    steps: list[NodeTest]
+    condition: Node | None
 
 
-class Decomposition(NamedTuple):
-    """Rows in the order in which they must match.
-
-    A filter that tests values has a `gate`: itself with the order left out.
-    """
-
-    rows: list[Row]
-    gate: Term | None
-
-
-def decompose(expr: Expr, xpath: str) -> Decomposition:
-    """Raises FilterError for whatever has no meaning in order."""
+def decompose(
+    xpath: str, namespaces: Mapping[str, str] | None, limits: Limits, language: str
+) -> tuple[list[Row], bool]:
+    """The rows, and whether any tests a value. Raises FilterError for what cannot be ordered."""
     try:
-        document = twigs_of(expr, xpath)
+        tree = Expression(xpath, namespaces, limits, language).tree()
+        rows = _rows_of(twigs_of(tree, language), language)
     except RecursionError:
         raise FilterError("the filter's nesting is too deep to compile") from None
+    return rows, any(row.condition for row in rows)
+
+
+def _rows_of(document: Twig, language: str) -> list[Row]:
     rows: list[Row] = []
-    own = all_of(document.conditions)
-    if own is not TRUE or len(document.branches) != 1:
-        rows.append(Row(None, 0, False, 0, (), own))
-    has_tests = own is not TRUE
-    waiting = [(twig, 0 if rows else None) for twig in reversed(document.branches)]
+    if document.conditions or len(document.branches) != 1:
+        rows.append(Row(0, False, [], _condition(document, language)))
+    waiting = [(twig, 0) for twig in reversed(document.branches)]
     while waiting:
         first, parent = waiting.pop()
         run = _run_from(first)
-        has_tests |= bool(run[-1].conditions)
         waiting += [(twig, len(rows)) for twig in reversed(run[-1].branches)]
-        rows.append(_row(run, parent, rows))
-    return Decomposition(rows, filter_term(expr) if has_tests else None)
+        steps = [twig.test for twig in run]
+        rows.append(Row(len(rows) - parent, first.descends, steps, _condition(run[-1], language)))
+    return rows
 
 
 def _run_from(twig: Twig) -> list[Twig]:
@@ -75,15 +59,5 @@ def _run_from(twig: Twig) -> list[Twig]:
     return run
 
 
-def _row(run: list[Twig], parent: int | None, rows: list[Row]) -> Row:
-    descends = run[0].descends
-    names, level = ((), 0) if parent is None else (rows[parent].names, rows[parent].level)
-    if descends:
-        names, level = (), None
-    for twig in run:
-        names = () if twig.test.local is None else (*names, twig.test.local)
-    term = all_of(run[-1].conditions)
-    for twig in reversed(run):
-        term = ("child", twig.test, term)
-    level = None if level is None else level + len(run)
-    return Row(parent, len(run), descends, level, names[-LONGEST_SUBSTRING:], term)
+def _condition(twig: Twig, language: str) -> Node | None:
+    return node_of(And(tuple(twig.conditions)), language) if twig.conditions else None

@@ -46,8 +46,8 @@ OrderedEngine::OrderedEngine(Context& context, Result& result, Meter& meter, siz
 
 OrderedEngine::~OrderedEngine() = default;
 
-FilterHead* OrderedEngine::add(const Decomposition& decomposition, uint32_t owner) {
-    FilterHead* filter = state_->table.acquire(decomposition.rows, owner);
+FilterHead* OrderedEngine::add(Slice<xtrie::RowSource> rows, uint32_t owner) {
+    FilterHead* filter = state_->table.acquire({rows.items, rows.size}, owner);
     ++state_->references;
     return filter;
 }
@@ -69,6 +69,11 @@ FilterHead* OrderedEngine::remove(FilterHead& head) {
 FilterHead* OrderedEngine::gate_of(const FilterHead& filter) const {
     const xtrie::Gate* gate = static_cast<const xtrie::OrderedFilter&>(filter).gate;
     return gate ? gate->filter : nullptr;
+}
+
+FilterHead* OrderedEngine::some_waiter(const FilterHead& filter) const {
+    const xtrie::Gate* gate = state_->prefilter.find_gate(filter.number);
+    return gate ? gate->candidates[0].filter : nullptr;
 }
 
 bool OrderedEngine::empty() const { return !state_->references; }

@@ -8,21 +8,9 @@
 #include <memory>
 
 #include "broker/matching/programs/meter.h"
+#include "broker/matching/xtrie/decomposition.h"
 
 namespace xpush::matching {
-namespace xtrie {
-struct RowSource;
-}
-
-struct Decomposition {
-    Slice<const xtrie::RowSource> rows;
-    // It tests values, so its gate is condition_of(expr, true, arena). Otherwise it has only names.
-    bool needs_gate;
-};
-
-// Takes the typed tree of `xpath` before it is interned. The result is in the arena, and points into
-// the tree. Throws StaticError, with a position in characters, for what has no meaning in order.
-Decomposition decompose(const Expr* expr, Text xpath, Arena& arena);
 
 class OrderedEngine {
 public:
@@ -36,7 +24,7 @@ public:
 
     // This owner's filter with these rows, with one more reference. Throws StaticError if it is too
     // large. If it is new, it has one reference: give it its `number`, and then call `activate`.
-    FilterHead* add(const Decomposition& decomposition, uint32_t owner);
+    FilterHead* add(Slice<xtrie::RowSource> rows, uint32_t owner);
     // `gate` is null unless the filter needs one. The caller holds a reference to it for the filter.
     void activate(FilterHead& filter, FilterHead* gate);
     // Takes one reference away, and frees the filter with the last. Only then does it return the
@@ -44,6 +32,8 @@ public:
     FilterHead* remove(FilterHead& filter);
     // Null if it has none. What a gate costs is part of what its filters cost.
     FilterHead* gate_of(const FilterHead& filter) const;
+    // One of the filters that wait behind this one, or null.
+    FilterHead* some_waiter(const FilterHead& gate) const;
 
     bool empty() const;
     // Call it after the unordered engine and before Result::end. It reads the gates' answers in the

@@ -28,6 +28,7 @@ public:
 
     void add(OrderedFilter& filter, FilterHead* gate);
     void remove(OrderedFilter& filter);
+    Gate* find_gate(uint32_t number) const;
     bool has_ungated() const { return ungated_; }
     size_t bytes() const { return bytes_ + gates_.bytes() + gates_.size() * sizeof(Gate); }
 
@@ -43,7 +44,6 @@ private:
         uint32_t first, last;
     };
 
-    Gate* find_gate(uint32_t number) const;
     Slice<Candidate> waiting_behind(uint32_t number);
     Substring* rarest_substring(const OrderedFilter& filter) const;
     void note_substrings();

@@ -6,7 +6,8 @@ from functools import cache
 
 from broker.xml.reader import Reader
 from broker.xml.tape import Tape
-from broker.xpath.evaluator.query import OverBudget, Query
+from broker.xpath.evaluator.results import DynamicError, OverBudget
+from broker.xpath.kernel import Expression, Query
 from broker.xpath.syntax.tree import (
     ANY_NODE,
     Arithmetic,
@@ -15,6 +16,7 @@ from broker.xpath.syntax.tree import (
     Expr,
     Filtered,
     NodeTest,
+    Other,
     Path,
     Step,
     operands,
@@ -24,7 +26,7 @@ SELF = Step("self", ANY_NODE)
 ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 
 _NO_NODES = Path((Step("attribute", NodeTest("attribute")),))
-_READS_CONTEXT = ("id", "lang")
+_READS_CONTEXT = ("id", "lang", "xpush:header", "xpush:key", "xpush:topic")
 _READS_ALL_NODES = ("count", "sum", "boolean", "exists", "empty", "not")
 
 
@@ -62,7 +64,7 @@ def foreign_step(steps: tuple[Step, ...]) -> int | None:
 
 
 def is_constant(expr: Expr) -> bool:
-    if isinstance(expr, Path) or (isinstance(expr, Call) and expr.name in _READS_CONTEXT):
+    if isinstance(expr, Path | Other) or (isinstance(expr, Call) and expr.name in _READS_CONTEXT):
         return False
     return all(map(is_constant, operands(expr)))
 
@@ -94,12 +96,12 @@ def substituted(expr: Expr, old: Expr, new: Expr) -> Expr:
     return expr
 
 
-def fails_without(expr: Expr, path: Path) -> bool:
+def fails_without(expr: Expr, path: Path, language: str) -> bool:
     """Whether `expr` is false when `path`, which is all that it reads, finds nothing."""
     truth = Call("boolean", (substituted(expr, path, _NO_NODES),), "boolean")
     try:
-        return not Query(truth).evaluate(_any_tape())
-    except OverBudget:
+        return not Query(Expression(truth, language=language)).evaluate(_any_tape())
+    except (OverBudget, DynamicError):
         return False
 
 

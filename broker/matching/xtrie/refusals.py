@@ -1,16 +1,12 @@
 """Why a part of a filter has no meaning in order, and the character at which it stands."""
 
-from typing import NamedTuple
-
 from broker.errors import FilterError
 from broker.matching.xtrie.reach import ANY_DEPTH, is_own
-from broker.xpath.syntax.tokens import position, tokenize
 from broker.xpath.syntax.tree import (
     Call,
     Compare,
     Expr,
     Or,
-    Path,
     Step,
     Union,
     operands,
@@ -25,8 +21,9 @@ ONE_ROOT = (
     "in an ordered filter the operands of and must follow one another, and the root element "
     "follows and precedes nothing: write /log[a][b] for /log/a and /log/b"
 )
-BY_ID = "id() finds an element anywhere, so it has no place in an ordered filter: test @id instead"
 
+_BY_ID = "id() finds an element anywhere, so it has no place in an ordered filter: test @id instead"
+_COMPUTED = "the branches of an ordered filter are plain paths, and these nodes are computed"
 _NO_CHILDREN = "an attribute or a text has no elements in it for an ordered filter to order"
 _POSITION = "a position has no meaning in an ordered filter: write a[b][b] for a b after another"
 _OR = (
@@ -55,34 +52,24 @@ _VALUE = (
 )
 
 
-class Place(NamedTuple):
-    """A step as it was written: in the path `expr`, or else as the predicates of `(...)[...]`."""
-
-    step: Step
-    expr: Expr
-    index_in_path: int = 0
+def refusal(reason: str, expr: Expr) -> FilterError:
+    return FilterError(reason, expr.at)
 
 
-def refusal(xpath: str, reason: str, expr: Expr) -> FilterError:
-    return FilterError(reason, position(xpath, expr.at))
+def source_refusal(source: Expr) -> FilterError:
+    """For the start of a path that is neither a step nor the root."""
+    if isinstance(source, Call) and source.name == "id":
+        return refusal(_BY_ID, source)
+    return refusal(_UNION if isinstance(source, Union) else _COMPUTED, source)
 
 
-def union_refusal(xpath: str, union: Expr) -> FilterError:
-    """A union carries the position of its first path, and the bar comes before its second."""
-    tokens, at = tokenize(xpath), operands(union)[1].at
-    while tokens[at] != "|":
-        at -= 1
-    return FilterError(_UNION, position(xpath, at))
-
-
-def position_refusal(xpath: str, predicate: Expr) -> FilterError:
+def position_refusal(predicate: Expr) -> FilterError:
     while parts := [part for part in operands(predicate) if reads_position(part)]:
         predicate = parts[0]
-    return refusal(xpath, _POSITION, predicate)
+    return refusal(_POSITION, predicate)
 
 
-def step_refusal(xpath: str, place: Place) -> FilterError:
-    step = place.step
+def step_refusal(step: Step) -> FilterError:
     if step == ANY_DEPTH:
         reason = "in an ordered filter // must lead to an element, an attribute or text()"
     elif step.axis in ("child", "descendant") and step.test.kind == "node":
@@ -97,35 +84,23 @@ def step_refusal(xpath: str, place: Place) -> FilterError:
             f"the {step.axis} axis has no meaning in an ordered filter, whose steps go down by / "
             "and //: write a[b][c] for a b and then a c"
         )
-    return FilterError(reason, position(xpath, _token_of(xpath, place)))
+    return FilterError(reason, step.at)
 
 
-def condition_refusal(xpath: str, expr: Expr, at_document: bool) -> FilterError:
+def condition_refusal(expr: Expr, at_document: bool) -> FilterError:
     """`expr` looks at other elements, and is no branch. The outermost cause is named."""
     part, last = expr, expr
     while part.type != "node-set" or isinstance(part, Union):
         if isinstance(part, Or):
-            return refusal(xpath, _OR, part)
+            return refusal(_OR, part)
         if isinstance(part, Union):
-            return union_refusal(xpath, part)
+            return refusal(_UNION, part)
         if isinstance(part, Call) and part.name in ("not", "empty"):
-            return refusal(xpath, _ABSENCE.format(part.name), part)
+            return refusal(_ABSENCE.format(part.name), part)
         if isinstance(part, Call) and part.name in ("count", "sum"):
-            return refusal(xpath, _AGGREGATE.format(part.name), part)
-        last, part = part, next(each for each in operands(part) if not is_own(each, at_document))
-    return refusal(xpath, _JOIN if isinstance(last, Compare) else _VALUE, last)
-
-
-def _token_of(xpath: str, place: Place) -> int:
-    """Steps carry no position, so those of the path are counted off in its tokens."""
-    path, tokens = place.expr, tokenize(xpath)
-    if not isinstance(path, Path):
-        return path.at
-    starts = [] if path.absolute or path.source else [path.at]
-    at, depth = path.at, 0
-    while len(starts) <= place.index_in_path:
-        depth += (tokens[at] in ("(", "[")) - (tokens[at] in (")", "]"))
-        if not depth and tokens[at] in ("/", "//"):
-            starts += [at, at + 1] if tokens[at] == "//" else [at + 1]
-        at += 1
-    return starts[place.index_in_path]
+            return refusal(_AGGREGATE.format(part.name), part)
+        foreign = (each for each in operands(part) if not is_own(each, at_document))
+        last, part = part, next(foreign, part)
+        if part is last:
+            break
+    return refusal(_JOIN if isinstance(last, Compare) else _VALUE, last)

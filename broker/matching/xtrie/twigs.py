@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from broker.matching.xtrie import reach, refusals
 from broker.matching.xtrie.reach import ANY_DEPTH, SELF
-from broker.matching.xtrie.refusals import Place
-from broker.xpath.compiler import lowering
-from broker.xpath.compiler.steps import normal_steps
-from broker.xpath.compiler.terms import Term
 from broker.xpath.syntax.tree import (
     ANY_NODE,
     And,
@@ -37,20 +34,27 @@ class Twig:
 
     test: NodeTest
     descends: bool = False
-    conditions: list[Term] = field(default_factory=list)
+    conditions: list[Expr] = field(default_factory=list)
     branches: list[Twig] = field(default_factory=list)
 
 
-def twigs_of(expr: Expr, xpath: str) -> Twig:
+class Place(NamedTuple):
+    """A step as it was written: in the path `expr`, or else as the predicates of `(...)[...]`."""
+
+    step: Step
+    expr: Expr
+
+
+def twigs_of(expr: Expr, language: str) -> Twig:
     """Raises FilterError for whatever has no meaning in order."""
     document = Twig(ANY_NODE)
-    _Grower(xpath, document).require(document, expr)
+    _Grower(language, document).require(document, expr)
     return document
 
 
 class _Grower:
-    def __init__(self, xpath: str, document: Twig) -> None:
-        self.xpath = xpath
+    def __init__(self, language: str, document: Twig) -> None:
+        self.language = language
         self.document = document
 
     def require(self, twig: Twig, expr: Expr) -> None:
@@ -60,51 +64,54 @@ class _Grower:
             for part in expr.parts:
                 self.require(twig, part)
         elif reach.is_own(expr, at_document):
-            self.test(twig, expr)
+            twig.conditions.append(expr)
         elif isinstance(expr, Path | Filtered):
             end, rest = self.follow(twig, self.places(twig, expr))
             if rest is not _HERE:
-                self.test(end, rest)
+                end.conditions.append(rest)
         elif isinstance(expr, Call) and expr.name in ("boolean", "exists"):
             self.require(twig, expr.args[0])
         elif path := _compared_path(expr):
             end, rest = self.follow(twig, self.places(twig, path))
-            self.test(end, reach.substituted(expr, path, rest))
-        elif (path := reach.first_node_read(expr)) and _has_a_first(expr, path):
+            end.conditions.append(reach.substituted(expr, path, rest))
+        elif (path := reach.first_node_read(expr)) and self.has_a_first(expr, path):
             self.require_of_first(twig, expr, path)
         else:
             # A fault within a path says more than that the path cannot stand where it does.
             part = next(reach.foreign_parts(expr, at_document))
             self.follow(Twig(ANY_NODE), self.places(twig, part))
-            raise refusals.condition_refusal(self.xpath, expr, at_document)
+            raise refusals.condition_refusal(expr, at_document)
 
     def require_of_first(self, twig: Twig, expr: Expr, path: Path) -> None:
         """A function reads the first node of a path, so that node is the one that is ordered."""
         end, rest = self.follow(twig, self.places(twig, path))
-        self.test(end, reach.substituted(expr, path, rest))
+        end.conditions.append(reach.substituted(expr, path, rest))
         steps = [step for step in path.steps if step != SELF]
         while twig is not end:
             twig, step = twig.branches[-1], steps.pop(0)
             earlier = Path((Step("preceding-sibling", step.test), *steps))
-            self.test(twig, Call("not", (earlier,), "boolean"))
+            twig.conditions.append(Call("not", (earlier,), "boolean"))
 
-    def test(self, twig: Twig, expr: Expr) -> None:
-        kind = "document" if twig is self.document else "element"
-        twig.conditions.append(lowering.condition(expr, kind))
+    def has_a_first(self, expr: Expr, path: Path) -> bool:
+        """Whether `expr` needs the path's first node, and tests of siblings can tell which it is."""
+        return (
+            path.source is None
+            and len(path.steps) <= _MOST_STEPS_TO_A_FIRST
+            and all(_is_plain(step) for step in path.steps)
+            and reach.fails_without(expr, path, self.language)
+        )
 
     def places(self, twig: Twig, expr: Expr) -> list[Place]:
         """The steps of a path, its brackets undone: `(a/b)[c]/d` is `a/b[c]/d`."""
         if isinstance(expr, Filtered):
-            step = Step("self", ANY_NODE, expr.predicates)
+            step = Step("self", ANY_NODE, expr.predicates, expr.at)
             return [*self.places(twig, expr.source), Place(step, expr)]
-        if isinstance(expr, Call):
-            raise refusals.refusal(self.xpath, refusals.BY_ID, expr)
         if not isinstance(expr, Path):
-            raise refusals.union_refusal(self.xpath, expr)
+            raise refusals.source_refusal(expr)
         if expr.absolute and twig is not self.document:
-            raise refusals.refusal(self.xpath, refusals.FROM_THE_ROOT, expr)
+            raise refusals.refusal(refusals.FROM_THE_ROOT, expr)
         places = self.places(twig, expr.source) if expr.source else []
-        return places + [Place(step, expr, at) for at, step in enumerate(expr.steps)]
+        return places + [Place(step, expr) for step in expr.steps]
 
     def follow(self, twig: Twig, places: list[Place]) -> tuple[Twig, Path]:
         """Grow a branch. Returns its last twig, and the rest of the path, which has no elements."""
@@ -112,7 +119,6 @@ class _Grower:
         for at, place in enumerate(places):
             step = place.step
             if step.test.kind == "element" and step.axis in ("child", "descendant"):
-                step = normal_steps((step,))[0] if step.predicates else step
                 twig = self.branch(twig, Twig(step.test, descends or step.axis != "child"), place)
             elif step == ANY_DEPTH or (descends and step == SELF):
                 descends = True
@@ -120,7 +126,7 @@ class _Grower:
             elif descends or step.axis != "self":
                 break
             elif step.test != ANY_NODE:
-                self.test(twig, Path((Step("self", step.test),)))
+                twig.conditions.append(Path((Step("self", step.test),)))
             self.refuse_positions(step)
             for predicate in step.predicates:
                 self.require(twig, predicate)
@@ -131,7 +137,7 @@ class _Grower:
         places = [place for place in places if place.step != SELF]
         steps = tuple(place.step for place in places)
         if (index := reach.foreign_step(steps)) is not None:
-            raise refusals.step_refusal(self.xpath, places[index])
+            raise refusals.step_refusal(steps[index])
         for place in places:
             if isinstance(place.expr, Filtered):
                 self.refuse_positions(place.step)
@@ -140,13 +146,13 @@ class _Grower:
     def branch(self, parent: Twig, twig: Twig, place: Place) -> Twig:
         earlier = parent.branches
         if parent is self.document and earlier and not (earlier[0].descends and twig.descends):
-            raise refusals.refusal(self.xpath, refusals.ONE_ROOT, place.expr)
+            raise refusals.refusal(refusals.ONE_ROOT, place.expr)
         earlier.append(twig)
         return twig
 
     def refuse_positions(self, step: Step) -> None:
         for predicate in filter(is_positional, step.predicates):
-            raise refusals.position_refusal(self.xpath, predicate)
+            raise refusals.position_refusal(predicate)
 
 
 def _compared_path(expr: Expr) -> Expr | None:
@@ -157,16 +163,6 @@ def _compared_path(expr: Expr) -> Expr | None:
             if path.type == "node-set" and is_value and reach.is_constant(other):
                 return path
     return None
-
-
-def _has_a_first(expr: Expr, path: Path) -> bool:
-    """Whether `expr` needs the path's first node, and tests of siblings can tell which that is."""
-    return (
-        path.source is None
-        and len(path.steps) <= _MOST_STEPS_TO_A_FIRST
-        and all(_is_plain(step) for step in path.steps)
-        and reach.fails_without(expr, path)
-    )
 
 
 def _is_plain(step: Step) -> bool:

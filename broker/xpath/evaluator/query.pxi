@@ -73,7 +73,8 @@ cdef class Query:
         # Each tape numbers its names in its own way.
         if tape is not self.tape:
             del self.query
-            self.query, self.tape = NULL, None
+            self.query = NULL
+            self.tape = None
             self.query = new NativeQuery(
                 self.expression.typed, self.limits.filter_ms / 1000, self.memory
             )

@@ -8,11 +8,10 @@ from math import isnan
 from typing import Any
 
 from broker.xpath.functions.values import READINGS, number_of
-from broker.xpath.syntax.tree import Call, Compare, Expr, Number, Path, Step, String
+from broker.xpath.syntax.tree import Call, Compare, Constant, Expr, Number, Path, Step, String
 
-# The index of a token, and what to say of it.
+# An offset in the text, and what to say of it.
 Finding = tuple[int, str]
-Constant = String | Number
 
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "=": operator.eq,

@@ -1,16 +1,15 @@
-"""What is valid in a filter but seldom meant. Each warning has a place and a mend."""
+"""What is valid in a filter but seldom meant. Each warning has a place and a correction."""
 
 import html
 import re
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from math import isnan
 
 from broker.xpath.functions.values import string_of
+from broker.xpath.kernel import Expression
 from broker.xpath.lint.contradictions import (
     MIRRORED,
-    Constant,
     Finding,
     as_number,
     conflicts,
@@ -22,16 +21,18 @@ from broker.xpath.lint.contradictions import (
     quoted,
     single_value_test,
 )
-from broker.xpath.syntax.tokens import position, tokenize
+from broker.xpath.lint.exact_forms import exact_forms, is_date_time, is_long_integer
 from broker.xpath.syntax.tree import (
     And,
     Arithmetic,
     Call,
     Compare,
+    Constant,
     Expr,
     Filtered,
     Number,
     Or,
+    Other,
     Path,
     Sequence,
     String,
@@ -40,8 +41,6 @@ from broker.xpath.syntax.tree import (
 )
 
 MOST_WARNINGS = 8
-# From here on, neighbouring whole numbers share a double.
-_EXACT_INTEGERS = 2**53
 _STRING_TESTS = ("contains", "starts-with", "ends-with", "substring-before", "substring-after")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _DATE_WORD = re.compile(
@@ -53,22 +52,47 @@ _QUANTITY_WORD = re.compile(r"year|yr|amount|amt|total|sum|count|qty|bytes|ms|re
 _LOCAL_DATE = re.compile(r"\d\d?[-./]\d\d?[-./]\d{4}\b")
 _DECORATED_NUMBER = re.compile(r"[-+$€£]? ?\d+([, ]\d+)*(\.\d+)?(,\d+)? ?[%$€£]?")
 _WILDCARD = re.compile(r"([*%]?)(\w[\w .-]*)([*%]?)")
+_UNEQUAL_TO_A_LIST = "!= holds if any one of the list differs: write not(... = (...))"
+_TEXT_BESIDE_A_NUMBER = (
+    "eq, lt and their kin take a node's value as text, so beside a number they are an error: "
+    "write xs:decimal(...) around the path, or use = and <"
+)
+_INEXACT = {
+    "rounding": "amounts are calculated in binary, where 10.10 + 20.20 is not 30.30",
+    "long integer": "this number has more digits than a double's precision, so others equal it too",
+    "zone": "this date and time is compared as text, which ignores time zones",
+}
 _REFERENCE = re.compile(r"&(amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
 
 
-def warnings(expr: Expr, xpath: str) -> list[str]:
-    """`expr` is what `parse` made of `xpath`."""
-    findings = sorted(set(islice(_Review(xpath).findings(expr), MOST_WARNINGS)))
-    return [f"{text} (at character {position(xpath, at) + 1})" for at, text in findings]
+def warnings(expression: Expression, namespaces: Mapping[str, str] | None) -> list[str]:
+    review = _Review(str(expression.source), namespaces)
+    find = review.findings if expression.language == "1.0" else review.findings_in_xpath31
+    findings = sorted(set(islice(find(expression.tree()), MOST_WARNINGS)))
+    return [f"{text} (at character {at + 1})" for at, text in findings]
 
 
 class _Review:
-    def __init__(self, xpath: str) -> None:
-        self.xpath = xpath
+    def __init__(self, xpath: str, namespaces: Mapping[str, str] | None) -> None:
+        self.xpath, self.namespaces = xpath, namespaces
 
-    @cached_property
-    def tokens(self) -> list[str]:
-        return tokenize(self.xpath)
+    def findings_in_xpath31(self, whole: Expr) -> Iterator[Finding]:
+        pending = [whole]
+        while pending:
+            match expr := pending.pop():
+                case Path(steps):
+                    if reason := dead_end(expr, at_document=expr is whole):
+                        yield expr.at, f"this path can never match: {reason}"
+                    pending += [predicate for step in steps for predicate in step.predicates]
+                case Filtered(_, predicates):
+                    pending += predicates
+                case String():
+                    yield from _escaped(expr)
+                case Compare("!=", _, Sequence()):
+                    yield expr.at, _UNEQUAL_TO_A_LIST
+                case Other("value-comparison", (Path(), Number()) | (Number(), Path())):
+                    yield expr.at, _TEXT_BESIDE_A_NUMBER
+            pending += operands(expr)
 
     def findings(self, whole: Expr) -> Iterator[Finding]:
         yield from _constant_condition(whole)
@@ -84,9 +108,8 @@ class _Review:
                         yield from _predicates(step.predicates)
                         pending += [(predicate, False) for predicate in step.predicates]
             elif isinstance(expr, Compare):
+                yield from self.inexact(expr)
                 yield from self.comparison(expr)
-            elif isinstance(expr, Number):
-                yield from self.long_number(expr)
             elif isinstance(expr, String):
                 yield from _escaped(expr)
             elif isinstance(expr, Call):
@@ -111,7 +134,7 @@ class _Review:
         elif isinstance(right, Arithmetic):
             yield from self.unquoted_digits(right)
         elif isinstance(right, Sequence) and op == "!=":
-            yield compare.at, "!= holds if any one of the list differs: write not(... = (...))"
+            yield compare.at, _UNEQUAL_TO_A_LIST
         elif op in ("=", "!=") and left.type in ("node-set", "string"):
             yield from self.unquoted_word(right)
 
@@ -141,7 +164,7 @@ class _Review:
             return
         whole, part = call.args
         if isinstance(part, Number):
-            written, read = self.tokens[part.at], string_of(abs(part.value))
+            written, read = part.digits, string_of(abs(part.value))
             if written != read:
                 text = f"{call.name}() reads this number as {quoted(read)}"
                 yield part.at, f"{text}: write {quoted(written)} in quotes"
@@ -156,22 +179,33 @@ class _Review:
         step = expr.steps[0]
         if step.test.kind == "element" and not step.predicates:
             word = step.test.local
-            if word == self.tokens[expr.at]:
-                mend = f"write {quoted(word)} in quotes for the text, or ./{word} for the element"
-                yield expr.at, f"without quotes, {word} names a child element: {mend}"
+            if word and self.xpath.startswith(word, expr.at):
+                fix = f"write {quoted(word)} in quotes for the text, or ./{word} for the element"
+                yield expr.at, f"without quotes, {word} names a child element: {fix}"
 
     def unquoted_digits(self, expr: Arithmetic) -> Iterator[Finding]:
         """A date or a telephone number, which reads as a subtraction."""
-        if set(expr.ops) == {"-"} and all(isinstance(part, Number) for part in expr.parts):
-            written = "-".join(self.tokens[part.at] for part in expr.parts)
+        numbers = [part.digits for part in expr.parts if isinstance(part, Number)]
+        if set(expr.ops) == {"-"} and len(numbers) == len(expr.parts):
+            written = "-".join(numbers)
             if written in self.xpath:
                 text = f"without quotes, this is a subtraction: write {quoted(written)} in quotes"
                 yield expr.parts[0].at, text
 
-    def long_number(self, number: Number) -> Iterator[Finding]:
-        if abs(number.value) >= _EXACT_INTEGERS and (digits := self.tokens[number.at]).isdigit():
-            text = "this number has more digits than a double's precision, so others equal it too"
-            yield number.at, f"{text}: write {quoted(digits)} in quotes to compare it exactly"
+    def inexact(self, compare: Compare) -> Iterator[Finding]:
+        sides, is_equality = (compare.left, compare.right), compare.op in ("=", "!=")
+        constant = next(
+            (each for each in sides if is_long_integer(each) or is_date_time(each)), None
+        )
+        if not (constant or is_equality):
+            return
+        for cause, form in exact_forms(compare, self.namespaces):
+            text = f"{_INEXACT[cause]}: write {form}"
+            if cause == "long integer" and is_equality and isinstance(constant, Number):
+                text += f", with the language 3.1, or else {quoted(constant.digits)} in quotes"
+            elif cause != "zone":
+                text += ", with the language 3.1"
+            yield (constant or compare).at, text
 
 
 def _predicates(predicates: tuple[Expr, ...]) -> Iterator[Finding]:
@@ -206,8 +240,8 @@ def _junction(expr: And | Or) -> Iterator[Finding]:
 def _constant_condition(expr: Expr) -> Iterator[Finding]:
     if isinstance(expr, Constant):
         verdict = "always holds" if expr.value else "can never hold"
-        mend = "compare it, as in x = 'a' or x = 'b', or leave out the quotes of a path"
-        yield expr.at, f"a constant as a condition {verdict}: {mend}"
+        fix = "compare it, as in x = 'a' or x = 'b', or leave out the quotes of a path"
+        yield expr.at, f"a constant as a condition {verdict}: {fix}"
     elif isinstance(expr, Call) and expr.name == "false":
         yield expr.at, never("false() is false for every message")
 
@@ -219,7 +253,7 @@ def _is_truth_value(expr: Expr) -> bool:
 def _flag(op: str, value: str) -> str:
     return (
         f"comparing with {value}() asks only whether the node exists, whatever it says: "
-        f"write {op} '{value}' to test its text"
+        f"write {op} '{value}' to test its text, or use the language 3.1, which reads it as meant"
     )
 
 
@@ -232,14 +266,14 @@ def _is_named_like_a_date(expr: Expr) -> bool:
 
 
 def _bare_year(op: str, year: int) -> str:
-    mends = {
+    fixes = {
         "=": f"starts-with(..., '{year}')",
         "!=": f"not(starts-with(..., '{year}'))",
         ">": f">= '{year + 1}-01-01'",
         "<=": f"< '{year + 1}-01-01'",
     }
-    mend = mends.get(op, f"{op} '{year}-01-01'")
-    return f"a date such as {year}-05-02 does not compare with a bare year: write {mend}"
+    fix = fixes.get(op, f"{op} '{year}-01-01'")
+    return f"a date such as {year}-05-02 does not compare with a bare year: write {fix}"
 
 
 def _wildcard(text: str) -> str | None:
@@ -262,5 +296,5 @@ def _ordered_as_text(text: str) -> str | None:
 
 def _escaped(string: String) -> Iterator[Finding]:
     if "&" in string.value and (reference := _REFERENCE.search(string.value)):
-        mend = f"write the character itself, {html.unescape(reference[0])}"
-        yield string.at, f"a filter is not XML, so {reference[0]} is not unescaped: {mend}"
+        fix = f"write the character itself, {html.unescape(reference[0])}"
+        yield string.at, f"a filter is not XML, so {reference[0]} is not unescaped: {fix}"

@@ -1,66 +1,31 @@
-"""A filter's namespaces, and the steps that names stand for under them."""
+"""The check of a filter's namespaces."""
 
-from collections.abc import Mapping
-from functools import lru_cache
+import re
 
 from broker.errors import FilterError
-from broker.xpath.syntax.tokens import is_prefix
-from broker.xpath.syntax.tree import XML_NAMESPACE, Kind, NodeTest, Step
+from broker.xpath.syntax.tree import XML_NAMESPACE
 
-_REMEMBERED_STEPS = 1024
-_REMEMBERED_NAME_LENGTH = 100
-
-
-class Scope:
-    """`known` remembers the step of each `name` and `@name` met, since most tokens are those."""
-
-    def __init__(self, bindings: tuple[tuple[str, str], ...]) -> None:
-        for prefix, uri in bindings:
-            _check_binding(prefix, uri)
-        self.uris: dict[str, str | None] = {"": "", "*": None, "xml": XML_NAMESPACE}
-        self.uris.update((prefix, None if uri == "*" else uri) for prefix, uri in bindings)
-        self.known: dict[str, Step] = {}
-
-    def test(self, name: str, kind: Kind) -> NodeTest:
-        """Raises ValueError if the name's prefix is not bound."""
-        prefix, _, local = name.rpartition(":")
-        if name == "*":
-            return NodeTest(kind)
-        if not prefix and kind != "element":
-            return NodeTest(kind, "", local)
-        if prefix not in self.uris:
-            raise ValueError(
-                f"the prefix {prefix} is not bound: add it to namespaces, "
-                f"or write {'*' if local == '*' else f'*:{local}'} for any namespace"
-            )
-        return NodeTest(kind, self.uris[prefix], None if local == "*" else local)
-
-    def remember(self, name: str, step: Step) -> None:
-        if len(self.known) >= _REMEMBERED_STEPS:
-            self.known.clear()
-        if len(name) <= _REMEMBERED_NAME_LENGTH:
-            self.known[name] = step
+_STARTS_NAME = (
+    "A-Z_a-z\xc0-\xd6\xd8-\xf6\xf8-\u02ff\u0370-\u037d\u037f-\u1fff\u200c\u200d\u2070-\u218f"
+    "\u2c00-\u2fef\u3001-\ud7ff\uf900-\ufdcf\ufdf0-\ufefe\uff00-\ufffd\U00010000-\U000effff"
+)
+_PREFIX = f"[{_STARTS_NAME}][-.0-9\xb7\u0300-\u036f\u203f\u2040{_STARTS_NAME}]*"
 
 
-_scope = lru_cache(maxsize=32)(Scope)
+def _is_prefix(text: str) -> bool:
+    # The pattern takes milliseconds to compile, and few prefixes need it.
+    return (text.isascii() and text.isidentifier()) or bool(re.fullmatch(_PREFIX, text))
 
 
-def scope_of(namespaces: Mapping[str, str] | None) -> Scope:
-    try:
-        return _scope(tuple(namespaces.items()) if namespaces else ())
-    except (AttributeError, TypeError):
-        raise FilterError("namespaces must map each prefix to a URI, both strings") from None
-
-
-def _check_binding(prefix: object, uri: object) -> None:
+def check_binding(prefix: object, uri: object) -> None:
     if not isinstance(prefix, str) or not isinstance(uri, str):
         raise FilterError(
             f'namespaces must map strings to strings, with "" for no prefix: {prefix!r}: {uri!r}'
         )
-    if prefix and not is_prefix(prefix):
-        mend = prefix.removeprefix("xmlns:").strip(": ")
+    if prefix and not _is_prefix(prefix):
+        meant = prefix.removeprefix("xmlns:").strip(": ")
         raise FilterError(
-            f"{prefix!r} in namespaces is no prefix" + (f": write {mend!r}" * bool(is_prefix(mend)))
+            f"{prefix!r} in namespaces is no prefix" + f": write {meant!r}" * _is_prefix(meant)
         )
     if prefix and not uri:
         raise FilterError(f"the prefix {prefix} is bound to an empty URI: leave the prefix out")

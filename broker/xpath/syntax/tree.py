@@ -1,7 +1,7 @@
-"""The syntax tree of a checked expression: prefixes resolved, abbreviations written out.
+"""An expression as written, for Python code: prefixes resolved, abbreviations written out.
 
-Trees share nodes and are never changed. A node's `at` is the index of its token, which
-`broker.xpath.syntax.tokens.position` turns into a character offset.
+The kernel parses the text, and compiles any such tree. Trees share nodes and are never changed. A
+node's `at` is its offset in the text, in characters.
 """
 
 from __future__ import annotations
@@ -12,14 +12,29 @@ from typing import ClassVar, NamedTuple
 
 XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
 
-Type = typing.Literal["node-set", "string", "number", "boolean", "date", "sequence"]
+Type = typing.Literal["node-set", "string", "number", "boolean", "date", "sequence", "any"]
 Kind = typing.Literal[
-    "element", "attribute", "namespace", "text", "comment", "processing-instruction", "node"
+    "document",
+    "element",
+    "attribute",
+    "text",
+    "comment",
+    "processing-instruction",
+    "namespace",
+    "node",
 ]
+AXES = (
+    *("child", "attribute", "self", "descendant", "descendant-or-self", "following-sibling"),
+    *("following", "namespace", "parent", "ancestor", "ancestor-or-self", "preceding-sibling"),
+    "preceding",
+)
 
 
 class NodeTest(NamedTuple):
-    """None matches any namespace or any name. A `uri` of "" is no namespace."""
+    """None matches any namespace or any name. A `uri` of "" is no namespace.
+
+    A `uri` that ends in * stands for all that start with the rest.
+    """
 
     kind: Kind
     uri: str | None = None
@@ -36,6 +51,7 @@ class Step:
     axis: str
     test: NodeTest
     predicates: tuple[Expr, ...] = ()
+    at: int = field(default=0, compare=False)
 
 
 @dataclass(slots=True)
@@ -120,10 +136,11 @@ class String:
 
 @dataclass(slots=True)
 class Number:
-    """A number as written, its minus sign included."""
+    """`value` includes a minus sign. `digits` is the rest as it was written, if it was."""
 
     value: float
     at: int = field(default=0, compare=False)
+    digits: str = field(default="", compare=False)
     type: ClassVar[Type] = "number"
 
 
@@ -136,11 +153,24 @@ class Sequence:
     type: ClassVar[Type] = "sequence"
 
 
-Expr = Path | Filtered | Union | And | Or | Compare | Arithmetic | Call | String | Number | Sequence
+@dataclass(slots=True)
+class Other:
+    """Whatever only XPath 3.1 has. `op` and `details` are the kernel's: see conversion.py."""
+
+    op: str
+    parts: tuple[Expr, ...]
+    details: tuple[object, ...]
+    type: Type
+    at: int = field(default=0, compare=False)
+
+
+Constant = String | Number
+Operation = Union | And | Or | Compare | Arithmetic | Call | Sequence | Other
+Expr = Path | Filtered | Operation | Constant
 
 
 def operands(expr: Expr) -> tuple[Expr, ...]:
-    """The expressions directly inside `expr` that share its context node."""
+    """The expressions directly inside `expr` that share its context node, or all of an Other's."""
     if isinstance(expr, (Path, Filtered)):
         return () if expr.source is None else (expr.source,)
     if isinstance(expr, (String, Number)):
@@ -152,13 +182,10 @@ def operands(expr: Expr) -> tuple[Expr, ...]:
 
 def is_positional(predicate: Expr) -> bool:
     """Whether a predicate's answer depends on a node's position among those of its step."""
-    return predicate.type == "number" or reads_position(predicate)
+    return predicate.type in ("number", "any") or reads_position(predicate)
 
 
 def reads_position(expr: Expr) -> bool:
     if type(expr) is Call and expr.name in ("position", "last"):
         return True
-    for operand in operands(expr):  # noqa: SIM110 (a plain loop is twice as quick, compiled)
-        if reads_position(operand):
-            return True
-    return False
+    return any(map(reads_position, operands(expr)))

@@ -7,7 +7,7 @@ from lxml import etree
 
 from broker import FilterError, Matcher
 from broker.matching.xtrie.decomposition import decompose
-from broker.xpath.syntax.parser import parse
+from broker.xpath.parsing import parse
 from tests import generators, oracle
 from tests.matching.xtrie.definition import NAMESPACES, Definition, Source
 

@@ -6,9 +6,9 @@ import pytest
 
 from broker import Limits, Matcher
 from broker.xml.reader import Reader
-from broker.xpath.evaluator.query import OverBudget, Query
-from broker.xpath.functions.signatures import SELECT_FUNCTIONS
-from broker.xpath.syntax.parser import parse
+from broker.xpath.evaluator.results import OverBudget
+from broker.xpath.kernel import Query
+from broker.xpath.parsing import parse
 
 ORDER = '<order xmlns="urn:shop" xmlns:v="urn:vat" id="7"><line v:rate="19">2</line></order>'
 TIMES = '<a day="2031-05-02" at="2031-05-02T23:30:00.5-01:00" bad="soon"><d>2031-01-01</d></a>'
@@ -98,7 +98,7 @@ def test_case(message, xpath, namespaces, holds, setup):
 )
 def test_a_query_has_a_value_of_any_type(xpath, value):
     tape = Reader().read(b"<a><b>1</b><b>3</b><c/></a>")
-    assert Query(parse(xpath, functions=SELECT_FUNCTIONS)).evaluate(tape) == value
+    assert Query(parse(xpath, is_select=True)).evaluate(tape) == value
 
 
 def test_a_query_that_needs_too_much_memory_stops():

@@ -1,7 +1,6 @@
 import random
 
 import pytest
-
 from broker.xpath.functions.patterns import compile_pattern
 
 PIECES = [

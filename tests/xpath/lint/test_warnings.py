@@ -3,12 +3,12 @@ import random
 import pytest
 from lxml import etree
 
-from broker.xpath.lint.warnings import MOST_WARNINGS, warnings
-from broker.xpath.syntax.parser import parse
+from broker import explain
+from broker.xpath.lint.warnings import MOST_WARNINGS
 
 
 def warned(xpath):
-    return warnings(parse(xpath, {"p": "urn:p"}), xpath)
+    return list(explain(xpath, {"p": "urn:p"}).warnings)
 
 
 # The caret stands before the character that the warning points at.

@@ -1,7 +1,7 @@
 import pytest
 
 from broker import FilterError, Limits
-from broker.xpath.syntax.parser import parse
+from broker.xpath.parsing import parse
 
 NAMESPACES = {"p": "urn:p"}
 

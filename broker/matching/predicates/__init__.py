@@ -1,1 +1,0 @@
-"""Indexes that find all the tests which a value passes."""

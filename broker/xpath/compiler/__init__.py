@@ -1,1 +1,0 @@
-"""A syntax tree to the form that the engines run."""

@@ -1,0 +1,8 @@
+"""The compiler and the evaluator, for Python code."""
+
+# build: sources broker/native/*.cpp broker/xpath/**/*.cpp
+# build: cold
+
+include "broker/xpath/bridge.pxi"
+include "broker/xpath/expression.pxi"
+include "broker/xpath/evaluator/query.pxi"
