@@ -46,9 +46,12 @@ test-quick: install
 kafka: install
 	@exec $(BIN)/python -m tests.kafka
 
-# The fault tests on three brokers, each fault repeated for $SOAK_SECONDS (120).
+# The fault tests, each repeated for SOAK_SECONDS, and a mix of SOAK_FAULTS faults on three brokers.
+SOAK_SECONDS ?= 120
+SOAK_FAULTS ?= 1000
 soak: install
-	SOAK_SECONDS=$${SOAK_SECONDS:-120} $(BIN)/pytest -v -s tests/transport/kafka/test_faults.py
+	SOAK_SECONDS=$(SOAK_SECONDS) SOAK_FAULTS=$(SOAK_FAULTS) \
+		$(BIN)/pytest -v -s tests/soak tests/transport/kafka/test_faults.py $(ARGS)
 
 .PHONY: dist check-deploy release-tools
 

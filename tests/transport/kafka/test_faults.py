@@ -5,7 +5,6 @@ three brokers.
 """
 
 import os
-import random
 import signal
 import time
 
@@ -168,20 +167,4 @@ def test_kafka_frozen_and_then_restarted(cluster):
             cluster.start(*cluster.nodes)
             trial.catch_up()
             until(lambda: trial.ready(replica))
-        trial.audit()
-
-
-if SOAK_SECONDS:
-
-    def test_one_broker_in_three_lost_while_replicas_are_killed(cluster, trial):
-        replicas, chance = [trial.begin(), trial.replica()], random.Random(1)
-        for number, _ in enumerate(rounds()):
-            node = number % 3
-            cluster.stop(node, gently=number % 2)
-            time.sleep(chance.random())
-            replicas.pop(0).stop(signal.SIGKILL)
-            trial.catch_up()
-            replicas.append(trial.replica())
-            cluster.start(node)
-            until(trial.clients.in_sync)
         trial.audit()

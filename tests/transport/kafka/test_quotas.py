@@ -8,7 +8,7 @@ import pytest
 from broker.transport.log import Message, Unavailable
 from tests.kafka.clients import until
 from tests.kafka.fixtures import unique
-from tests.kafka.quotas import set_quotas
+from tests.kafka.operations import set_quotas
 from tests.transport.kafka.relay import Relay, header, numbered, values
 
 # Kafka averages over ten seconds, so a new client gets ten seconds' worth before it must wait.

@@ -61,6 +61,13 @@ class Trial(contextlib.ExitStack):
         until(lambda: len(self.traffic.sent) >= before + 200)
         self._reach(self.traffic.ends())
 
+    def wait_for_a_commit(self, seconds):
+        def routed():
+            return sum(until(lambda: _despite_kafka(self._positions), seconds).values())
+
+        before = routed()
+        until(lambda: routed() > before, seconds)
+
     def ready(self, replica):
         return self.http.get(f"{replica.url}/readyz").is_success
 
