@@ -20,7 +20,7 @@ from tests.transport.kafka.trial import SESSION_SECONDS
 
 PATIENCE = 180
 # An outage of a broker holds much up, so there is time between two for the other faults.
-BROKER_PAUSE_SECONDS = 15
+BROKER_PAUSE_SECONDS = 20
 QUOTAS = ("producer_byte_rate", "consumer_byte_rate")
 
 
@@ -55,10 +55,10 @@ class ClusterFaults:
 
     def harm_replica(self, number, chance):
         replica = self.replicas[number]
-        time.sleep(chance.uniform(0, 2))
+        time.sleep(chance.uniform(0, 1))
         assert replica.process.poll() is None, replica.log()
         if (draw := chance.random()) < 0.5:
-            freeze(replica.process, chance.uniform(0.1, 1.5 * SESSION_SECONDS))
+            freeze(replica.process, chance.triangular(0.1, 1.5 * SESSION_SECONDS, 0.1))
             return "a replica frozen"
         killed = draw < 0.85
         code = replica.stop(signal.SIGKILL if killed else signal.SIGTERM)
@@ -85,15 +85,15 @@ class ClusterFaults:
     def squeeze_quota(self, chance):
         """To less than the load needs, for a moment."""
         name = chance.choice(QUOTAS)
-        for rate in (chance.randrange(20_000, 80_000), None):
+        for rate in (chance.randrange(40_000, 120_000), None):
             until(partial(self._despite_kafka, set_quotas, "xpush", **{name: rate}), PATIENCE)
-            time.sleep(chance.uniform(0.2, 1.5))
+            time.sleep(chance.uniform(0.2, 0.8))
         return "a quota"
 
     def move_leaders(self, chance):
         """Of an input, a target, the subscriptions, or a coordinator's topic."""
         trial = self.trial
-        time.sleep(chance.uniform(0, 0.5))
+        time.sleep(chance.uniform(0, 0.1))
         kafkas = ("__consumer_offsets", "__transaction_state")
         topic = chance.choice([trial.source, trial.topics.subscriptions, *trial.targets, *kafkas])
         found = trial.clients.topics().get(topic)

@@ -64,10 +64,11 @@ def stop_and_report(load, replicas):
         replica.stop(signal.SIGTERM)
         assert replica.peak < PEAK_BYTES
         assert [log for log in replica.logs if "Traceback" in log] == []
+    accepted = [each.id for each in load.receiver.accepted]
     print(
         f"\nseed {SEED}: {len(load.acknowledged):,} messages,"
         f" {sum(each.kills for each in replicas)} kills,"
-        f" {len(load.receiver.accepted) - len({each.id for each in load.receiver.accepted})} repeats"
+        f" {len(accepted) - len(set(accepted))} repeats"
         f" at the receiver, at most {max(each.peak for each in replicas) >> 20} MiB"
     )
 
