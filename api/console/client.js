@@ -15,7 +15,7 @@ export function path(...segments) {
   return ["v1", ...segments].map(encodeURIComponent).join("/");
 }
 
-async function request(method, url, { query = {}, json, signal } = {}) {
+export async function request(method, url, { query = {}, json, signal } = {}) {
   const headers = {};
   if (hasKey()) headers.Authorization = `Bearer ${sessionStorage.getItem(KEY)}`;
   if (json) headers["Content-Type"] = "application/json";

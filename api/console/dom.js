@@ -32,6 +32,36 @@ export function code(name, rows, placeholder, value = "") {
   return element("textarea", { name, rows, placeholder, value, spellcheck: false });
 }
 
+export function input(name, value, more) {
+  return element("input", { name, value: value ?? "", spellcheck: false, ...more });
+}
+
+/** An option is a text, or a pair of a value and its label. */
+export function choice(name, options, value) {
+  const made = options.map((each) => {
+    const [own, label] = Array.isArray(each) ? each : [each, each];
+    return element("option", { value: own, selected: own === value }, label);
+  });
+  return element("select", { name }, made);
+}
+
+/** The names in a control, between commas or spaces, or null if there is none. */
+export function names(control) {
+  const found = control.value.split(/[\s,]+/).filter(Boolean);
+  return found.length ? found : null;
+}
+
+/** An object from a control's lines, each a name, `separator` and a value; null if none. */
+export function pairs(control, separator, form) {
+  const lines = control.value.split("\n").filter((line) => line.trim());
+  const found = lines.map((line) => {
+    const [name, ...rest] = line.split(separator);
+    if (!rest.length) throw new Error(`the line "${line}" is not ${form}`);
+    return [name.trim(), rest.join(separator).trim()];
+  });
+  return found.length ? Object.fromEntries(found) : null;
+}
+
 export function heading(title, ...tools) {
   return element("div.heading", {}, element("h1", {}, title), ...tools);
 }
@@ -42,11 +72,6 @@ export function badge(text, kind) {
 
 export function notice(kind, text) {
   return element(`p.notice.${kind}`, { role: kind === "bad" ? "alert" : null }, text);
-}
-
-export function table(headings, body) {
-  const cells = headings.map((text) => element("th", { scope: "col" }, text));
-  return element("table", {}, element("thead", {}, element("tr", {}, cells)), body);
 }
 
 /** Runs `work`, and shows in `place` why it failed. Work that was abandoned shows nothing. */
@@ -86,6 +111,10 @@ export function number(value) {
 
 export function counted(count, noun) {
   return `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function duration(seconds) {
+  return seconds < 1 ? `${(seconds * 1000).toFixed(1)} ms` : `${seconds.toFixed(1)} s`;
 }
 
 export function age(time) {

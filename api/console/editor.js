@@ -4,16 +4,19 @@ import { call, path } from "./client.js";
 import {
   attempt,
   button,
+  checkbox,
+  choice,
   code,
   counted,
   element,
   field,
   fill,
+  input,
+  names,
   notice,
-  number,
-  sleep,
 } from "./dom.js";
 import { FilterFields, warnings } from "./filter.js";
+import { follow, outcome } from "./jobs.js";
 
 async function replay(id, place, signal) {
   let job = await call("POST", path("subscriptions", id, "replay"), { json: {} });
@@ -24,51 +27,41 @@ async function replay(id, place, signal) {
   fill(place, outcome(job));
 }
 
-export async function follow(job, signal, onProgress = () => {}) {
-  while (job.state === "running") {
-    await sleep(300);
-    job = await call("GET", path("jobs", job.id), { signal });
-    onProgress(job);
-  }
-  return job;
-}
-
-export function outcome(job) {
-  const failed = job.failed ? `; ${number(job.failed)} failed` : "";
-  const counts = `delivered ${number(job.delivered)} from ${counted(job.scanned, "message")}${failed}`;
-  return notice(
-    job.state === "done" ? "good" : "bad",
-    `Replay ${job.state}: ${job.error ?? counts}`,
-  );
+/** What keeps a subscription from getting all that it asks for. */
+function troubles({ reason, errors, last_error: error, empty_selects: empty }) {
+  return [
+    reason && notice("bad", reason),
+    errors > 0 && notice("warning", `${counted(errors, "dynamic error")}. The last: ${error}`),
+    empty > 0 && notice("warning", `Its select gave nothing for ${counted(empty, "message")}.`),
+  ];
 }
 
 /** `subscription` has no id if it is new. `onChange` is called after each change that is stored. */
 export function edit(subscription, identity, onChange) {
   const closed = new AbortController();
   const filter = new FilterFields(subscription);
-  const input = (name, value, more) =>
-    element("input", { name, value: value ?? "", spellcheck: false, ...more });
   const id = input("id", subscription.id, { readOnly: Boolean(subscription.id) });
   const topic = input("topic", subscription.topic ?? identity.key?.topic_prefix, {
     required: true,
   });
   const select = code("select", 1, "", subscription.select ?? "");
   const sources = input("sources", subscription.sources?.join(", "));
-  const remarks = element(
-    "div.stack",
-    {},
-    subscription.reason && notice("bad", subscription.reason),
-  );
+  const description = input("description", subscription.description);
+  const format = choice("format", ["xml", "json"], subscription.format);
+  const envelope = input("envelope", "", { checked: Boolean(subscription.envelope) });
+  const remarks = element("div.stack", {}, troubles(subscription));
   remarks.append(...warnings(subscription.warnings ?? []));
 
   async function save() {
-    const names = sources.value.split(/[\s,]+/).filter(Boolean);
     const json = {
       ...filter.read(),
       id: id.value.trim() || null,
       topic: topic.value.trim(),
       select: select.value.trim() || null,
-      sources: names.length ? names : null,
+      envelope: envelope.checked,
+      format: format.value,
+      sources: names(sources),
+      description: description.value.trim() || null,
       owner: subscription.owner ?? null,
     };
     const [method, url] = subscription.id
@@ -120,7 +113,18 @@ export function edit(subscription, identity, onChange) {
     ),
     filter.elements,
     field("Select", select, "deliver each result of this in place of the message"),
-    field("Sources", sources, "only these input topics"),
+    element(
+      "div.row",
+      {},
+      element("label.check", {}, "Format", format),
+      checkbox("Keep each result inside its ancestors", envelope),
+    ),
+    element(
+      "div.columns",
+      {},
+      field("Sources", sources, "only these input topics"),
+      field("Description", description),
+    ),
     remarks,
     element(
       "div.row",

@@ -1,37 +1,42 @@
 // The fields of a filter, which the editor and the playground share.
 
-import { checkbox, code, element, field, notice } from "./dom.js";
+import { checkbox, choice, code, element, field, notice, pairs } from "./dom.js";
 
 export class FilterFields {
   constructor(filter = {}) {
     this.xpath = code("xpath", 2, "/order[total > 100]");
     this.namespaces = code("namespaces", 2, "p=urn:example");
     this.ordered = element("input", { name: "ordered" });
+    this.language = choice("language", [["", "automatic"], "1.0", "3.1"]);
     this.elements = [
       field("Filter", this.xpath, "XPath"),
       field("Namespaces", this.namespaces, "prefix=URI, one a line; =URI for names with no prefix"),
-      checkbox("Branches must match in their order", this.ordered),
+      element(
+        "div.row",
+        {},
+        element("label.check", {}, "Language", this.language),
+        checkbox("Branches must match in their order", this.ordered),
+      ),
     ];
     this.write(filter);
   }
 
-  write({ xpath = "", namespaces, ordered = false }) {
+  write({ xpath = "", namespaces, ordered = false, language }) {
     this.xpath.value = xpath;
     this.namespaces.value = Object.entries(namespaces ?? {})
       .map((pair) => pair.join("="))
       .join("\n");
     this.ordered.checked = ordered;
+    this.language.value = language ?? "";
   }
 
   read() {
-    const lines = this.namespaces.value.split("\n").filter((line) => line.trim());
-    const pairs = lines.map((line) => {
-      const [prefix, ...uri] = line.split("=");
-      if (!uri.length) throw new Error(`the namespace "${line}" is not prefix=URI`);
-      return [prefix.trim(), uri.join("=").trim()];
-    });
-    const namespaces = pairs.length ? Object.fromEntries(pairs) : null;
-    return { xpath: this.xpath.value, namespaces, ordered: this.ordered.checked };
+    return {
+      xpath: this.xpath.value,
+      namespaces: pairs(this.namespaces, "=", "prefix=URI"),
+      ordered: this.ordered.checked,
+      language: this.language.value || null,
+    };
   }
 }
 

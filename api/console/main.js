@@ -1,23 +1,26 @@
 // Signs in, and shows the page that the address names, among those that the caller's role allows.
 
 import { call, hasKey, path, setKey } from "./client.js";
+import { deadLetters } from "./dead-letters.js";
 import { button, element, field, fill, notice, sleep } from "./dom.js";
+import { jobs } from "./jobs.js";
+import { keys } from "./keys.js";
 import { overview, startSampling } from "./overview.js";
 import { playground } from "./playground.js";
 import { subscriptions } from "./subscriptions.js";
-import { deadLetters, topics } from "./topics.js";
+import { topics } from "./topics.js";
+import { webhooks } from "./webhooks.js";
 
+const OWNERS = ["admin", "subscriber"];
 const PAGES = [
   { name: "overview", title: "Overview", show: overview, roles: ["admin", "monitor"] },
-  {
-    name: "subscriptions",
-    title: "Subscriptions",
-    show: subscriptions,
-    roles: ["admin", "subscriber"],
-  },
-  { name: "playground", title: "Playground", show: playground, roles: ["admin", "subscriber"] },
-  { name: "topics", title: "Topics", show: topics, roles: ["admin", "subscriber"] },
-  { name: "dead-letters", title: "Dead letters", show: deadLetters, roles: ["admin"] },
+  { name: "subscriptions", title: "Subscriptions", show: subscriptions, roles: OWNERS },
+  { name: "playground", title: "Playground", show: playground, roles: OWNERS },
+  { name: "topics", title: "Topics", show: topics, roles: OWNERS },
+  { name: "webhooks", title: "Webhooks", show: webhooks, roles: OWNERS },
+  { name: "dead-letters", title: "Dead letters", show: deadLetters, roles: OWNERS },
+  { name: "jobs", title: "Jobs", show: jobs, roles: OWNERS },
+  { name: "keys", title: "Keys", show: keys, roles: ["admin"] },
 ];
 
 const place = document.getElementById("page");

@@ -1,7 +1,8 @@
 // Totals, and plots of rate and lag. Sampling goes on while other pages are shown.
 
 import { call, path } from "./client.js";
-import { element, fill, heading, notice, number, sleep } from "./dom.js";
+import { badge, duration, element, fill, heading, notice, number, sleep } from "./dom.js";
+import { liveTable } from "./listing.js";
 import { SPAN_SECONDS, plot } from "./plot.js";
 
 // Replicas add up their counts once a second, so a rate over one sample would jump about.
@@ -43,13 +44,36 @@ function tile(label, value) {
   return element("div.card.tile", {}, element("span", {}, label), element("strong", {}, value));
 }
 
-function figures(last) {
+function troubled(label, status, last, identity) {
+  const made = tile(label, number(last[status]));
+  if (last[status] === 0) return made;
+  made.classList.add("bad");
+  if (identity.role === "admin")
+    made.append(element("a", { href: `#subscriptions/${status}` }, `Show the ${status}`));
+  return made;
+}
+
+function costs(signal) {
+  const columns = {
+    Owner: (each) => [each.owner ?? "admin", " ", each.throttled && badge("throttled", "bad")],
+    Subscriptions: (each) => number(each.subscriptions),
+    "Processor time: routing": (each) => duration(each.routing_seconds),
+    "Previews and replays": (each) => duration(each.other_seconds),
+    "Messages over budget": (each) => number(each.over_budget),
+  };
+  const load = async () => (await call("GET", path("costs"), { signal })).owners;
+  return liveTable(columns, load, signal);
+}
+
+function figures(last, identity) {
   const { matcher } = last;
   return [
     element(
       "div.tiles",
       {},
       tile("Subscriptions", number(last.subscriptions)),
+      troubled("Failing", "failing", last, identity),
+      troubled("Suspended", "suspended", last, identity),
       tile("Messages", number(last.messages)),
       tile("Deliveries", number(last.deliveries)),
       tile("Dead letters", number(last.dead_letters)),
@@ -81,11 +105,15 @@ function figures(last) {
   ];
 }
 
-export function overview({ signal }) {
+export function overview({ identity, signal }) {
   const body = element("div.stack");
   const draw = () =>
-    fill(body, trouble && notice("bad", trouble), samples.length > 0 && figures(samples.at(-1)));
+    fill(
+      body,
+      trouble && notice("bad", trouble),
+      samples.length > 0 && figures(samples.at(-1), identity),
+    );
   sampled.addEventListener("sample", draw, { signal });
   draw();
-  return [heading("Overview"), body];
+  return [heading("Overview"), body, identity.role === "admin" && costs(signal)];
 }

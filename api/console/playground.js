@@ -46,6 +46,8 @@ async function tryFilter(xml, filter, signal) {
       {},
       badge(plan.plan, plan.every_message ? "warning" : "hint"),
       " ",
+      badge(`XPath ${plan.language}`, "hint"),
+      " ",
       plan.summary,
     ),
   ];
@@ -72,6 +74,7 @@ async function preview(filter, place, signal) {
     fill(
       place,
       notice(found.matched ? "good" : "miss", counts + behind),
+      found.hints.map((hint) => notice("hint", hint)),
       found.samples.map((each) => record(each, false)),
     );
     if (found.complete) return;

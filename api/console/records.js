@@ -1,6 +1,7 @@
 // One record of a topic: where it lies, why it is there, and its text.
 
 import { age, badge, element, notice } from "./dom.js";
+import { textOf } from "./text.js";
 
 const TEXT_LENGTH = 20_000;
 const SAMPLE = `<order id="1042">
@@ -12,15 +13,15 @@ const SAMPLE = `<order id="1042">
 /** What the playground holds, kept while other pages are shown. */
 export const draft = { xml: SAMPLE, filter: {} };
 
-function text(item) {
-  const whole = item.value_base64 ?? item.value ?? "(tombstone)";
+function shortened(whole) {
   return whole.length > TEXT_LENGTH ? `${whole.slice(0, TEXT_LENGTH)}…` : whole || "(empty)";
 }
 
 export function record(item, linked = true) {
   const { "xpush-error": error, ...headers } = item.headers;
   const facts = Object.entries({ ...(item.key && { key: item.key }), ...headers });
-  const link = { href: "#playground", onclick: () => (draft.xml = item.value) };
+  const { text, remark } = textOf(item);
+  const link = { href: "#playground", onclick: () => (draft.xml = text) };
   return element(
     "article.record",
     {},
@@ -28,9 +29,9 @@ export function record(item, linked = true) {
       "div.row",
       {},
       element("b", {}, `${item.topic}:${item.partition}:${item.offset}`),
-      item.value_base64 && badge("not UTF-8: shown in base64", "warning"),
+      remark && badge(remark, "hint"),
       element("span.spacer"),
-      linked && item.value && element("a", link, "Open in the playground"),
+      linked && text && element("a", link, "Open in the playground"),
       age(item.timestamp),
     ),
     error && notice("bad", error),
@@ -42,6 +43,6 @@ export function record(item, linked = true) {
           element("div", {}, element("dt", {}, name), element("dd", {}, value)),
         ),
       ),
-    element("pre", {}, text(item)),
+    element("pre", {}, shortened(text ?? item.value_base64 ?? "(tombstone)")),
   );
 }

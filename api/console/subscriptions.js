@@ -6,56 +6,64 @@ import {
   attempt,
   badge,
   button,
+  choice,
   counted,
   debounced,
+  duration,
   element,
   fill,
   heading,
   latest,
   number,
-  table,
 } from "./dom.js";
 import { edit } from "./editor.js";
+import { table } from "./listing.js";
 
 const PAGE_SIZE = 50;
 const KINDS = { active: "good", failing: "bad", suspended: "warning" };
 
-function row(subscription, onOpen) {
-  const marks = [
-    subscription.ordered && badge("ordered", "hint"),
-    subscription.select && badge("select", "hint"),
-    subscription.every_message && badge("every message", "warning"),
-    subscription.warnings.length > 0 &&
-      badge(counted(subscription.warnings.length, "warning"), "warning"),
+function marks(each) {
+  return [
+    each.language === "3.1" && badge("XPath 3.1", "hint"),
+    each.ordered && badge("ordered", "hint"),
+    each.select && badge("select", "hint"),
+    each.format === "json" && badge("JSON", "hint"),
+    each.every_message && badge("every message", "warning"),
+    each.warnings.length > 0 && badge(counted(each.warnings.length, "warning"), "warning"),
+    each.errors > 0 && badge(counted(each.errors, "dynamic error"), "bad"),
+    each.empty_selects > 0 && badge(counted(each.empty_selects, "empty select"), "warning"),
   ];
-  const status = badge(subscription.status, KINDS[subscription.status]);
-  return element(
-    "tr",
-    {},
-    element("td", {}, button(subscription.id, onOpen, "link")),
-    element("td", {}, element("code.clipped", {}, subscription.xpath), marks),
-    element("td", {}, element("a", { href: `#topics/${subscription.topic}` }, subscription.topic)),
-    element("td", { title: subscription.reason ?? "" }, status),
-    element("td", {}, number(subscription.matches)),
-    element("td", {}, age(subscription.last_match)),
-  );
 }
 
-export function subscriptions({ identity, signal }) {
+function columns(open, identity) {
+  const status = (each) => badge(each.status, KINDS[each.status]);
+  return {
+    Id: (each) => button(each.id, () => open(each), "link"),
+    Filter: (each) => [element("code.clipped", {}, each.xpath), marks(each)],
+    Topic: (each) => element("a", { href: `#topics/${each.topic}` }, each.topic),
+    Status: (each) => Object.assign(status(each), { title: each.reason ?? "" }),
+    Matches: (each) => number(each.matches),
+    "Last match": (each) => age(each.last_match),
+    Cost: (each) => duration(each.cpu_seconds),
+    ...(identity.role === "admin" && { Owner: (each) => each.owner ?? "admin" }),
+  };
+}
+
+/** `argument` is the status to show at first. */
+export function subscriptions({ identity, argument, signal }) {
   const fresh = latest(signal);
   // The cursor of each page up to the one shown.
   let cursors = [null];
   const restart = () => load([null]);
   const search = element("input", {
     type: "search",
-    placeholder: "Search ids, filters and topics",
+    placeholder: "Search ids, filters, topics and owners",
     ariaLabel: "Search",
     oninput: debounced(restart),
   });
-  const choices = Object.keys(KINDS).map((name) => element("option", {}, name));
-  const any = element("option", { value: "" }, "any status");
-  const status = element("select", { ariaLabel: "Status", onchange: restart }, any, choices);
-  const [rows, footer, remarks] = [element("tbody"), element("div.row.footer"), element("div")];
+  const status = choice("status", [["", "any status"], ...Object.keys(KINDS)], argument);
+  Object.assign(status, { ariaLabel: "Status", onchange: restart });
+  const [rows, footer, remarks] = [element("div"), element("div.row.footer"), element("div")];
   const open = (subscription) => edit(subscription, identity, () => load(cursors));
 
   function load(wanted) {
@@ -73,10 +81,7 @@ export function subscriptions({ identity, signal }) {
         ? `${number(first + 1)} to ${number(first + page.items.length)} of `
         : "";
       fill(remarks);
-      fill(
-        rows,
-        page.items.map((each) => row(each, () => open(each))),
-      );
+      fill(rows, table(columns(open, identity), page.items));
       fill(
         footer,
         element("span.spacer", {}, range + counted(page.total, "subscription")),
@@ -102,11 +107,6 @@ export function subscriptions({ identity, signal }) {
       button("New subscription", () => open({}), "primary"),
     ),
     remarks,
-    element(
-      "div.card.listing",
-      {},
-      table(["Id", "Filter", "Topic", "Status", "Matches", "Last match"], rows),
-      footer,
-    ),
+    element("div.card.listing", {}, rows, footer),
   ];
 }

@@ -1,8 +1,8 @@
-// A live tail of any topic, and of the dead letters with their reasons.
+// A live tail of any topic, and its named consumers.
 
 import { call, events, path } from "./client.js";
-import { attempt, button, element, fill, heading, notice, number, sleep } from "./dom.js";
-import { follow, outcome } from "./editor.js";
+import { age, attempt, badge, button, element, fill, heading, notice, number, sleep } from "./dom.js";
+import { liveTable } from "./listing.js";
 import { record } from "./records.js";
 
 const SHOWN = 50;
@@ -49,6 +49,17 @@ function tail(topic, signal) {
   );
 }
 
+function consumers(topic, signal) {
+  const columns = {
+    Consumer: (each) => each.name,
+    Lag: (each) => [number(each.lag), " ", each.gap && badge("missed records", "bad")],
+    Cursor: (each) => element("code", {}, each.after),
+    Moved: (each) => age(each.updated),
+  };
+  const load = async () => (await call("GET", path("topics", topic, "consumers"), { signal })).items;
+  return liveTable(columns, load, signal);
+}
+
 export function topics({ argument, signal }) {
   const body = element("div");
   attempt(body, async () => {
@@ -71,34 +82,10 @@ export function topics({ argument, signal }) {
           "div.sided",
           {},
           element("nav.card.names", { ariaLabel: "Topics" }, links),
-          tail(current, signal),
+          element("div.stack", {}, consumers(current, signal), tail(current, signal)),
         ),
       );
     body.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" });
   });
   return [heading("Topics"), body];
-}
-
-export function deadLetters({ signal }) {
-  const [body, remarks] = [element("div"), element("div")];
-  attempt(body, async () => {
-    const { items } = await call("GET", path("topics"), { signal });
-    fill(body, tail(items.find((topic) => topic.kind === "dead-letters").name, signal));
-  });
-
-  async function sendAgain() {
-    if (!confirm("Send every retained dead letter through the subscriptions again?")) return;
-    fill(remarks, element("progress"));
-    const job = await call("POST", path("dead-letters", "replay"), { json: {} });
-    fill(remarks, outcome(await follow(job, signal)));
-  }
-
-  return [
-    heading(
-      "Dead letters",
-      button("Send through again", () => attempt(remarks, sendAgain)),
-    ),
-    remarks,
-    body,
-  ];
 }

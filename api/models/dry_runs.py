@@ -6,7 +6,18 @@ from typing import Annotated, Literal, NotRequired, Self
 from pydantic import BaseModel, Field, StrictBool, model_validator
 from typing_extensions import TypedDict
 
-from api.models.base import Filter, Input, Namespaces, Ordered, Plan, Since, Sources, XPath
+from api.models.base import (
+    Filter,
+    Input,
+    Language,
+    LanguageName,
+    Namespaces,
+    Ordered,
+    Plan,
+    Since,
+    Sources,
+    XPath,
+)
 from api.models.topics import Item
 
 
@@ -18,7 +29,7 @@ class MatchRequest(Input):
     xpath: XPath | None = None
     namespaces: Namespaces = None
     ordered: Ordered = False
-    language: Literal["1.0", "3.1"] | None = Field(None, examples=[None])
+    language: Language = None
     select: str | None = Field(None, description="As for a subscription.", examples=[None])
     format: Literal["xml", "json"] = "xml"
     envelope: StrictBool = False
@@ -63,6 +74,7 @@ class ExplainReply(BaseModel):
     triggers: list[str] = Field(description="What must be in a message to wake the filter.")
     every_message: bool
     warnings: list[str]
+    language: LanguageName
 
 
 class PreviewRequest(Filter):

@@ -2,6 +2,7 @@
 
 import base64
 import re
+from dataclasses import asdict
 from typing import Any
 
 from fastapi import APIRouter
@@ -74,10 +75,14 @@ async def match(access: Subscriber, broker: Broker, fields: MatchRequest) -> Mat
 @router.post("/explain")
 async def explain_filter(access: Subscriber, broker: Broker, fields: Filter) -> ExplainReply:
     """Says how a filter would run, and whether it would be evaluated on every message."""
-    explanation = await broker.service.trials.explain(
-        fields.xpath, access, namespaces=fields.namespaces, ordered=fields.ordered
+    language, explanation = await broker.service.trials.explain(
+        fields.xpath,
+        access,
+        namespaces=fields.namespaces,
+        ordered=fields.ordered,
+        language=fields.language,
     )
-    return ExplainReply.model_validate(explanation, from_attributes=True)
+    return ExplainReply.model_validate(asdict(explanation) | {"language": language})
 
 
 @router.post("/preview")
@@ -88,6 +93,7 @@ async def preview(access: Subscriber, broker: Broker, fields: PreviewRequest) ->
         access,
         namespaces=fields.namespaces,
         ordered=fields.ordered,
+        language=fields.language,
         sources=None if fields.sources is None else tuple(fields.sources),
         since=fields.since.timestamp() if fields.since else None,
         samples=fields.samples,

@@ -59,6 +59,7 @@ async def list_dead_letters(
         limit=limit,
         subscription=subscription,
         pending=pending,
+        webhook_waits=await broker.service.delivery.webhooks.waiting_letters(),
     )
     return DeadLetterList(
         items=list(map(item_of, page.letters)), next=page.next, complete=page.complete

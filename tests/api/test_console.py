@@ -7,9 +7,22 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from broker.transport.log import Message
+from tests.api.processes import until
 from tests.api.running import ADMIN_KEY, BIG, ORDER, SMALL_ORDER, store_unchecked
+from tests.service.delivery.receivers import Receiver
 
 MARKUP = "<img src=x onerror='document.title=1'>"
+PAGES = [
+    "Overview",
+    "Subscriptions",
+    "Playground",
+    "Topics",
+    "Webhooks",
+    "Dead letters",
+    "Jobs",
+    "Keys",
+]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 expect.set_options(timeout=30_000)
 
@@ -49,6 +62,22 @@ def visit(browser, request):
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def fill(page, **texts):
+    for name, text in texts.items():
+        page.locator(f"[name={name}]").fill(text)
+
+
+def cell(page, heading):
+    return page.locator(f'td[data-label="{heading}"]')
+
+
+def as_admin(visit, server, path):
+    page = visit(server, path)
+    page.get_by_label("Key").fill(ADMIN_KEY)
+    press(page, "Sign in")
+    return page
 
 
 def test_subscriptions_are_paged_and_searched(server, visit):
@@ -181,11 +210,136 @@ def test_a_key_is_asked_for_and_its_role_decides_the_pages(guarded, visit):
     sign_in("wrong")
     expect(page.get_by_role("alert")).to_contain_text("wrong or revoked")
     sign_in(key)
-    expect(page.locator("#pages a")).to_have_text(["Subscriptions", "Playground", "Topics"])
+    expect(page.locator("#pages a")).to_have_text(PAGES[1:-1])
     expect(page.get_by_text("0 subscriptions")).to_be_visible()
     press(page, "Sign out")
     sign_in(ADMIN_KEY)
-    expect(page.locator("#pages a")).to_have_count(5)
+    expect(page.locator("#pages a")).to_have_text(PAGES)
+
+
+def test_saving_keeps_every_field_and_an_empty_select_shows(server, visit):
+    fields = {"select": "//absent", "envelope": True, "format": "json", "description": "Why"}
+    fields |= {"sources": ["xml.in"], "owner": "team", "language": "1.0"}
+    server.subscribe(id="s", **fields)
+    server.publish()
+    server.settle()
+    page = visit(server, "/#subscriptions")
+    expect(cell(page, "Owner")).to_have_text("team")
+    expect(cell(page, "Cost")).to_contain_text(" ms")
+    expect(cell(page, "Filter")).to_contain_text("1 empty select")
+    press(page, "s")
+    fill(page, topic="other")
+    press(page, "Save")
+    expect(cell(page, "Topic")).to_have_text("other")
+    assert fields.items() <= server.get("/v1/subscriptions/s").json().items()
+
+
+def test_a_letter_that_fails_again_is_an_alert_and_counts_once(start, visit):
+    first = start()
+    first.stop()
+    store_unchecked(first.settings, b"<ill-formed>")
+    server = start()
+    page = visit(server, "/#dead-letters")
+    expect(page.get_by_text("1 dead letter waiting")).to_be_visible()
+    press(page, "Send through again")
+    expect(page.locator(".notice.bad", has_text="1 failed")).to_be_visible()
+    expect(page.locator(".record b")).to_have_text(["xpush.dead-letters:0:1"])
+    page.get_by_role("link", name="Jobs").click()
+    expect(cell(page, "State").locator(".bad")).to_have_text("done")
+    expect(cell(page, "Failed")).to_have_text("1")
+    page.get_by_role("link", name="Overview").click()
+    expect(page.locator(".tile", has_text="Dead letters").locator("strong")).to_have_text("1")
+
+
+def test_messages_are_shown_in_their_own_encodings(start, visit):
+    declared = '<?xml version="1.0" encoding="ISO-8859-1"?><a>Zürich</a>'
+    shown = {
+        declared: declared.encode("latin-1"),
+        "<a>Łódź</a>": Message(
+            "<a>Łódź</a>".encode("latin2"), None, [("Content-Type", b"text/xml; charset=latin2")]
+        ),
+        "<a>東京</a>": "<a>東京</a>".encode("utf-16"),
+        "<a>é</a>": b"<a>\xe9</a>",
+        "AAH/": b"\0\1\xff",
+    }
+    first = start()
+    first.stop()
+    store_unchecked(first.settings, *shown.values())
+    page = visit(start(), "/#topics/xml.in")
+    expect(page.locator(".record pre")).to_have_text(list(reversed(shown)))
+
+
+def test_keys_are_issued_and_revoked_and_the_overview_shows_the_suspended(guarded, visit):
+    old = guarded.issue("team", inputs=["health.in"])
+    guarded.post("/v1/subscriptions", json={"xpath": BIG, "topic": "team.big"}, headers=old)
+    page = as_admin(visit, guarded, "/#keys")
+    press(page, "Revoke")
+    expect(page.get_by_text("Still delivering: 1 subscription.")).to_be_visible()
+    press(page, "New key")
+    fill(page, name="team", inputs="xml.in")
+    press(page, "Save")
+    key = {"Authorization": f"Bearer {page.locator('.secret').inner_text()}"}
+    assert guarded.get("/v1/me", headers=key).json()["key"]["inputs"] == ["xml.in"]
+    page.get_by_role("link", name="Overview").click()
+    expect(cell(page, "Owner")).to_contain_text(["team"])
+    page.get_by_role("link", name="Show the suspended").click()
+    expect(cell(page, "Status")).to_have_text("suspended")
+    expect(page.get_by_label("Status")).to_have_value("suspended")
+
+
+def test_webhooks_and_consumers_show_their_lag(start, visit):
+    with Receiver() as receiver:
+        receiver.answer = lambda *_: 400
+        server = start(webhook_hosts=receiver.host, webhook_attempts=1)
+        server.subscribe()
+        server.publish()
+        server.put("/v1/topics/big/consumers/reader", json={"after": None})
+        page = visit(server, "/#webhooks")
+        press(page, "New webhook")
+        fill(page, id="hook", topic="big", url=receiver.url, headers="X-Token: t")
+        press(page, "Save")
+        secret = page.locator(".secret").inner_text()
+        expect(cell(page, "Status")).to_contain_text("400 Bad Request")
+        receiver.answer = lambda *_: 204
+        press(page, "Send again")
+        [request] = until(lambda: receiver.accepted)
+        request.verify(secret)
+        assert request.headers["x-token"] == "t"
+        expect(cell(page, "Lag")).to_have_text("0")
+        press(page, "Remove")
+        expect(page.get_by_text("There is no webhook yet.")).to_be_visible()
+    page.get_by_role("link", name="Topics").click()
+    page.get_by_role("link", name="big").click()
+    expect(cell(page, "Lag")).to_have_text("1")
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_nothing_on_any_page_is_out_of_sight(start, visit, width):
+    first = start()
+    first.stop()
+    store_unchecked(first.settings, b"<ill-formed>", ORDER)
+    server, long = start(admin_key=ADMIN_KEY, webhook_hosts="receiver.invalid"), "long" * 15
+    server.issue(long)
+    server.subscribe(f"/order[total > 100 or {long} or {long}s]", long, id=long, owner=long)
+    server.finished(server.made(f"/v1/subscriptions/{long}/replay", 202))
+    server.put("/v1/topics/xml.in/consumers/reader", json={"after": None})
+    hook = {"topic": "empty", "url": f"https://receiver.invalid/{long}"}
+    server.put(f"/v1/webhooks/{long}", json=hook)
+    page = as_admin(visit, server, "/")
+    page.set_viewport_size({"width": width, "height": 844})
+    outside = """() => [...document.querySelectorAll("a, button, input, td, pre, textarea, .card")]
+        .filter((each) => !each.closest(".tree") && each.getBoundingClientRect().right > innerWidth)
+        .map((each) => each.outerHTML.slice(0, 80))"""
+    for name in PAGES:
+        page.locator("#pages").get_by_role("link", name=name).click()
+        expect(page.locator("h1")).to_have_text(name)
+        expect(page.locator("td, .record, .plan, .node").first).to_be_visible()
+        if folder := os.environ.get("TEST_SCREENSHOTS"):
+            page.screenshot(path=Path(folder, f"{width} {name}.png"))
+        assert page.evaluate(outside) == [], name
+    page.get_by_role("link", name="Subscriptions").click()
+    press(page, long)
+    assert page.evaluate(outside) == []
 
 
 def test_the_api_reference_needs_no_other_host(server, visit):

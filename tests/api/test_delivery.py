@@ -97,11 +97,13 @@ def test_the_secret_and_the_headers_are_in_no_later_reply_and_no_log(start, rece
     [letter] = server.get("/v1/dead-letters", headers=ann).json()["items"]
     assert (letter["value"], letter["headers"]["xpush-webhook"]) == (ORDER.decode(), "w")
     assert server.get("/v1/dead-letters", headers=server.issue("bob")).json()["items"] == []
+    assert server.get("/v1/dead-letters?pending=true", headers=ann).json()["items"] == [letter]
     receiver.answer = lambda *_: 204
     assert server.post("/v1/dead-letters/replay", headers=ann).status_code == 202
     [request] = until(lambda: receiver.accepted)
     request.verify(secret)
     assert request.headers["x-token"] == "hunter2"
+    until(lambda: not server.get("/v1/dead-letters?pending=true").json()["items"])
 
     replies = [server.get(each) for each in (path, "/v1/webhooks", "/metrics", "/v1/dead-letters")]
     replies.append(server.put(path, json=fields, headers=ann))

@@ -77,10 +77,11 @@ class DryRuns:
         self._live = live
         self._budgets = budgets
 
-    async def explain(self, trial: Subscription, access: Access) -> Explanation:
+    async def explain(self, trial: Subscription, access: Access) -> tuple[str | None, Explanation]:
         async with self._budgets.turn(access.owner) as meter:
             check = partial(checked, trial, self._options)
-            return (await asyncio.to_thread(meter.measure, check))[1]
+            chosen, explanation = await asyncio.to_thread(meter.measure, check)
+        return chosen.language, explanation
 
     async def of_filter(self, record: Record, trial: Subscription, access: Access) -> DryRun:
         async with self._budgets.turn(access.owner) as meter:

@@ -1,6 +1,7 @@
 """Which dead letters a caller may see: those that concern its own subscriptions."""
 
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from broker.routing.delivery import match_headers
@@ -45,15 +46,21 @@ class OwnLetters:
         limit: int = 100,
         subscription: str | None = None,
         pending: bool = False,
+        webhook_waits: Callable[[Record], bool] = lambda _: True,
     ) -> LetterPage:
-        """With `pending`, it leaves out the letters that a job has sent again."""
+        """With `pending`, it leaves out the letters that a job or a webhook has sent again."""
         letters: list[Record] = []
         size, until = 0, time.monotonic() + _SEARCH_SECONDS
         while True:
             reading = await reader.read(self._topic, after=after, limit=_READ_RECORDS)
             await self._store.catch_up()
-            coverage = Coverage(self._catalog, self._jobs if pending else None)
+            of_jobs = Coverage(self._catalog, self._jobs if pending else None)
+            of_none = Coverage(self._catalog, None)
             for cursor, record in reading.items:
+                is_of_webhook = header(record.headers, WEBHOOK) is not None
+                if pending and is_of_webhook and not webhook_waits(record):
+                    continue
+                coverage = of_none if is_of_webhook else of_jobs
                 if (letter := self._view(record, access, subscription, coverage)) is not None:
                     letters.append(letter)
                     size += len(letter.value or b"")

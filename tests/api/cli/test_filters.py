@@ -58,7 +58,7 @@ def test_bad_filters_are_refused_by_place(xpush, orders):
     for text, reason in [
         ("/a\n/b[\n", "line 2: "),
         ("a\t/a\na\t/b\n", "line 2 (a): another filter"),
-        ('[{"xpath": 1}]', "subscription 1: "),
+        ('[{"xpath": 1}]', "line 1: "),
         ('[{"xpath": "/a", "namespace": {}}]', "namespace"),
         ("# nothing\n", "no filter"),
     ]:

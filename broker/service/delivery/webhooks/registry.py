@@ -3,17 +3,21 @@
 import asyncio
 import secrets
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 
+from broker.routing.headers import WEBHOOK, header
+from broker.routing.records import Record
 from broker.service.access import ADMIN, Access
 from broker.service.delivery.cursors import Cursors, check_name
 from broker.service.delivery.lag import lags
 from broker.service.delivery.webhooks.dispatcher import Dispatcher
 from broker.service.delivery.webhooks.request import check_own_headers, new_secret
+from broker.service.delivery.webhooks.sender import is_letter_of
 from broker.service.delivery.webhooks.webhook import Status, Webhook
 from broker.service.errors import Conflict, Forbidden, NotFound, invalid_field
 from broker.service.grants import Grants
+from broker.service.reading import offsets_of
 from broker.service.state.store import Store
 from broker.service.topic_admin import TopicAdmin
 from broker.transport.log import Log
@@ -128,6 +132,20 @@ class Webhooks:
     async def replay_all(self, access: Access = ADMIN) -> None:
         await self._store.catch_up()
         await self._request_replays(self._owned_by(access))
+
+    async def waiting_letters(self) -> Callable[[Record], bool]:
+        """Tells whether a webhook's dead letter has yet to be sent again."""
+        if self._table:
+            await self._cursors.catch_up()
+
+        def is_waiting(letter: Record) -> bool:
+            webhook = self._table.get(header(letter.headers, WEBHOOK) or "")
+            if webhook is None or not is_letter_of(webhook, letter):
+                return False
+            first = offsets_of(self._dispatcher.progress(webhook).letters_after)
+            return letter.offset >= first.get(letter.partition, letter.offset + 1)
+
+        return is_waiting
 
     async def lags(self) -> dict[str, int]:
         """Of every webhook, by id."""

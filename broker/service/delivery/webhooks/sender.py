@@ -63,6 +63,11 @@ class _Failure(Exception):
         self.retry_after = retry_after
 
 
+def is_letter_of(webhook: Webhook, letter: Record) -> bool:
+    id = header(letter.headers, _ID) or ""
+    return header(letter.headers, WEBHOOK) is not None and id.startswith(f"msg_{webhook.stream}_")
+
+
 class Sender:
     """Starts at once, and keeps `progress` up to date. It can be cancelled at any moment.
 
@@ -158,15 +163,12 @@ class Sender:
             extents = await self._log.extents(topic)
             progress.letters_until = cursor_of({n: each.end for n, each in extents.items()})
             progress.letters_due = progress.dead_letters
-        ends, own = offsets_of(progress.letters_until), f"msg_{self.webhook.stream}_"
-        for number, end in ends.items():
+        for number, end in offsets_of(progress.letters_until).items():
             while (at := offsets_of(progress.letters_after).get(number, end)) < end:
                 async with self._page(topic, {number: at}, 0) as page:
                     for letter in page.records:
-                        id = header(letter.headers, _ID) or ""
-                        ours = header(letter.headers, WEBHOOK) is not None and id.startswith(own)
-                        if ours and letter.offset < end:
-                            await self._send_again(id, letter)
+                        if is_letter_of(self.webhook, letter) and letter.offset < end:
+                            await self._send_again(header(letter.headers, _ID) or "", letter)
                             self._pass_letters(number, letter.offset + 1)
                     following = page.offsets[number]
                     self._pass_letters(number, min(following, end) if following > at else end)
