@@ -8,7 +8,7 @@ using Certainty = Firing::Certainty;
 constexpr uint32_t kMostWakes = 256;
 // Of a woken program. The processor sees the pattern of a longer one by itself.
 constexpr uint32_t kPrefetchedBytes = 1024;
-// About what a block costs to run, which its owner pays if it has just one.
+// About what a line of a block costs to run, which its owner pays if it has just one.
 constexpr double kBlockSeconds = 50e-9;
 // Anchored checks give way to one check of the whole message once they have cost this much a node.
 constexpr double kAnchoredSecondsANode = 5e-9, kLeastAnchoredSeconds = 500e-9;
@@ -107,31 +107,33 @@ inline void Unordered::fire_cluster(const Firing& firing) {
 }
 
 inline void Unordered::run_block(Block& block, const Firing& firing) {
-    if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial)
-        block.matched = {};
+    uint32_t width = block.width();
+    BitRow occupied = block.occupied(), inexact = block.inexact(), matched = block.matched();
+    if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial) matched.clear();
     bool is_sure = firing.certainty == Certainty::Sure;
-    Bits left = block.occupied;
-    if (block.triggers && is_sure) {
-        left &= BlockRunner::fired_slots(*block.triggers, firing);
-        firing.cluster->fired += static_cast<float>(left.count()) / firing.cluster->size;
-    }
-    left = left.without(block.matched);
+    Bits lines[2][kWidestBlock];
+    BitRow left{lines[0], width}, unsure{lines[1], width};
+    for (uint32_t line = 0; line < width; ++line)
+        left[line] = occupied[line].without(matched[line]), unsure[line] = is_sure ? inexact[line] : Bits::all();
+    if (block.triggers && is_sure)
+        firing.cluster->fired += static_cast<float>(BlockRunner::keep_fired(*block.triggers, firing, left)) / firing.cluster->size;
     if (!left.any() || meter_.is_out(block.owner)) return;
-    if (block.owner) meter_.charge(*block.members[left.first()].filter, kBlockSeconds);
-    Bits unsure = is_sure ? block.inexact : Bits::all();
+    if (block.owner) meter_.charge(*block.members[left.first()].filter, kBlockSeconds * width);
     if (firing.certainty != Certainty::Abandoned) runner_.run(block, firing.node, left, unsure);
-    if (!left.any()) return;
 
-    Bits matched = left.without(unsure);
-    block.matched |= matched;
-    for (uint32_t used = matched.used_words(); used; used &= used - 1) {
-        uint32_t word = __builtin_ctz(used);
-        result_.match_each(&block.numbers[word * 64], matched.words[word]);
+    for (uint32_t line = 0; line < width; ++line) {
+        for (uint32_t used = left[line].used_words(); used; used &= used - 1) {
+            uint32_t index = line * Bits::kWords + __builtin_ctz(used), first = index * 64;
+            uint64_t certain = left.word(index) & ~unsure.word(index);
+            matched.word(index) |= certain;
+            result_.match_each(&block.numbers[first], certain);
+            for (uint64_t word = left.word(index) & ~certain; word; word &= word - 1) {
+                uint32_t slot = first + __builtin_ctzll(word);
+                if (result_.is_decided(block.numbers[slot])) matched.add(slot);
+                else wake(block.members[slot].filter, block.members[slot].membership, firing);
+            }
+        }
     }
-    (left & unsure).for_each([&](uint32_t slot) {
-        if (result_.is_decided(block.numbers[slot])) block.matched.add(slot);
-        else wake(block.members[slot].filter, block.members[slot].membership, firing);
-    });
 }
 
 inline void Unordered::wake(Filter* filter, uint32_t membership, const Firing& firing) {

@@ -32,6 +32,18 @@ OverlapTest best_overlap_test() {
 
 }  // namespace
 
+void BitTable::resize(uint32_t size) {
+    // A vector would double, which for thousands of rows wastes more than copying them costs.
+    if (size * width_ > lines_.capacity()) lines_.reserve((size + size / 4) * width_);
+    lines_.resize((size_ = size) * width_);
+}
+
+void BitTable::widen(uint32_t width) {
+    std::vector<Bits> lines(size_ * width);
+    for (uint32_t at = 0; at < lines_.size(); ++at) lines[at / width_ * width + at % width_] = lines_[at];
+    lines_.swap(lines), width_ = width;
+}
+
 uint64_t overlaps_portably(const double* lows, const double* highs, double least, double most) {
     uint64_t bits = 0;
     for (int at = 0; at < 64; ++at)

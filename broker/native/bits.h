@@ -1,7 +1,8 @@
-// A set of the numbers below 512, in one cache line, and a vectorised test that makes one.
+// Sets of small numbers as bits, a cache line at a time, and a vectorised test that makes one.
 #pragma once
 
 #include <cstdint>
+#include <vector>
 
 namespace xpush {
 
@@ -17,10 +18,6 @@ struct alignas(64) Bits {
     uint64_t words[kWords];
 
     static Bits all() { return ~Bits{}; }
-    bool has(uint32_t at) const { return words[at / 64] >> at % 64 & 1; }
-    void add(uint32_t at) { words[at / 64] |= uint64_t{1} << at % 64; }
-    void remove(uint32_t at) { words[at / 64] &= ~(uint64_t{1} << at % 64); }
-
     bool any() const {
         uint64_t some = 0;
 #pragma GCC unroll 8
@@ -73,14 +70,58 @@ struct alignas(64) Bits {
         for (uint32_t used = used_words(); used; used &= used - 1) total += count_bits(words[__builtin_ctz(used)]);
         return total;
     }
-    // The set must not be empty.
-    uint32_t first() const { return (~*this).first_absent(); }
+};
+
+// A set of several lines that something else owns.
+struct BitRow {
+    Bits* lines;
+    uint32_t width;
+
+    Bits& operator[](uint32_t line) const { return lines[line]; }
+    uint64_t& word(uint32_t index) const { return lines[index / Bits::kWords].words[index % Bits::kWords]; }
+    bool has(uint32_t at) const { return word(at / 64) >> at % 64 & 1; }
+    void add(uint32_t at) const { word(at / 64) |= uint64_t{1} << at % 64; }
+    void remove(uint32_t at) const { word(at / 64) &= ~(uint64_t{1} << at % 64); }
+    void clear() const {
+        for (uint32_t line = 0; line < width; ++line) lines[line] = {};
+    }
+    bool any() const { return meets(*this); }
+    bool meets(BitRow other) const {
+        for (uint32_t line = 0; line < width; ++line)
+            if ((lines[line] & other[line]).any()) return true;
+        return false;
+    }
+    // There must be one in both.
+    uint32_t first_in(BitRow other) const {
+        uint32_t index = 0;
+        while (!(word(index) & other.word(index))) ++index;
+        return index * 64 + __builtin_ctzll(word(index) & other.word(index));
+    }
+    uint32_t first() const { return first_in(*this); }
     // The set must not be full.
     uint32_t first_absent() const {
-        uint32_t i = 0;
-        while (!~words[i]) ++i;
-        return i * 64 + __builtin_ctzll(~words[i]);
+        uint32_t index = 0;
+        while (!~word(index)) ++index;
+        return index * 64 + __builtin_ctzll(~word(index));
     }
+    template <class Visitor>
+    void for_each(Visitor visit) const {
+        for (uint32_t line = 0; line < width; ++line) lines[line].for_each([&](uint32_t at) { visit(line * Bits::kSize + at); });
+    }
+};
+
+// Sets of one width, one after another. New sets and new lines are empty.
+class BitTable {
+public:
+    uint32_t size() const { return size_; }
+    uint32_t width() const { return width_; }
+    BitRow operator[](uint32_t row) const { return {const_cast<Bits*>(lines_.data()) + size_t{row} * width_, width_}; }
+    void resize(uint32_t size);
+    void widen(uint32_t width);
+
+private:
+    std::vector<Bits> lines_;
+    uint32_t size_ = 0, width_ = 1;
 };
 
 // Bit i says whether lows[i] <= most and highs[i] >= least, for 64 intervals.

@@ -9,6 +9,8 @@ namespace {
 constexpr float kNoTrigger = INFINITY;
 // A hint fires as often as the test that it stands for, but leaves that test still to be made.
 constexpr float kHintPenalty = 1.5;
+// Groups of ranges are small, so a member of one costs several times as much as one of a wide block.
+constexpr float kRangePenalty = 4;
 // A present trigger counts as this much rarer than it is, so that filters do not move to and fro.
 constexpr float kInertia = 0.6;
 
@@ -96,7 +98,7 @@ float Planner::estimate_test(Op test, const PathContext& context) {
     if (test.negated() || test.orders_texts() || !value.is_worth_sharing()) return kNoTrigger;
     uint64_t key = key_of(test, context);
     if (is_new_ && !test.is_range()) selectivity_.count(key);
-    float rate = selectivity_.of_test(key, test);
+    float rate = selectivity_.of_test(key, test) * (test.is_range() ? kRangePenalty : 1);
     // The value is computed in every message, at about the cost of a check, for all that use it.
     if (value.is_computed) rate += 1.0f / value.references;
     return estimate_of(test).is_tested ? kInertia * rate : rate;

@@ -55,13 +55,7 @@ void Replanner::review(Cluster& cluster, uint32_t message) {
     cluster.doublings = is_fruitful ? std::min<uint8_t>(cluster.doublings + 1, kMostDoublings) : 0;
     if (!is_fruitful) cluster.backoff = std::min<uint8_t>(cluster.backoff + 2, kMostBackoff);
     if (!is_fruitful && rate > kBusyRate && cluster.singles.size() >= kBusySingles)
-        move_singles_to_blocks(cluster);
-}
-
-void Replanner::move_singles_to_blocks(Cluster& cluster) {
-    cluster.is_busy = true;
-    while (!cluster.singles.empty())
-        clusters_.rejoin(*cluster.singles[0].filter, cluster.singles[0].membership);
+        clusters_.use_blocks(cluster);
 }
 
 }  // namespace xpush::matching

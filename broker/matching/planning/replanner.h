@@ -37,7 +37,6 @@ private:
 
     void review_queue(uint32_t message);
     void review(Cluster& cluster, uint32_t message);
-    void move_singles_to_blocks(Cluster& cluster);
 
     Clusters& clusters_;
     Planner& planner_;

@@ -8,6 +8,8 @@ namespace {
 constexpr uint32_t kMostSources = 255, kMostRanges = 6;
 // Erasing a slot reads every row, so a block takes no new member once it has this many.
 constexpr uint32_t kMostRows = 4096;
+// A wider block has at most this many bytes of rows for each slot.
+constexpr uint32_t kRowBytesASlot = 128;
 constexpr uint32_t kFirstRowBits = 2;
 constexpr uint64_t kAtomBits = (uint64_t{1} << 56) - 1;
 
@@ -15,12 +17,12 @@ constexpr uint64_t kAtomBits = (uint64_t{1} << 56) - 1;
 
 void RangeColumn::set(uint32_t slot, Range range, uint8_t source) {
     if (slot >= lows.size()) {
-        uint32_t size = slot / 64 * 64 + 64;
-        lows.resize(size), highs.resize(size), sources.resize(size);
+        uint32_t slots = slot / 64 * 64 + 64;
+        lows.resize(slots), highs.resize(slots), sources.resize(slots);
     }
-    if (!used.any()) is_mixed = false, first_source = source;
+    if (!size++) is_mixed = false, first_source = source;
     is_mixed |= source != first_source;
-    used.add(slot);
+    BitRow{used, kWidestBlock}.add(slot);
     lows[slot] = range.low, highs[slot] = range.high, sources[slot] = source;
 }
 
@@ -29,20 +31,27 @@ Block::~Block() {
 }
 
 bool Block::has_room() const {
-    return size + Literals::kMostAlternatives <= Bits::kSize && row_count_ < kMostRows;
+    // A row has a bit for each slot.
+    bool shares_rows = row_count_ + columns.size() <= kRowBytesASlot * 8;
+    if (is_full()) return shares_rows && width() < kWidestBlock;
+    return width() == 1 ? row_count_ < kMostRows : shares_rows;
 }
 
 uint32_t Block::insert(Member member, const Literals& literals, const Range* trigger) {
     Filter& filter = *member.filter;
     owner = !size || owner == filter.owner ? filter.owner : 0;
-    if (rows_.empty()) resize_rows(kFirstRowBits);
+    if (row_keys_.empty()) resize_keys(kFirstRowBits);
+    if (is_full()) {
+        uint32_t wider = width() + 1;
+        sets_.widen(wider), rows_.widen(wider), failed.widen(wider);
+    }
     if (trigger && !triggers) triggers = std::make_unique<RangeColumn>();
     member.next_slot = kNoSlot;
     // A filter that can never hold this way still takes a slot, and is left to its check.
     for (uint32_t at = 0; at < std::max(1u, literals.alternatives.size); ++at) {
-        uint32_t slot = occupied.first_absent(), range_count = 0;
+        uint32_t slot = occupied().first_absent(), range_count = 0;
         if (slot >= members.size()) members.resize(slot + 1), numbers.resize(slot + 1);
-        occupied.add(slot), ++size;
+        occupied().add(slot), ++size;
         members[slot] = member, numbers[slot] = filter.number;
         member.next_slot = slot;
         if (trigger) triggers->set(slot, *trigger, 0);
@@ -50,7 +59,7 @@ uint32_t Block::insert(Member member, const Literals& literals, const Range* tri
         uint64_t wanted = literals.alternatives.size ? literals.alternatives.each[at] : 0;
         for (; wanted; wanted &= wanted - 1)
             is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count);
-        if (!is_exact) inexact.add(slot);
+        if (!is_exact) inexact().add(slot);
     }
     return member.next_slot;
 }
@@ -88,9 +97,9 @@ bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field) {
     do {
         column = source_in(columns, column + 1, literal, field);
         if (column < 0) return false;
-        if (column_slots.size() < columns.size()) column_slots.resize(columns.size());
-    } while (column_slots[column].has(slot));
-    column_slots[column].add(slot), ++columns[column].slots;
+        sets_.resize(kFirstColumn + columns.size());
+    } while (column_slots(column).has(slot));
+    column_slots(column).add(slot), ++columns[column].slots;
     for (Op test = literal.tests; test != literal.tests_end; ++test)
         add_to_row(slot, column, atoms_.atom(*field->index, test));
     return true;
@@ -107,61 +116,53 @@ bool Block::add_range(uint32_t slot, const Literal& literal, Field* field, uint3
 
 // Takes over a reference to the atom.
 void Block::add_to_row(uint32_t slot, uint32_t column, Atom* atom) {
-    if (const Bits* known = row(column, atom)) {
-        const_cast<Bits*>(known)->add(slot);
+    uint64_t key = row_key(column, atom);
+    if (const RowKey& known = row_keys_[place_of(key)]; known.key) {
+        rows_[known.row].add(slot);
         return atoms_.release(atom);
     }
-    if (++row_count_ * 3 > row_keys_.size() * 2) resize_rows(65 - row_shift_);
-    uint64_t key = row_key(column, atom);
-    uint32_t at = home_of(key);
-    while (row_keys_[at]) at = (at + 1) & (row_keys_.size() - 1);
-    row_keys_[at] = key;
-    rows_[at].add(slot);
+    if (++row_count_ * 2 > row_keys_.size()) resize_keys(65 - row_shift_);
+    if (unused_rows_.empty()) unused_rows_.push(rows_.size()), rows_.resize(rows_.size() + 1);
+    uint32_t row = unused_rows_.pop();
+    row_keys_[place_of(key)] = {key, row};
+    rows_[row].add(slot);
 }
 
-// Builds the table anew from the rows that still have a key.
-void Block::resize_rows(uint32_t bits) {
-    Array<uint64_t> old_keys;
-    std::vector<Bits> old_rows(size_t{1} << bits);
-    old_keys.swap(row_keys_), old_rows.swap(rows_);
-    row_keys_.resize(rows_.size());
+// Builds the hash table anew from the keys that are left.
+void Block::resize_keys(uint32_t bits) {
+    Array<RowKey> old;
+    old.swap(row_keys_);
+    row_keys_.resize(size_t{1} << bits);
     row_shift_ = 64 - bits;
-    for (uint32_t from = 0; from < old_keys.size(); ++from) {
-        if (!old_keys[from]) continue;
-        uint32_t at = home_of(old_keys[from]);
-        while (row_keys_[at]) at = (at + 1) & (row_keys_.size() - 1);
-        row_keys_[at] = old_keys[from], rows_[at] = old_rows[from];
-    }
+    for (RowKey each : old)
+        if (each.key) row_keys_[place_of(each.key)] = each;
 }
 
 void Block::erase(uint32_t first_slot) {
-    Bits slots = {};
-    for (uint32_t slot = first_slot; slot != kNoSlot; slot = members[slot].next_slot) slots.add(slot);
-    erase_rows(slots);
-    slots.for_each([&](uint32_t slot) { erase_slot(slot); });
+    for (uint32_t slot = first_slot; slot != kNoSlot; slot = members[slot].next_slot) erase_from_rows(slot), erase_slot(slot);
 }
 
-void Block::erase_rows(const Bits& slots) {
+void Block::erase_from_rows(uint32_t slot) {
     uint32_t before = row_count_;
-    for (uint32_t at = 0; at < row_keys_.size(); ++at) {
-        if (!row_keys_[at] || !(rows_[at] & slots).any()) continue;
-        rows_[at] = rows_[at].without(slots);
-        if (rows_[at].any()) continue;
-        atoms_.release(reinterpret_cast<Atom*>(std::exchange(row_keys_[at], 0) & kAtomBits));
-        --row_count_;
+    for (RowKey& each : row_keys_) {
+        if (!each.key || !column_slots(each.key >> 56).has(slot) || !rows_[each.row].has(slot)) continue;
+        rows_[each.row].remove(slot);
+        if (rows_[each.row].any()) continue;
+        atoms_.release(reinterpret_cast<Atom*>(std::exchange(each.key, 0) & kAtomBits));
+        unused_rows_.push(each.row), --row_count_;
     }
     if (row_count_ == before) return;
     uint32_t bits = 64 - row_shift_;
-    resize_rows(bits > kFirstRowBits && row_count_ * 6 < row_keys_.size() ? bits - 1 : bits);
+    resize_keys(bits > kFirstRowBits && row_count_ * 8 < row_keys_.size() ? bits - 1 : bits);
 }
 
 void Block::erase_slot(uint32_t slot) {
     for (uint32_t column = 0; column < columns.size(); ++column)
-        if (column_slots[column].has(slot)) column_slots[column].remove(slot), leave(columns[column]);
+        if (column_slots(column).has(slot)) column_slots(column).remove(slot), leave(columns[column]);
     for (RangeColumn* column : ranges)
-        if (column->used.has(slot)) column->used.remove(slot), leave(range_sources[column->sources[slot]]);
-    if (triggers) triggers->used.remove(slot);
-    occupied.remove(slot), inexact.remove(slot), --size;
+        if (column->has(slot)) column->remove(slot), leave(range_sources[column->sources[slot]]);
+    if (triggers) triggers->remove(slot);
+    occupied().remove(slot), inexact().remove(slot), --size;
 }
 
 }  // namespace xpush::matching

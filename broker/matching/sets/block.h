@@ -1,4 +1,4 @@
-// Up to 512 conjunctions of literals, evaluated together as sets of bits.
+// Up to 4,096 conjunctions of literals, evaluated together as sets of bits.
 //
 // Each conjunction has a slot. A column stands for one way of testing one field, and knows which
 // slots test it. A row knows which of those list one atom. So a message's value leads straight to
@@ -7,6 +7,8 @@
 // bit-vector packet classification.
 //
 // Ranges are kept as arrays of their ends, and are compared only for the slots that are still left.
+//
+// A block starts one cache line of slots wide. It grows wider only while its members share rows.
 #pragma once
 
 #include <memory>
@@ -16,15 +18,20 @@
 
 namespace xpush::matching {
 
+constexpr uint32_t kWidestBlock = 8;  // In lines of 512 slots.
+
 // The nth range of each slot that has so many.
 struct RangeColumn {
-    Bits used = {};
+    Bits used[kWidestBlock] = {};
+    uint32_t size = 0;
     Array<double> lows, highs;  // Their size is a multiple of 64.
     Array<uint8_t> sources;
     bool is_mixed = false;  // Not every slot has `first_source`.
     uint8_t first_source = 0;
 
     void set(uint32_t slot, Range range, uint8_t source);
+    bool has(uint32_t slot) { return BitRow{used, kWidestBlock}.has(slot); }
+    void remove(uint32_t slot) { BitRow{used, kWidestBlock}.remove(slot), --size; }
     Range at(uint32_t slot) const { return {lows[slot], highs[slot]}; }
 };
 
@@ -49,53 +56,66 @@ public:
         uint32_t membership;
         uint16_t next_slot;  // Of the same membership's next alternative.
     };
-    // The slots that a column has let through, remembered for a field with many keys.
+    // The field's reading for which a column's failed slots are remembered, if it has many keys.
     struct Remembered {
-        Bits failed;
         uint64_t serial;
         uint32_t base;
     };
 
-    Block(Fields& fields, Atoms& atoms) : fields_(fields), atoms_(atoms) {}
+    Block(Fields& fields, Atoms& atoms) : fields_(fields), atoms_(atoms) { sets_.resize(kFirstColumn); }
 
     bool has_room() const;
     // Gives each alternative a slot, and returns the first. `trigger` is null unless it is a range.
     uint32_t insert(Member member, const Literals& literals, const Range* trigger);
     void erase(uint32_t first_slot);
 
+    uint32_t width() const { return sets_.width(); }
+    BitRow occupied() const { return sets_[0]; }
+    // The slots whose filter must be confirmed by its own check.
+    BitRow inexact() const { return sets_[1]; }
+    // In the message with the serial `matched_in`.
+    BitRow matched() const { return sets_[2]; }
+    // The slots that test a column.
+    BitRow column_slots(uint32_t column) const { return sets_[kFirstColumn + column]; }
+    // The slots that list the atom in this column. Null if there are none.
     const Bits* row(uint32_t column, const Atom* atom) const {
-        uint64_t key = row_key(column, atom);
-        for (uint32_t at = home_of(key); row_keys_[at]; at = (at + 1) & (row_keys_.size() - 1))
-            if (row_keys_[at] == key) return &rows_[at];
-        return nullptr;
+        const RowKey& found = row_keys_[place_of(row_key(column, atom))];
+        return found.key ? rows_[found.row].lines : nullptr;
     }
     void prefetch_head() const {
         for (size_t offset = 0; offset < sizeof *this; offset += 64)
             prefetch(reinterpret_cast<const char*>(this) + offset);
     }
-    void prefetch_row(uint32_t column, const Atom* atom) const {
-        uint32_t at = home_of(row_key(column, atom));
-        prefetch(&row_keys_[at]), prefetch(&rows_[at]);
-    }
+    void prefetch_key(uint32_t column, const Atom* atom) const { prefetch(&row_keys_[home_of(row_key(column, atom))]); }
 
-    Bits occupied = {};
-    Bits inexact = {};  // Slots whose filter must be confirmed by its own check.
-    Bits matched = {};  // In the message with the serial `matched_in`.
     uint64_t matched_in = 0;
     Array<Source> columns;
-    std::vector<Bits> column_slots;  // For each column, the slots that test it.
     std::unique_ptr<RangeColumn> triggers;
     std::vector<RangeColumn*> ranges;
     Array<Source> range_sources;
     Array<uint32_t> numbers;  // Of each slot's filter.
     Array<Member> members;
-    std::vector<Remembered> remembered;  // By column, once one has needed it.
+    // By column, once one has needed them.
+    Array<Remembered> remembered;
+    BitTable failed;
     uint32_t size = 0;   // Slots.
     uint32_t owner = 0;  // Of all its filters, or 0.
 
     ~Block();
 
 private:
+    static constexpr uint32_t kFirstColumn = 3;
+    struct RowKey {
+        uint64_t key;
+        uint32_t row;
+    };
+
+    uint32_t place_of(uint64_t key) const {
+        uint32_t at = home_of(key);
+        while (row_keys_[at].key && row_keys_[at].key != key) at = (at + 1) & (row_keys_.size() - 1);
+        return at;
+    }
+    bool is_full() const { return size + Literals::kMostAlternatives > width() * Bits::kSize; }
     static uint64_t row_key(uint32_t column, const Atom* atom) {
         return reinterpret_cast<uint64_t>(atom) | uint64_t{column} << 56;
     }
@@ -108,15 +128,15 @@ private:
     int source_in(Array<Source>& sources, uint32_t from, const Literal& literal, Field* field);
     void leave(Source& source);
     void add_to_row(uint32_t slot, uint32_t column, Atom* atom);
-    void resize_rows(uint32_t bits);
-    void erase_rows(const Bits& slots);
+    void resize_keys(uint32_t bits);
+    void erase_from_rows(uint32_t slot);
     void erase_slot(uint32_t slot);
 
     Fields& fields_;
     Atoms& atoms_;
-    // An open hash table.
-    Array<uint64_t> row_keys_;
-    std::vector<Bits> rows_;
+    BitTable sets_, rows_;
+    Array<RowKey> row_keys_;  // An open hash table.
+    Array<uint32_t> unused_rows_;
     uint32_t row_shift_ = 0, row_count_ = 0;
 };
 

@@ -7,6 +7,8 @@ namespace {
 constexpr uint32_t kDenseSlots = 10;
 // A column's answer is remembered if its field has more entries than this.
 constexpr uint32_t kManyAtoms = 8;
+// A large block with so few columns will need them all, and reads them before it looks at any.
+constexpr uint32_t kFewColumns = 48, kLargeBlock = 128;
 
 // With `via` repeated, a literal about one of its nodes has been asked of all. If it only asks that
 // some key pass, it is still necessary. Otherwise it tells nothing.
@@ -16,21 +18,39 @@ bool tells_nothing(const Block::Source& source, const Field& field) {
 
 }  // namespace
 
-Bits BlockRunner::fired_slots(const RangeColumn& triggers, const Firing& firing) {
-    Bits slots = {};
+uint32_t BlockRunner::keep_fired(const RangeColumn& triggers, const Firing& firing, BitRow left) {
+    uint32_t count = 0;
     for (uint32_t at = 0; at < triggers.lows.size(); at += 64)
-        slots.words[at / 64] = overlaps(&triggers.lows[at], &triggers.highs[at], firing.least, firing.most);
-    return slots;
+        count += count_bits(left.word(at / 64) &= overlaps(&triggers.lows[at], &triggers.highs[at], firing.least, firing.most));
+    return count;
 }
 
-void BlockRunner::run(Block& block, uint32_t node, Bits& left, Bits& unsure) {
+void BlockRunner::run(Block& block, uint32_t node, BitRow left, BitRow unsure) {
     block_ = &block, node_ = node, depth_ = document_.nodes[node].depth;
     ++runs_;
     ancestors_.clear();
     ancestors_.push(node);
+    if (block.size >= kLargeBlock && block.columns.size() <= kFewColumns) prefetch_rows();
     for (uint32_t column = 0; column < block.columns.size(); ++column)
-        if ((block.column_slots[column] & left).any()) run_column(column, left, unsure);
+        if (block.column_slots(column).meets(left)) run_column(column, left, unsure);
     for (const RangeColumn* column : block.ranges) run_ranges(*column, left, unsure);
+}
+
+// In two rounds, so that the cache misses of all columns overlap.
+void BlockRunner::prefetch_rows() {
+    const Atom* firsts[kFewColumns];
+    for (uint32_t column = 0; column < block_->columns.size(); ++column) {
+        const Block::Source& source = block_->columns[column];
+        const Field* field = source.field;
+        if (field && !fields_.is_read(*field, ancestor(source.base))) read(source, block_->column_slots(column).first());
+        firsts[column] = field && !field->atoms.empty() ? field->atoms[0] : nullptr;
+        block_->prefetch_key(column, firsts[column]);
+        prefetch(block_->column_slots(column).lines);
+    }
+    for (uint32_t column = 0; column < block_->columns.size(); ++column) {
+        const Bits* row = firsts[column] ? block_->row(column, firsts[column]) : nullptr;
+        for (uint32_t line = 0; row && line < block_->width(); ++line) prefetch(row + line);
+    }
 }
 
 inline uint32_t BlockRunner::ancestor(Base base) {
@@ -47,40 +67,52 @@ inline const Field& BlockRunner::read(const Block::Source& source, uint32_t slot
     return *source.field;
 }
 
-inline void BlockRunner::run_column(uint32_t column, Bits& left, Bits& unsure) {
+inline void BlockRunner::run_column(uint32_t column, BitRow left, BitRow unsure) {
     const Block::Source& source = block_->columns[column];
-    const Bits& slots = block_->column_slots[column];
-    if (!fields_.is_read(*source.field, ancestor(source.base))) read(source, (slots & left).first());
+    BitRow slots = block_->column_slots(column);
+    if (!fields_.is_read(*source.field, ancestor(source.base))) read(source, slots.first_in(left));
     const Field& field = *source.field;
-    if (field.is_unknown || field.is_repeated) unsure |= slots;
-    if (tells_nothing(source, field)) return;
-    if (field.atoms.size() <= kManyAtoms) {
-        left = left.without(failed_slots(column, field));
+    if (field.is_unknown || field.is_repeated) {
+        for (uint32_t line = 0; line < left.width; ++line) unsure[line] |= slots[line];
+        if (tells_nothing(source, field)) return;
+    }
+    // The usual field has one key, which is one atom.
+    if (field.atoms.size() == 2 && field.atoms[0] && !source.of_all) {
+        const Bits* row = block_->row(column, field.atoms[0]);
+        if (source.negated) {
+            for (uint32_t line = 0; row && line < left.width; ++line) left[line] = left[line].without(row[line]);
+        } else {
+            for (uint32_t line = 0; line < left.width; ++line) left[line] = left[line].without(row ? slots[line].without(row[line]) : slots[line]);
+        }
         return;
     }
-    if (block_->remembered.size() <= column) block_->remembered.resize(column + 1);
-    Block::Remembered& known = block_->remembered[column];
-    if (known.serial != field.serial || known.base != field.base)
-        known = {failed_slots(column, field), field.serial, field.base};
-    left = left.without(known.failed);
+    Bits lines[kWidestBlock];
+    BitRow failed{lines, left.width};
+    bool is_known = false;
+    if (field.atoms.size() > kManyAtoms) {
+        if (block_->remembered.size() <= column) block_->remembered.resize(column + 1), block_->failed.resize(column + 1);
+        Block::Remembered known = std::exchange(block_->remembered[column], {field.serial, field.base});
+        failed = block_->failed[column], is_known = known.serial == field.serial && known.base == field.base;
+    }
+    if (!is_known) find_failed(column, field, failed);
+    for (uint32_t line = 0; line < left.width; ++line) left[line] = left[line].without(failed[line]);
 }
 
-inline Bits BlockRunner::failed_slots(uint32_t column, const Field& field) const {
+void BlockRunner::find_failed(uint32_t column, const Field& field, BitRow failed) const {
     const Block::Source& source = block_->columns[column];
-    Bits passed = {};
-    if (!source.of_all) {
-        for (const Atom* atom : field.atoms)
-            if (const Bits* row = atom ? block_->row(column, atom) : nullptr) passed |= *row;
-    } else if (field.index || !field.has_keys) {
-        Bits by_this_key = {};
-        passed = Bits::all();
-        for (const Atom* atom : field.atoms) {
-            if (!atom) passed &= std::exchange(by_this_key, Bits{});
-            else if (const Bits* row = block_->row(column, atom)) by_this_key |= *row;
-        }
+    uint32_t width = failed.width;
+    // The slots that every key passes, or else those that some key does.
+    Bits passed[kWidestBlock], listing[kWidestBlock];
+    bool starts_full = source.of_all && (field.index || !field.has_keys);
+    for (uint32_t line = 0; line < width; ++line) passed[line] = starts_full ? Bits::all() : Bits{}, listing[line] = {};
+    for (const Atom* atom : field.atoms) {
+        if (const Bits* row = atom ? block_->row(column, atom) : nullptr)
+            for (uint32_t line = 0; line < width; ++line) (source.of_all ? listing : passed)[line] |= row[line];
+        if (!atom && source.of_all)
+            for (uint32_t line = 0; line < width; ++line) passed[line] &= std::exchange(listing[line], Bits{});
     }
-    const Bits& slots = block_->column_slots[column];
-    return source.negated ? slots & passed : slots.without(passed);
+    BitRow slots = block_->column_slots(column);
+    for (uint32_t line = 0; line < width; ++line) failed[line] = source.negated ? slots[line] & passed[line] : slots[line].without(passed[line]);
 }
 
 inline const BlockRunner::Numbers& BlockRunner::numbers_of(uint32_t number, uint32_t slot) {
@@ -92,35 +124,43 @@ inline const BlockRunner::Numbers& BlockRunner::numbers_of(uint32_t number, uint
     return numbers = {field.least, field.most, runs_, !is_odd};
 }
 
-bool BlockRunner::passes_range(const RangeColumn& column, uint32_t slot, Bits& unsure) {
+bool BlockRunner::passes_range(const RangeColumn& column, uint32_t slot, BitRow unsure) {
     const Block::Source& source = block_->range_sources[column.sources[slot]];
     const Field& field = read(source, slot);
     if (field.is_unknown || field.is_repeated) unsure.add(slot);
     return tells_nothing(source, field) || field.overlaps(column.at(slot)) != source.negated;
 }
 
-void BlockRunner::run_ranges(const RangeColumn& column, Bits& left, Bits& unsure) {
-    Bits asked = left & column.used;
-    for (uint32_t used = asked.used_words(); used; used &= used - 1) {
-        uint32_t index = __builtin_ctz(used), first = index * 64;
-        uint64_t word = asked.words[index], passed = 0;
-        if (!column.is_mixed && count_bits(word) >= kDenseSlots) {
-            const Numbers& numbers = numbers_of(column.first_source, first + __builtin_ctzll(word));
-            if (numbers.is_plain) {
-                passed = overlaps(&column.lows[first], &column.highs[first], numbers.least, numbers.most);
-                word = 0;
-            }
-        }
-        for (; word; word &= word - 1) {
-            uint32_t bit = __builtin_ctzll(word), slot = first + bit;
-            const Numbers& numbers = numbers_of(column.sources[slot], slot);
-            bool passes = numbers.is_plain
-                              ? (column.lows[slot] <= numbers.most) & (column.highs[slot] >= numbers.least)
-                              : passes_range(column, slot, unsure);
-            passed |= uint64_t{passes} << bit;
-        }
-        left.words[index] &= passed | ~asked.words[index];
+void BlockRunner::run_ranges(const RangeColumn& column, BitRow left, BitRow unsure) {
+    uint64_t asked[kWidestBlock * Bits::kWords];
+    uint32_t indexes[kWidestBlock * Bits::kWords], count = 0;
+    for (uint32_t index = 0; index < left.width * Bits::kWords; ++index) {
+        asked[count] = left.word(index) & column.used[index / Bits::kWords].words[index % Bits::kWords];
+        indexes[count] = index;
+        count += asked[count] != 0;
     }
+    for (uint32_t at = 0; at < count; ++at) {
+        for (uint32_t bit : {__builtin_ctzll(asked[at]), 63 - __builtin_clzll(asked[at])})
+            prefetch(&column.lows[indexes[at] * 64 + bit]), prefetch(&column.highs[indexes[at] * 64 + bit]);
+    }
+    for (uint32_t at = 0; at < count; ++at) left.word(indexes[at]) &= passing(column, indexes[at] * 64, asked[at], unsure) | ~asked[at];
+}
+
+// Which of these slots, counted from `first`, pass their ranges. Other bits may be set too.
+inline uint64_t BlockRunner::passing(const RangeColumn& column, uint32_t first, uint64_t word, BitRow unsure) {
+    if (!column.is_mixed && count_bits(word) >= kDenseSlots) {
+        const Numbers& numbers = numbers_of(column.first_source, first + __builtin_ctzll(word));
+        if (numbers.is_plain) return overlaps(&column.lows[first], &column.highs[first], numbers.least, numbers.most);
+    }
+    uint64_t passed = 0;
+    for (; word; word &= word - 1) {
+        uint32_t bit = __builtin_ctzll(word), slot = first + bit;
+        const Numbers& numbers = numbers_of(column.is_mixed ? column.sources[slot] : column.first_source, slot);
+        bool passes = numbers.is_plain ? (column.lows[slot] <= numbers.most) & (column.highs[slot] >= numbers.least)
+                                       : passes_range(column, slot, unsure);
+        passed |= uint64_t{passes} << bit;
+    }
+    return passed;
 }
 
 }  // namespace xpush::matching

@@ -13,9 +13,9 @@ public:
 
     // Narrows `left` to the slots whose literals hold. Adds to `unsure` those among them for which
     // that could not be told for certain.
-    void run(Block& block, uint32_t node, Bits& left, Bits& unsure);
-    // The slots whose trigger, a range, has fired.
-    static Bits fired_slots(const RangeColumn& triggers, const Firing& firing);
+    void run(Block& block, uint32_t node, BitRow left, BitRow unsure);
+    // Narrows `left` to the slots whose trigger, a range, has fired. Returns how many those are.
+    static uint32_t keep_fired(const RangeColumn& triggers, const Firing& firing, BitRow left);
 
 private:
     // A source of ranges at the present node.
@@ -25,11 +25,14 @@ private:
         bool is_plain;  // A range holds exactly if it overlaps [least, most].
     };
 
-    void run_column(uint32_t column, Bits& left, Bits& unsure);
-    Bits failed_slots(uint32_t column, const Field& field) const;
-    void run_ranges(const RangeColumn& column, Bits& left, Bits& unsure);
+    void run_column(uint32_t column, BitRow left, BitRow unsure);
+    void find_failed(uint32_t column, const Field& field, BitRow failed) const;
+    void prefetch_rows();
+    void run_ranges(const RangeColumn& column, BitRow left, BitRow unsure);
+    uint64_t passing(const RangeColumn& column, uint32_t first, uint64_t word, BitRow unsure);
     const Numbers& numbers_of(uint32_t source, uint32_t slot);
-    bool passes_range(const RangeColumn& column, uint32_t slot, Bits& unsure);
+    bool passes_range(const RangeColumn& column, uint32_t slot, BitRow unsure);
+    // The filter in `slot` pays for a value that only its owner uses.
     const Field& read(const Block::Source& source, uint32_t slot);
     uint32_t ancestor(Base base);
 

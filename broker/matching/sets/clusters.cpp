@@ -7,11 +7,11 @@ namespace {
 
 using Member = Block::Member;
 
-// A cluster puts further members into blocks once it has so many singles.
+// A cluster with more members than this keeps them all in blocks.
 constexpr uint32_t kMostSingles = 16;
 // A group of ranges is split at the first size, and merged with its neighbour below the second.
 constexpr uint32_t kLargestGroup = 128, kSmallestGroup = 16;
-// A block of fewer slots is emptied into the others of its cluster.
+// A block with so few slots for each line is emptied into the others of its cluster, or a new one.
 constexpr uint32_t kSparseBlock = 64;
 // The tests that blocks hold for a filter's first trigger. Its nth gets an nth of them, since a
 // long list of triggers beside a long list of tests would otherwise take their product.
@@ -28,7 +28,7 @@ Op trigger_op(Member member) {
 }
 
 void list_members(const Block& block, Array<Member>& out, uint32_t most = ~0u) {
-    block.occupied.for_each([&](uint32_t slot) {
+    block.occupied().for_each([&](uint32_t slot) {
         if (block.members[slot].next_slot == Block::kNoSlot && out.size() < most)
             out.push(block.members[slot]);
     });
@@ -61,6 +61,15 @@ void Clusters::join(Filter& filter, Trigger trigger, Spine spine, PathNode& star
     filter.memberships.push({nullptr, nullptr, trigger, 0});
     insert(cluster, filter, filter.memberships.size() - 1, spine);
     if (cluster.probe->kind == Probe::Kind::Ranges && cluster.size >= kLargestGroup) split(cluster);
+    if (cluster.singles.size() > kMostSingles) use_blocks(cluster);
+}
+
+void Clusters::use_blocks(Cluster& cluster) {
+    Array<Member> members;
+    for (Single single : cluster.singles) members.push({single.filter, single.membership, 0});
+    cluster.is_busy = true;
+    move(members.slice(), &cluster);
+    cluster.singles.clear();
 }
 
 Probe& Clusters::probe_for(PathNode& node, Op test) {
@@ -115,7 +124,7 @@ void Clusters::insert(Cluster& cluster, Filter& filter, uint32_t index, Spine sp
     bool has_ranges = cluster.probe->kind == Probe::Kind::Ranges;
     membership.cluster = &cluster, membership.block = nullptr;
     ++cluster.size;
-    if (!has_ranges && !cluster.is_busy && cluster.singles.size() < kMostSingles) {
+    if (!has_ranges && !cluster.is_busy) {
         bool matches = is_whole(filter, membership.trigger, spine);
         return cluster.singles.push({&filter, index, matches ? filter.number : Single::kNeedsCheck});
     }
@@ -160,11 +169,6 @@ void Clusters::leave_all(Filter& filter) {
     filter.memberships.clear();
 }
 
-void Clusters::rejoin(Filter& filter, uint32_t membership) {
-    Member member{&filter, membership, 0};
-    move({&member, 1}, filter.memberships[membership].cluster);
-}
-
 // With no target, each goes to the group that its range now belongs in.
 void Clusters::move(Slice<Member> members, Cluster* target) {
     for (Member member : members) take_out(*member.filter, member.membership);
@@ -181,8 +185,11 @@ void Clusters::tidy(Cluster& cluster, Block* block) {
     if (!cluster.size) return drop(cluster);
     Array<Member> members;
     if (probe.kind != Probe::Kind::Ranges) {
-        // Only on reaching the size, so that members which fill a block with rows move just once.
-        if (!block || block->size != kSparseBlock || cluster.blocks.size() == 1) return;
+        if (!block) return;
+        // A narrow one only on reaching the size, so that members which fill a block with rows move just once.
+        bool is_sparse = block->width() > 1 ? block->size <= kSparseBlock * block->width()
+                                            : block->size == kSparseBlock && cluster.blocks.size() > 1;
+        if (!is_sparse) return;
         list_members(*block, members);
         return move(members.slice(), &cluster);
     }
@@ -214,7 +221,7 @@ void Clusters::split(Cluster& cluster) {
 void Clusters::measure_hull(Cluster& cluster) {
     Range hull{INFINITY, -INFINITY};
     for (Block* block : cluster.blocks) {
-        block->occupied.for_each([&](uint32_t slot) {
+        block->occupied().for_each([&](uint32_t slot) {
             Range range = block->triggers->at(slot);
             hull = {std::min(hull.low, range.low), std::max(hull.high, range.high)};
         });
@@ -266,7 +273,7 @@ Spine Clusters::spine_of(const Filter& filter, Trigger trigger) {
 
 Filter& Clusters::some_member(Cluster& cluster) {
     if (!cluster.singles.empty()) return *cluster.singles[0].filter;
-    return *cluster.blocks[0]->members[cluster.blocks[0]->occupied.first()].filter;
+    return *cluster.blocks[0]->members[cluster.blocks[0]->occupied().first()].filter;
 }
 
 void Clusters::sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Member>& out) {

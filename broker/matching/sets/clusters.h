@@ -20,8 +20,8 @@ public:
     // The trigger waits at the nodes that the spine's paths reach from `start`.
     void join(Filter& filter, Trigger trigger, Spine spine, PathNode& start);
     void leave_all(Filter& filter);
-    // Takes a member out and puts it in again, as a new member would be.
-    void rejoin(Filter& filter, uint32_t membership);
+    // From now on the cluster has no singles.
+    void use_blocks(Cluster& cluster);
 
     size_t size() const { return size_; }
     bool empty() const { return !size_; }

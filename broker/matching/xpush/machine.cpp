@@ -47,8 +47,10 @@ void Machine::fire(Slice<Firing> firings) {
         if (!is_sure_) return;
         for (Single single : firing.cluster->singles) note_leaf(*single.filter, firing.node);
         for (Block* block : firing.cluster->blocks) {
-            Bits slots = block->occupied;
-            if (block->triggers) slots &= BlockRunner::fired_slots(*block->triggers, firing);
+            Bits lines[kWidestBlock];
+            BitRow slots{lines, block->width()};
+            std::copy_n(block->occupied().lines, slots.width, lines);
+            if (block->triggers) BlockRunner::keep_fired(*block->triggers, firing, slots);
             slots.for_each([&](uint32_t slot) { note_leaf(*block->members[slot].filter, firing.node); });
         }
     }
