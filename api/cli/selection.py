@@ -1,8 +1,10 @@
 """`xpush select`."""
 
+import json
 import math
 import sys
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -16,6 +18,7 @@ from api.cli.output import FAILED, complain, for_terminal, note, one_line, progr
 from api.cli.rules.files import read_filters
 from broker import MessageError, select_many, select_tuples
 from broker.streaming import as_text
+from broker.streaming.tree_evaluation import JsonText
 
 
 @click.command()
@@ -30,6 +33,7 @@ from broker.streaming import as_text
 )
 @click.option("-f", "--expressions-from", metavar="FILE", help="Lines of XPATH or ID<tab>XPATH.")
 @options.namespaces_option
+@options.language_option
 @click.option(
     "--running", is_flag=True, help="Print each new value of count, sum, min, max or avg."
 )
@@ -51,6 +55,7 @@ def select(
     expressions: tuple[str, ...],
     expressions_from: str | None,
     namespaces: dict[str, str] | None,
+    language: str | None,
     running: bool,
     tuples: bool,
     envelope: bool,
@@ -83,7 +88,13 @@ def select(
     sources = sources_of(arguments)
     evaluate: Callable[..., Iterator[tuple[str, Any]]]
     evaluate = select_tuples if tuples else partial(select_many, running=running, envelope=envelope)
-    settings = {"memory_bytes": memory_bytes, "many": True, **reading, **record}
+    settings = {
+        "memory_bytes": memory_bytes,
+        "many": True,
+        "language": language,
+        **reading,
+        **record,
+    }
     failed, hinted = False, set()
     with progress(total_size(sources), "B", shown=not sys.stdout.isatty()) as advance:
         for source in sources:
@@ -142,6 +153,11 @@ def _show_as_json(results: Iterator[tuple[str, Any]], source: Source) -> None:
     for name, result in results:
         if isinstance(result, tuple):
             result = [node._asdict() for node in result]
+        elif isinstance(result, JsonText | Decimal):
+            # Already JSON, and a float would lose digits.
+            fields = json.dumps({"file": str(source), "expression": name})
+            print(f'{fields[:-1]}, "result": {as_text(result)}}}')
+            continue
         elif isinstance(result, float):
             # JSON has no NaN or Infinity, so those are spelt as XPath spells them.
             whole = result.is_integer() and abs(result) < 1 << 53

@@ -28,6 +28,10 @@ _BATCH = 256
 _QUICK_BATCH_SECONDS = 0.005
 
 
+_Listed = tuple[str, Mapping[str, str] | None, bool]
+_ListedWithLanguage = tuple[str, Mapping[str, str] | None, bool, str | None]
+
+
 class Found(list[str]):
     """The ids of the messages that a filter matches, in the order added.
 
@@ -48,6 +52,7 @@ class _Filter(NamedTuple):
     xpath: str
     namespaces: Mapping[str, str] | None = None
     ordered: bool = False
+    language: str | None = None
 
 
 class Index:
@@ -163,6 +168,7 @@ class Index:
         namespaces: Mapping[str, str] | None = None,
         ordered: bool = False,
         *,
+        language: str | None = None,
         seconds: float | None = None,
         plan: Plan | None = None,
     ) -> Found:
@@ -171,25 +177,29 @@ class Index:
         Candidates are confirmed newest first, until `seconds` have passed. `plan` overrules the
         choice between the index and a scan, which changes speed and never an answer.
         """
-        return self._query([_Filter(xpath, namespaces, ordered)], seconds, plan)[0]
+        return self._query([_Filter(xpath, namespaces, ordered, language)], seconds, plan)[0]
 
     def query_many(
         self,
-        filters: Iterable[str | tuple[str, Mapping[str, str] | None, bool]],
+        filters: Iterable[str | _Listed | _ListedWithLanguage],
         namespaces: Mapping[str, str] | None = None,
         ordered: bool = False,
         *,
+        language: str | None = None,
         seconds: float | None = None,
         plan: Plan | None = None,
     ) -> list[Found]:
         """What `query` would return for each filter, in one pass.
 
-        A filter is its text, or (xpath, namespaces, ordered) if those differ from the others'.
+        A filter is its text, or (xpath, namespaces, ordered) if those differ from the others'. Its
+        language may follow as a fourth.
         """
         if isinstance(filters, str | Mapping):
             raise TypeError(f"filters is a list of filters, not a {type(filters).__name__}")
         listed = [
-            _Filter(each, namespaces, ordered) if isinstance(each, str) else _Filter(*each)
+            _Filter(each, namespaces, ordered, language)
+            if isinstance(each, str)
+            else _Filter(*(*each, language)[:4])
             for each in filters
         ]
         return self._query(listed, seconds, plan)
@@ -237,8 +247,8 @@ class Index:
 
     def _narrow(self, filters: list[_Filter], forced: bool) -> list[int] | None:
         def need(number: int) -> Need:
-            xpath, namespaces, _ = filters[number]
-            return need_of(Expression(xpath, namespaces, self._limits).condition())
+            xpath, namespaces, _, language = filters[number]
+            return need_of(Expression(xpath, namespaces, self._limits, language).condition())
 
         rebuilt = set[Path]()
         try:

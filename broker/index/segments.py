@@ -26,7 +26,7 @@ from broker.index.errors import IndexFormatError
 from broker.index.store import Store
 from broker.index.volumes import Volume
 from broker.xml.reader import Reader
-from broker.xpath.syntax.tree import NodeTest
+from broker.xpath.syntax.tree import NodeTest, admits_uri
 
 # Raise this when columns are laid out differently, or a message would be read differently.
 LAYOUT = 3
@@ -93,7 +93,7 @@ class Segment:
             self._column(place)
             for namesakes in names
             for kind, uri, place in namesakes
-            if kind == test.kind and test.uri in (None, uri)
+            if kind == test.kind and admits_uri(test.uri, uri)
         ]
 
     def _column(self, place: _Place) -> Column:

@@ -20,7 +20,7 @@ from broker.routing.records import OVER_BUDGET, Record, Routed, dead_letters
 from broker.routing.scope import BATCH_BYTES, Scope
 from broker.routing.subscription import SelectKey
 from broker.streaming import Selection, SelectionTimeout, Selector
-from broker.streaming.selector import JsonText, SelectionError, XmlText
+from broker.streaming.tree_evaluation import JsonText, SelectionError, XmlText
 from broker.xml.content_types import content_type_of
 
 # One selection's results may be this many times the message's size, or this many bytes.

@@ -10,13 +10,14 @@ from broker.limits import DEFAULT_LIMITS, Limits
 from broker.streaming.input.options import Options
 from broker.streaming.input.sources import InMemory, Source, chunks_of
 from broker.streaming.input.unpacking import Compression
+from broker.streaming.plan.analysis import selects_elements
 from broker.streaming.plan.planner import SelectPlan, SelectPlanner
 from broker.streaming.runtime.kernel import Stack
 from broker.streaming.stream_evaluator import StreamEvaluator, Tagged
 from broker.streaming.tree_evaluation import Result, parse_selection
 from broker.streaming.tuples import Node, PlainPath
 from broker.xml.content_types import Headers
-from broker.xpath.syntax.tree import ANY_NODE, Call, Expr, Filtered, Path, Union
+from broker.xpath.kernel import Expression
 
 Id = TypeVar("Id")
 Namespaces = Mapping[str, str] | None
@@ -28,6 +29,7 @@ class Settings(TypedDict, total=False):
     With `many`, the source is any number of documents one after another, each answered by itself.
     """
 
+    language: str | None
     limits: Limits
     memory_bytes: int
     evaluation_ms: float | None
@@ -54,10 +56,10 @@ def select(
 
     An element comes as its XML, an attribute or a text node as its value. A scalar is yielded once,
     or with `running` each time that an aggregate in it takes a node. FilterError is raised at once,
-    MessageError after the results that precede the fault.
+    MessageError after the results that precede the fault, also for a dynamic error of XPath 3.1.
     """
     options = _options(source, settings)
-    expr = parse_selection(xpath, namespaces, options.limits)
+    expr = parse_selection(xpath, namespaces, options.limits, options.language)
     evaluator = _planned({None: expr}, options, running, envelope)
     return _untagged(_batches(evaluator, chunks_of(source, options.many)))
 
@@ -89,7 +91,7 @@ def select_tuples(
     stacks: dict[object, Stack] = {}
     for tag, expr in _parsed(xpaths, namespaces, options).items():
         try:
-            PlainPath(expr).add_to(evaluator, planner, stacks, tag)
+            PlainPath(expr.tree()).add_to(evaluator, planner, stacks, tag)
         except FilterError as error:
             raise _naming(tag, error) from None
     found = _flat(_batches(evaluator, chunks_of(source, options.many)))
@@ -152,19 +154,25 @@ class Splitter:
 
 
 def explain_select(
-    xpath: str, namespaces: Namespaces = None, *, limits: Limits = DEFAULT_LIMITS
+    xpath: str,
+    namespaces: Namespaces = None,
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+    language: str | None = None,
 ) -> SelectPlan:
     """Whether `select` streams an expression, holds subtrees for it, or holds the document."""
-    return SelectPlanner().plan(parse_selection(xpath, namespaces, limits)).explained()
+    return SelectPlanner().plan(parse_selection(xpath, namespaces, limits, language)).explained()
 
 
-def _parsed(xpaths: Mapping[Id, str], namespaces: Namespaces, options: Options) -> dict[Id, Expr]:
+def _parsed(
+    xpaths: Mapping[Id, str], namespaces: Namespaces, options: Options
+) -> dict[Id, Expression]:
     if not isinstance(xpaths, Mapping):
         raise TypeError(f"give a mapping from ids to expressions, not a {type(xpaths).__name__}")
     parsed = {}
     for tag, xpath in xpaths.items():
         try:
-            parsed[tag] = parse_selection(xpath, namespaces, options.limits)
+            parsed[tag] = parse_selection(xpath, namespaces, options.limits, options.language)
         except FilterError as error:
             raise _naming(tag, error) from None
     return parsed
@@ -176,12 +184,12 @@ def _naming(tag: object, error: FilterError) -> FilterError:
 
 
 def _planned(
-    exprs: Mapping[Id, Expr],
+    exprs: Mapping[Id, Expression],
     options: Options,
     running: bool,
     envelope: bool,
 ) -> StreamEvaluator:
-    planner = SelectPlanner(running)
+    planner = SelectPlanner(running, envelope)
     plans = planner.plan_all(list(exprs.values()))
     evaluator = StreamEvaluator(planner.translator, options)
     for tag, plan in zip(exprs, plans, strict=True):
@@ -192,24 +200,10 @@ def _planned(
 def _splitting(
     xpath: str, namespaces: Namespaces, options: Options, envelope: bool
 ) -> StreamEvaluator:
-    expr = parse_selection(xpath, namespaces, options.limits)
-    if not _selects_elements(expr):
+    expr = parse_selection(xpath, namespaces, options.limits, options.language)
+    if not selects_elements(expr.tree()):
         raise FilterError("a file is split at elements: the path must end in a name or *")
     return _planned({None: expr}, options, running=False, envelope=envelope)
-
-
-def _selects_elements(expr: Expr) -> bool:
-    match expr:
-        case Path(steps=steps, source=source):
-            for step in reversed(steps):
-                if (step.axis, step.test) != ("self", ANY_NODE):
-                    return step.test.kind == "element" or step.axis in ("parent", "ancestor")
-            return source is None or _selects_elements(source)
-        case Filtered(source=source):
-            return _selects_elements(source)
-        case Union(parts=parts):
-            return all(map(_selects_elements, parts))
-    return isinstance(expr, Call) and expr.name == "id"
 
 
 def _options(source: Source, settings: Settings) -> Options:

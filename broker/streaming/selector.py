@@ -11,8 +11,11 @@ from typing import Literal
 from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.streaming.tree_evaluation import (
+    JsonText,
     NodeWriter,
     Result,
+    SelectionError,
+    XmlText,
     as_text,
     enveloping,
     parse_selection,
@@ -22,7 +25,7 @@ from broker.xml.content_types import Headers, content_type_of
 from broker.xml.reader import Reader
 from broker.xml.serializer import JsonWriter, text_of
 from broker.xml.tape import Tape
-from broker.xpath.evaluator.results import OverBudget
+from broker.xpath.evaluator.results import DynamicError, OverBudget, RecordInfo
 from broker.xpath.kernel import Query
 
 # Nested elements repeat each other, so results can rightly be larger than their message.
@@ -32,22 +35,6 @@ _PARENTS = ("document", "element")
 
 class SelectionTimeout(MessageError):
     """A selection took more time or memory on this message than one filter may."""
-
-
-class SelectionError(MessageError):
-    """A selection met a dynamic error of XPath 3.1 on this message, and so has no results."""
-
-
-class XmlText(str):
-    """A result that is an XML document: an element, or the whole message."""
-
-    __slots__ = ()
-
-
-class JsonText(str):
-    """A result that is JSON."""
-
-    __slots__ = ()
 
 
 class Selection:
@@ -69,16 +56,21 @@ class Selection:
     ) -> None:
         if format not in ("xml", "json"):
             raise ValueError(f"the format is 'xml' or 'json', not {format!r}")
-        self._expr, self._limits = parse_selection(xpath, namespaces, limits), limits
+        self._expr, self._limits = parse_selection(xpath, namespaces, limits, language), limits
+        self.language = self._expr.language
         self._envelope, self._as_json = envelope, format == "json"
         self._query: Query | None = None
         self._lock = threading.Lock()
 
-    def texts(self, tape: Tape, max_bytes: int) -> list[str] | MessageError:
+    def texts(
+        self, tape: Tape, max_bytes: int, record: RecordInfo | None = None
+    ) -> list[str] | MessageError:
         try:
             with self._lock:
                 self._query = self._query or Query(self._expr, self._limits)
-                results = results_of(self._query, tape, self._writer(tape))
+                results = results_of(self._query, tape, self._writer(tape), record)
+        except DynamicError as error:
+            return SelectionError(str(error))
         except OverBudget as error:
             return SelectionTimeout(str(error))
         texts, size = [], 0
@@ -109,7 +101,7 @@ def _as_json(result: Result) -> JsonText:
     if isinstance(result, JsonText):
         return result
     # JSON has no NaN or Infinity, so those are strings, spelt as XPath spells them.
-    if isinstance(result, str) or not math.isfinite(result):
+    if isinstance(result, str) or (isinstance(result, float) and not math.isfinite(result)):
         return JsonText(json.dumps(as_text(result), ensure_ascii=False))
     return JsonText(as_text(result))
 
@@ -127,6 +119,7 @@ class Selector:
     ) -> None:
         self._reader = Reader(limits, fallback_encoding, skip_framing, html_entities=html_entities)
         self._max_bytes = _RESULTS_PER_MESSAGE_BYTE * limits.message_bytes
+        self._record = RecordInfo()
 
     def apply(
         self,
@@ -154,10 +147,11 @@ class Selector:
     ) -> None:
         """Read a message for any number of calls to `evaluate`. Raises MessageError."""
         self._reader.read(message, content_type_of(headers))
+        self._record = RecordInfo(headers, key, topic, timestamp)
 
     def evaluate(
         self, selection: Selection, max_bytes: int | None = None
     ) -> list[str] | MessageError:
         """One selection's results on the message that was loaded last, or why it has none."""
         most = self._max_bytes if max_bytes is None else max_bytes
-        return selection.texts(self._reader.tape, most)
+        return selection.texts(self._reader.tape, most, self._record)

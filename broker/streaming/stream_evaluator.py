@@ -5,11 +5,14 @@ on after every subdocument.
 """
 
 import math
+import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from broker.errors import MessageError
+from broker.streaming.element_values import ElementValues
 from broker.streaming.input.options import Options
 from broker.streaming.input.stream_reader import StreamReader, WholeText
 from broker.streaming.input.subdocuments import LARGEST_TAPE, Subdocument
@@ -17,9 +20,9 @@ from broker.streaming.plan.automaton import Automaton
 from broker.streaming.plan.planner import Plan, StreamedPath
 from broker.streaming.plan.translator import Translator
 from broker.streaming.runtime.kernel import MemoryBudget, Queue, Stack, TapeWalker
-from broker.streaming.tree_evaluation import SubtreeQuery, enveloping, results_of
+from broker.streaming.tree_evaluation import SelectionError, SubtreeQuery, enveloping, results_of
 from broker.xml.serializer import Envelope
-from broker.xpath.evaluator.results import OverBudget
+from broker.xpath.evaluator.results import DynamicError, OverBudget, RecordInfo
 from broker.xpath.kernel import Query
 
 Tagged = tuple[Any, Any]
@@ -81,21 +84,31 @@ class StreamEvaluator:
         self._budget = MemoryBudget(int(min(options.memory_bytes, 1 << 62)))
         self._input = StreamReader(options, self._budget)
         self._reader = reader = options.reader()
-        self.automaton = Automaton(translator, lambda expr: SubtreeQuery(expr, limits, reader))
+        now = time.time_ns() // 1_000_000
+        self._record = record = RecordInfo(options.headers, options.key, options.topic, now)
+        self.automaton = Automaton(
+            translator, lambda expr: SubtreeQuery(expr, limits, reader, record)
+        )
         self._walker = TapeWalker(self.automaton, self._budget)
         self._queues: dict[object, Queue] = {}
-        self._scalars: list[_Scalar] = []
+        self._scalars: list[_Scalar | ElementValues] = []
+        self._is_xml_1_1 = False
         self._enveloped: list[_Enveloped] = []
         self._on_tree: list[tuple[object, Query, bool]] = []
 
     def add(self, tag: object, plan: Plan, running: bool = False, envelope: bool = False) -> None:
         if not plan.streams:
-            self._on_tree.append((tag, Query(plan.expr, self._limits), envelope))
+            self._on_tree.append((tag, Query(plan.source, self._limits), envelope))
             self._input.keeps_text = True
+        elif plan.rest:
+            query = Query(plan.rest, self._limits)
+            values = ElementValues(tag, plan, query, self._reader, self._record, running)
+            self._scalars.append(values)
+            self.add_path(values, plan.paths[0])
         elif plan.expr.type != "node-set":
-            self._scalars.append(_Scalar(tag, plan, running))
+            self._scalars.append(scalar := _Scalar(tag, plan, running))
             for index, path in enumerate(plan.paths):
-                self.add_path(_ScalarInput(self._scalars[-1], index), path)
+                self.add_path(_ScalarInput(scalar, index), path)
         elif envelope:
             self._enveloped.append(_Enveloped(tag))
             self._walker.envelopes.append(self._enveloped[-1].envelope)
@@ -125,16 +138,23 @@ class StreamEvaluator:
         return self._budget.held + self._envelope_bytes()
 
     def _evaluated(self, inputs: Iterator[Subdocument | WholeText]) -> Iterator[Iterable[Tagged]]:
-        try:
+        with self._locating():
             for each in inputs:
                 yield from self._walk(each) if isinstance(each, Subdocument) else self._finish(each)
+
+    @contextmanager
+    def _locating(self) -> Iterator[None]:
+        try:
+            yield
+        except DynamicError as error:
+            raise SelectionError(str(error)) from None
         except OverBudget:
             raise self._input.located(self._over_budget()) from None
         except MessageError as error:
             raise self._input.located(error) from None
 
     def _walk(self, subdocument: Subdocument) -> Iterator[Iterable[Tagged]]:
-        nodes = self._walker.nodes
+        nodes, self._is_xml_1_1 = self._walker.nodes, subdocument.tape.is_xml_1_1
         try:
             self._walker.read(*subdocument)
         except (MessageError, OverBudget):
@@ -155,7 +175,9 @@ class StreamEvaluator:
         if self._on_tree:
             tape = self._reader.read(document.text)
             for tag, query, envelope in self._on_tree:
-                results = results_of(query, tape, enveloping(tape) if envelope else None)
+                results = results_of(
+                    query, tape, enveloping(tape) if envelope else None, self._record
+                )
                 yield ((tag, result) for result in results)
             self._budget.hold(-_NODE_BYTES * self._walker.nodes)
         for each in self._enveloped:
@@ -165,7 +187,19 @@ class StreamEvaluator:
 
     def _results(self) -> Iterable[Tagged]:
         results = self._walker.take_results()
-        return _completed(results) if self._scalars or self._enveloped else results
+        return self._completed(results) if self._scalars or self._enveloped else results
+
+    def _completed(self, results: list[Tagged]) -> Iterator[Tagged]:
+        for tag, value in results:
+            if isinstance(tag, _ScalarInput):
+                yield from tag.scalar.take(tag.path, value)
+            elif isinstance(tag, _Enveloped):
+                yield tag.tag, value if isinstance(value, str) else tag.envelope.around(value)
+            elif isinstance(tag, ElementValues):
+                with self._locating():
+                    yield from tag.take(value, self._is_xml_1_1)
+            else:
+                yield tag, value
 
     def _over_budget(self) -> MessageError:
         memory, time = self._options.memory_bytes, self._options.evaluation_ms
@@ -173,13 +207,3 @@ class StreamEvaluator:
             f"the expression needs more than the memory limit of {memory:,} bytes (memory_bytes)"
         )
         return MessageError(f"{reason} or than {time:g} ms (evaluation_ms)" if time else reason)
-
-
-def _completed(results: list[Tagged]) -> Iterator[Tagged]:
-    for tag, value in results:
-        if isinstance(tag, _ScalarInput):
-            yield from tag.scalar.take(tag.path, value)
-        elif isinstance(tag, _Enveloped):
-            yield tag.tag, value if isinstance(value, str) else tag.envelope.around(value)
-        else:
-            yield tag, value

@@ -4,29 +4,54 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 
+from broker.errors import MessageError
 from broker.limits import DEFAULT_LIMITS, Limits
 from broker.xml.reader import Reader
 from broker.xml.serializer import Envelope, text_of
 from broker.xml.tape import KINDS, Tape
 from broker.xml.version_1_1 import DECLARATION
+from broker.xpath.evaluator.results import RecordInfo, Value
 from broker.xpath.functions.values import string_of
-from broker.xpath.kernel import Query
-from broker.xpath.parsing import parse
+from broker.xpath.kernel import Expression, Query
 from broker.xpath.syntax.tree import Call, Expr, Number, String
 
-Result = str | float | bool
+Result = str | float | bool | int | Decimal
 NodeWriter = Callable[[int], str]
 
 _UNTIMED = replace(DEFAULT_LIMITS, filter_ms=math.inf)
 _ESCAPED = re.compile("[<>&\x01-\x08\x0b-\x1f\x7f-\x9f\u2028]")
 
 
+class SelectionError(MessageError):
+    """A selection met a dynamic error of XPath 3.1 on this message, and so has no results."""
+
+
+class XmlText(str):
+    """A result that is an XML document: an element, or the whole message."""
+
+    __slots__ = ()
+
+
+class JsonText(str):
+    """A result that is JSON."""
+
+    __slots__ = ()
+
+
+class Double(float):
+    """An xs:double of XPath 3.1, which is written with all its digits."""
+
+    __slots__ = ()
+
+
 class SubtreeQuery:
     """An expression that reads nothing outside the subtree of its context node."""
 
-    def __init__(self, expr: Expr, limits: Limits, reader: Reader) -> None:
+    def __init__(self, expr: Expr, limits: Limits, reader: Reader, record: RecordInfo) -> None:
+        self.record = record
         self.on_subdocuments = Query(expr, limits)
         self._on_copies = Query(expr, limits)
         self._reader = reader
@@ -39,20 +64,43 @@ class SubtreeQuery:
             copy, node = f"<x>{text}</x>".encode(), 2
         if is_xml_1_1:
             copy = DECLARATION + copy
-        return self._on_copies.evaluate(self._reader.read(copy), node), node
+        return self._on_copies.evaluate(self._reader.read(copy), node, self.record), node
 
 
-def parse_selection(xpath: str, namespaces: Mapping[str, str] | None, limits: Limits) -> Expr:
-    return parse(xpath, namespaces, limits, is_select=True)
+def parse_selection(
+    xpath: str, namespaces: Mapping[str, str] | None, limits: Limits, language: str | None = None
+) -> Expression:
+    return Expression(xpath, namespaces, limits, language, is_select=True)
 
 
-def results_of(query: Query, tape: Tape, write: NodeWriter | None = None) -> Iterator[Result]:
+def results_of(
+    query: Query,
+    tape: Tape,
+    write: NodeWriter | None = None,
+    record: RecordInfo | None = None,
+    context: int = 0,
+) -> Iterator[Result]:
     """Evaluates at once, and writes each node out when it is asked for."""
-    value = query.evaluate(tape)
+    value = query.evaluate(tape, context, record)
     if not isinstance(value, list):
         return iter([value])
     write = write or partial(text_of, tape)
-    return (node if isinstance(node, str) else write(node) for node in value)
+    return (write(item) if isinstance(item, int) else _result_of(item) for item in value)
+
+
+def _result_of(item: Value | str) -> Result:
+    return item if isinstance(item, str) else _RESULT_TYPES[item.kind](item.text)
+
+
+_RESULT_TYPES: dict[str, Callable[[str], Result]] = {
+    "text": str,
+    "boolean": "true".__eq__,
+    "integer": int,
+    "decimal": Decimal,
+    "double": Double,
+    "json": JsonText,
+    "markup": XmlText,
+}
 
 
 def enveloping(tape: Tape) -> NodeWriter:
@@ -78,4 +126,25 @@ def as_text(result: Result) -> str:
     """A result as XPath's string() writes it: 3 and true, not 3.0 and True."""
     if isinstance(result, bool):
         return "true" if result else "false"
-    return result if isinstance(result, str) else string_of(result)
+    if isinstance(result, Double):
+        return _double_text(result)
+    if isinstance(result, Decimal):
+        return _plain(result)
+    if isinstance(result, float):
+        return string_of(result)
+    return result if isinstance(result, str) else str(result)
+
+
+def _plain(number: Decimal) -> str:
+    text = f"{number:f}"
+    return text.rstrip("0").removesuffix(".") if "." in text else text
+
+
+def _double_text(number: float) -> str:
+    if not math.isfinite(number):
+        return "NaN" if math.isnan(number) else "INF" if number > 0 else "-INF"
+    shortest = Decimal(repr(float(number)))
+    if not number or 1e-6 <= abs(number) < 1e6:
+        return _plain(shortest)
+    mantissa = _plain(shortest.scaleb(-shortest.adjusted()))
+    return f"{mantissa}{'.0' * ('.' not in mantissa)}E{shortest.adjusted()}"

@@ -44,6 +44,11 @@ cdef class Expression:
         return name_of_type(self.typed.type, self.typed.occurrence)
 
     @property
+    def is_atomic(self):
+        """Whether it is sure to give only atomic values."""
+        return native.is_atomic(self.typed.type)
+
+    @property
     def reads_record(self):
         return bool(self.typed.flags & native.kUsesRecord)
 

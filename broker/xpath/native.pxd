@@ -79,6 +79,7 @@ cdef extern from "broker/xpath/compiler/builder.h" namespace "xpush" nogil:
         Boolean
         Date
 
+    flag is_atomic(Type)
     flag is_text(Type)
     flag is_numeric(Type)
 

@@ -173,3 +173,24 @@ def test_a_closed_index_says_so(index):
     for call in (lambda: index.add("m", order(1)), lambda: index.query("/a"), index.ids):
         with pytest.raises(ValueError, match="closed"):
             call()
+
+
+@pytest.mark.parametrize("plan", ["index", "scan"])
+def test_xpath_3_1_families_of_namespaces_and_exponents(tmp_path, small_volumes, plan):
+    bill = (
+        "<bill xmlns='urn:bill.{}'><line>10.10</line><line>20.20</line><sum>{}</sum></bill>".format
+    )
+    with Index(tmp_path) as index:
+        index.add_batch((f"other {n}", bill(1, n).encode()) for n in range(300))
+        index.add_batch(
+            [("right", bill(1, "30.30").encode()), ("java", bill(2, "1.14E7").encode())]
+        )
+        index.add_batch((f"later {n}", b"<other/>") for n in range(300))
+
+        def query(xpath, **language):
+            return index.query(xpath, {"": "urn:bill.*"}, plan=plan, **language)
+
+        assert query("/bill[sum = 11400000]") == ["java"]
+        assert query("/bill[sum(line ! xs:decimal(.)) = sum]") == ["right"]
+        assert query("/bill[sum > '30.2' and sum < '300']", language="3.1") == ["right"]
+        assert query("/bill[sum > '30.2' and sum < '31']", language="1.0") == ["right"]

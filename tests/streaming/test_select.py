@@ -190,7 +190,7 @@ def test_the_smallest_deciding_subtree_is_the_one_held(xpath, held):
 
 def test_a_slow_evaluation_names_its_limit():
     document = b"<r><s>" + b"<a/>" * 3000 + b"</s></r>"
-    slow = "*[count(../*[count(../*[. = ../*]) > 1]) > 1]"
+    slow = "*[count(preceding-sibling::*[count(following-sibling::*) > position()]) > 1]"
     for xpath in (f"/r/s/{slow}", f"//{slow}"):
         with pytest.raises(MessageError, match=r"5 ms \(evaluation_ms\)"):
             list(select(xpath, document, evaluation_ms=5))

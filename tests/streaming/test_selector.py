@@ -33,7 +33,10 @@ def test_bad_expressions_and_messages_raise():
 
 def test_a_selection_past_a_limit_costs_the_others_nothing():
     message = b"<r>" + b"<a/>" * 3000 + b"</r>"
-    slow = Selection("//*[count(../*[count(../*[. = ../*]) > 1]) > 1]", limits=Limits(filter_ms=5))
+    slow = Selection(
+        "//*[count(preceding-sibling::*[count(following-sibling::*) > position()]) > 1]",
+        limits=Limits(filter_ms=5),
+    )
     selections = [slow, Selection("//a"), Selection("count(//a)")]
     late, large, count = Selector().apply(message, selections, max_bytes=1000)
     assert isinstance(late, SelectionTimeout)

@@ -11,6 +11,7 @@ from broker.xml.reader import Reader
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
+    language: str | None = None
     limits: Limits = DEFAULT_LIMITS
     memory_bytes: int = 256 << 20
     evaluation_ms: float | None = None

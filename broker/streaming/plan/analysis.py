@@ -13,6 +13,7 @@ from broker.xpath.syntax.tree import (
     Expr,
     Filtered,
     Or,
+    Other,
     Path,
     Step,
     Union,
@@ -36,6 +37,24 @@ _MOVES = {
     "preceding-sibling": (0, -1),
 }
 _ANYWHERE = (-math.inf, -math.inf)
+_READ_ABOVE = (
+    *("id", "element-with-id", "idref", "lang", "root", "path", "base-uri", "generate-id"),
+    "function-lookup",
+)
+
+
+def selects_elements(expr: Expr) -> bool:
+    match expr:
+        case Path(steps=steps, source=source):
+            for step in reversed(steps):
+                if (step.axis, step.test) != ("self", ANY_NODE):
+                    return step.test.kind == "element" or step.axis in ("parent", "ancestor")
+            return source is None or selects_elements(source)
+        case Filtered(source=source):
+            return selects_elements(source)
+        case Union(parts=parts):
+            return all(map(selects_elements, parts))
+    return isinstance(expr, Call) and expr.name == "id"
 
 
 def stays_inside(expr: Expr) -> bool:
@@ -45,8 +64,11 @@ def stays_inside(expr: Expr) -> bool:
 
 def _depths(expr: Expr, depth: float) -> tuple[float, float]:
     """The least depth of the resulting nodes and of all that is read, from a context at `depth`."""
-    if isinstance(expr, Call) and expr.name in ("id", "lang"):
+    if _function_of(expr) in _READ_ABOVE:
         return _ANYWHERE
+    if isinstance(expr, Other):
+        # Its parts may each have another context, but none above the top.
+        return 0, min((_depths(part, 0)[1] for part in expr.parts), default=0)
     if isinstance(expr, Path) and expr.absolute:
         return _ANYWHERE
     inner = [_depths(operand, depth) for operand in operands(expr)] or [(depth, depth)]
@@ -58,6 +80,12 @@ def _depths(expr: Expr, depth: float) -> tuple[float, float]:
         highest = min(highest, depth + climb, _highest(step.predicates, depth + move))
         depth += move
     return depth, highest
+
+
+def _function_of(expr: Expr) -> object:
+    if isinstance(expr, Other) and expr.op in ("call", "function-name"):
+        return expr.details[1]
+    return expr.name if isinstance(expr, Call) else None
 
 
 def _highest(predicates: Sequence[Expr], depth: float) -> float:
@@ -80,6 +108,8 @@ def is_constant(expr: Expr) -> bool:
     if expr.type == "node-set":
         return False
     if isinstance(expr, Call) and expr.name in ("position", "last", "lang"):
+        return False
+    if isinstance(expr, Call) and expr.name.startswith("xpush:"):
         return False
     return all(map(is_constant, operands(expr)))
 

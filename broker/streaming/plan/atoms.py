@@ -41,7 +41,7 @@ def name_test_of(expr: Expr) -> NameTest | None:
     """For `local-name() = 'x'` and its like."""
     match _constant_last(expr):
         case Compare("=", Call(name, (argument,)), String(value)):
-            if name in NAME_FUNCTIONS and argument == SELF and value:
+            if name in NAME_FUNCTIONS and argument == SELF and value and value[-1] != "*":
                 return NameTest(*(value if name == each else None for each in NAME_FUNCTIONS))
     return None
 

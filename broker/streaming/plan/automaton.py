@@ -40,7 +40,7 @@ from broker.streaming.runtime.kernel import (
     Transition,
 )
 from broker.streaming.tree_evaluation import SubtreeQuery
-from broker.xpath.syntax.tree import Expr
+from broker.xpath.syntax.tree import Expr, admits_uri
 
 # The table is a cache, dropped whole at about 20 MB. A unit is some 100 bytes.
 MAX_TABLE_UNITS = 200_000
@@ -108,7 +108,11 @@ class Automaton:
     def symbol(self, kind: int, *name: str) -> int:
         """One number for all the names that no test tells apart."""
         parts = zip(name, self._tested, strict=True)
-        key = 1 << kind, NameTest(*(part if part in tested else None for part, tested in parts))
+        label = NameTest(*(part if part in tested else None for part, tested in parts))
+        if label.uri is None:
+            families = [uri for uri in self._tested[0] if uri and admits_uri(uri, name[0])]
+            label = label._replace(uri=max(families, key=len, default=None))
+        key = 1 << kind, label
         if key not in self._symbols:
             self._symbols[key] = len(self._names)
             self._names.append(key)
@@ -232,8 +236,7 @@ class _NameGroup:
         self.bits[min(labels.items())[1]] |= _ALL_BITS - sum(self.bits.values())
 
     def value(self, name: NameTest) -> bool | Residual:
-        admitting = {NameTest(None, name.local), NameTest(name.uri, name.local)}
-        bits = sum(self.bits.get(label, 0) for label in admitting)
+        bits = sum(bits for label, bits in self.bits.items() if label.admits(name))
         return bool(bits) if bits in (0, _ALL_BITS) else Residual(source=ConstantMask(bits))
 
 

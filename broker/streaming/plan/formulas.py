@@ -17,6 +17,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Literal, NamedTuple, get_args
 
+from broker.xpath.syntax.tree import admits_uri
+
 # Sets of kinds of node: one bit for each of the tape's kinds.
 DOCUMENT, ELEMENT, ATTRIBUTE, TEXT, COMMENT, INSTRUCTION = (1 << kind for kind in range(6))
 PARENTS = DOCUMENT | ELEMENT
@@ -48,7 +50,10 @@ class Relation(Enum):
 
 
 class NameTest(NamedTuple):
-    """What a test asks of a node's name, or what is known of it. None is anything else."""
+    """What a test asks of a node's name, or what is known of it. None is anything else.
+
+    A `uri` that ends in * is a family: any that starts with the rest.
+    """
 
     uri: str | None = None
     local: str | None = None
@@ -56,7 +61,7 @@ class NameTest(NamedTuple):
 
     def admits(self, name: NameTest) -> bool:
         return (
-            self.uri in (None, name.uri)
+            admits_uri(self.uri, name.uri)
             and self.local in (None, name.local)
             and self.qualified in (None, name.qualified)
         )

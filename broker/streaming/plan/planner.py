@@ -15,9 +15,11 @@ from broker.streaming.plan.atoms import PositionTest, position_test_of
 from broker.streaming.plan.constant_groups import SMALLEST_GROUP
 from broker.streaming.plan.formulas import Formula, Unstreamable
 from broker.streaming.plan.translator import Translator
+from broker.streaming.plan.xpath31 import cut, means_the_same
 from broker.streaming.runtime.kernel import MAX_PATHS, NEEDS, Aggregate, LastNode, Nodes, Output
 from broker.streaming.tree_evaluation import Result, constant_value
 from broker.xpath.functions.values import RELATIONS
+from broker.xpath.kernel import Expression
 from broker.xpath.syntax.tree import (
     And,
     Call,
@@ -27,6 +29,8 @@ from broker.xpath.syntax.tree import (
     NodeTest,
     Number,
     Or,
+    Other,
+    Path,
     String,
     operands,
 )
@@ -42,6 +46,7 @@ class SelectPlan:
 
     plan: Literal["stream", "subtree", "document"]
     summary: str
+    language: str = "1.0"
 
 
 class StreamedPath(NamedTuple):
@@ -55,19 +60,28 @@ class StreamedPath(NamedTuple):
 
 @dataclass(slots=True)
 class Plan:
-    """Without `streams`, the expression is evaluated on the whole document."""
+    """Without `streams`, the expression is evaluated on the whole document.
 
-    expr: Expr
+    With `rest`, that is evaluated on each element of the one path, and its values are the results,
+    or with `adds_up` their sum is.
+    """
+
+    source: Expression
+    expr: Expr  # As far as it streams, in the terms of 1.0.
     streams: bool = True
     paths: list[StreamedPath] = field(default_factory=list)
     calls: list[Call] = field(default_factory=list)  # The part of a scalar that each path gives.
     held: list[NodeTest] = field(default_factory=list)
+    rest: Expression | None = None
+    adds_up: bool = False
 
     def value(self, known: Mapping[int, object]) -> Result:
         """A scalar's value, from what its paths have given, by their index."""
         values = {id(call): _value(call, known.get(index)) for index, call in enumerate(self.calls)}
         if id(self.expr) in values:
-            return values[id(self.expr)]
+            value = values[id(self.expr)]
+            # The one number that streams in this way in 3.1 is a count.
+            return int(value) if self.source.language == "3.1" and type(value) is float else value
         return constant_value(
             rewrite(
                 self.expr, lambda part: _literal(values[id(part)]) if id(part) in values else None
@@ -75,6 +89,9 @@ class Plan:
         )
 
     def explained(self) -> SelectPlan:
+        return replace(self._explained(), language=self.source.language)
+
+    def _explained(self) -> SelectPlan:
         if not self.streams:
             return SelectPlan(
                 "document", "Holds the whole document, up to memory_bytes, and answers at its end."
@@ -94,12 +111,13 @@ class Plan:
 class SelectPlanner:
     """Plans the expressions of one run, so that they share what they can."""
 
-    def __init__(self, running: bool = False) -> None:
+    def __init__(self, running: bool = False, envelope: bool = False) -> None:
+        self._envelope = envelope
         self.translator = Translator()
         self._running, self._groups_constants = running, False
         self._path_count = 0
 
-    def plan_all(self, exprs: Sequence[Expr]) -> list[Plan]:
+    def plan_all(self, exprs: Sequence[Expression]) -> list[Plan]:
         groups, drafts = self.translator.groups, []
         self._groups_constants = len(exprs) >= SMALLEST_GROUP
         for expr in exprs:
@@ -111,18 +129,47 @@ class SelectPlanner:
             plans.append(self.plan(expr) if draft.streams and visited & dropped else draft)
         return plans
 
-    def plan(self, expr: Expr) -> Plan:
+    def plan(self, source: Expression) -> Plan:
         self.translator.held.clear()
+        expr = source.tree()
         try:
-            if expr.type == "node-set":
-                plan = Plan(expr, paths=[self._nodes(expr, NEEDS["markup"], math.inf)])
-            else:
-                plan = Plan(_explicit(expr))
-                rewrite(plan.expr, partial(self._take_call, plan))
+            plan = self._streamed(source, expr)
         except Unstreamable:
-            return Plan(expr, streams=False)
-        plan.held = [held.elements for held in self.translator.held if held.elements]
+            return Plan(source, expr, streams=False)
+        plan.held += [held.elements for held in self.translator.held if held.elements]
         return plan
+
+    def _streamed(self, source: Expression, expr: Expr) -> Plan:
+        if source.language == "3.1" and (isinstance(expr, Number) or not means_the_same(expr)):
+            return self._by_element(source, expr)
+        if expr.type == "node-set":
+            return Plan(source, expr, paths=[self._nodes(expr, NEEDS["markup"], math.inf)])
+        if source.reads_record:
+            raise Unstreamable
+        plan = Plan(source, _explicit(expr))
+        rewrite(plan.expr, partial(self._take_call, plan))
+        return plan
+
+    def _by_element(self, source: Expression, expr: Expr) -> Plan:
+        term: Expr | None = None  # What each item adds to a total.
+        match expr:
+            case Call(name="count", args=(expr,)):
+                term = Number(1, digits="1")
+            case Call(name="sum", args=(expr,)) if source.type == "number":
+                term = Call("sum", (SELF,), "number")
+        found = cut(expr)
+        if found is None or (self._envelope and source.type not in ("number", "string")):
+            raise Unstreamable
+        rest = found.rest if term is None else Other("simple-map", (found.rest, term), (), "any")
+        assert isinstance(found.elements, Path)
+        return Plan(
+            source,
+            found.elements,
+            paths=[self._nodes(found.elements, NEEDS["markup"], math.inf)],
+            held=[found.elements.steps[-1].test],
+            rest=Expression(rest, language="3.1"),
+            adds_up=term is not None,
+        )
 
     def path(self, nodes: Expr, output: Callable[[object], Output]) -> StreamedPath:
         block, bit = divmod(self._path_count, MAX_PATHS)

@@ -28,7 +28,7 @@ cdef class SubtreeRegister(Register):
 
     cdef object evaluate_at(self, Cursor cursor, uint32_t node):
         if self.loaded_subdocument != cursor.subdocument:
-            self.query.on_subdocuments.load(cursor.tape)
+            self.query.on_subdocuments.load(cursor.tape, self.query.record)
             self.loaded_subdocument = cursor.subdocument
         return self.value_at(node)
 

@@ -1,4 +1,6 @@
 // The operations on atomic values.
+#include <cmath>
+
 #include "broker/xpath/evaluator/interpreter.h"
 #include "broker/xpath/functions/cursor.h"
 #include "broker/xpath/functions/regex/pattern.h"
@@ -41,11 +43,35 @@ Item Interpreter::operand(const Expr& expr, const Focus& focus) {
     return value.empty() ? Item{} : value[0];
 }
 
-Sequence Interpreter::range(const Expr& expr, const Focus& focus) {
-    Item first = operand(expr[0], focus), last = operand(expr[1], focus);
-    if (is_absent(first) || is_absent(last)) return {};
+bool Interpreter::range_ends(const Expr& expr, const Focus& focus, Item& first, Item& last) {
+    first = operand(expr[0], focus), last = operand(expr[1], focus);
+    if (is_absent(first) || is_absent(last)) return false;
     first = range_end(*this, first), last = range_end(*this, last);
-    if (order_of(first, last) == kGreater) return {};
+    return order_of(first, last) != kGreater;
+}
+
+Item Interpreter::range_size(const Expr& expr, const Focus& focus) {
+    Item first, last;
+    if (!range_ends(expr, focus, first, last)) return integer_item(0);
+    return calculate(*this, Operator::Add, calculate(*this, Operator::Subtract, last, first), integer_item(1));
+}
+
+// Only the ends count, so `quantity = 1 to 1000000` makes no list.
+bool Interpreter::compare_with_range(const Expr& values, Comparison comparison, const Expr& range, const Focus& focus) {
+    Item first, last;
+    if (!range_ends(range, focus, first, last)) return false;
+    for (Item value : atomized(*this, evaluate(values, focus))) {
+        if (value.type == Type::Untyped) value = cast(*this, value, Type::Double);
+        if (compare_pair(*this, comparison, value, first) || compare_pair(*this, comparison, value, last)) return true;
+        if (comparison != Comparison::Equal || order_of(value, first) != kGreater || order_of(value, last) != kLess) continue;
+        if (value.is(Type::Decimal) ? !normalized(value.decimal()).scale : value.number == std::floor(value.number)) return true;
+    }
+    return false;
+}
+
+Sequence Interpreter::range(const Expr& expr, const Focus& focus) {
+    Item first, last;
+    if (!range_ends(expr, focus, first, last)) return {};
     Item span = calculate(*this, Operator::Subtract, last, first);
     if (span.tag || span.integer >= INT32_MAX) give_up();
     uint32_t size = span.integer + 1;

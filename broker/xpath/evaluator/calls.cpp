@@ -24,6 +24,7 @@ Sequence run_closure(Context& context, const FunctionItem& self, Sequence* argum
 Sequence Interpreter::call(const Expr& expr, const Focus& focus) {
     const Signature& function = *expr.function;
     uint32_t count = expr.operands.size;
+    if (count == 1 && expr[0].op == Op::Range && function.name.local == "count") return range_size(expr[0], focus);
     Sequence few[3];
     Sequence* arguments = count <= 3 ? few : allocate_array<Sequence>(count);
     for (uint32_t n = 0; n < count; ++n) {

@@ -57,6 +57,10 @@ private:
     // atomics.cpp
     // One atomic value, or an item of Type::Item for the empty sequence.
     Item operand(const Expr& expr, const Focus& focus);
+    // False if the range is empty.
+    bool range_ends(const Expr& expr, const Focus& focus, Item& first, Item& last);
+    Item range_size(const Expr& expr, const Focus& focus);
+    bool compare_with_range(const Expr& values, Comparison comparison, const Expr& range, const Focus& focus);
     Sequence range(const Expr& expr, const Focus& focus);
     Sequence arithmetic(const Expr& expr, const Focus& focus);
     Sequence sign(const Expr& expr, const Focus& focus);

@@ -55,6 +55,8 @@ int key_side_of(const Expr& predicate) {
 }  // namespace
 
 bool Interpreter::general_comparison(const Expr& expr, const Focus& focus) {
+    if (expr[1].op == Op::Range) return compare_with_range(expr[0], expr.comparison, expr[1], focus);
+    if (expr[0].op == Op::Range) return compare_with_range(expr[1], mirrored(expr.comparison), expr[0], focus);
     if (Visible right = sideways_values(expr[1], focus, kColumn); right.column)
         return probe(evaluate(expr[0], focus), expr.comparison, right);
     if (Visible left = sideways_values(expr[0], focus, kColumn); left.column)

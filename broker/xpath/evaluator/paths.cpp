@@ -28,7 +28,6 @@ uint32_t position_in(Item number) {
 
 bool is_number(Sequence value) { return value.is_single() && is_numeric(value[0].type); }
 bool is_fixed_position(const Expr& predicate) { return predicate.op == Op::Literal && is_numeric(predicate.value.type); }
-Slice<Expr*> from(Slice<Expr*> operands, uint32_t first) { return {operands.items + first, operands.size - first}; }
 
 // Whether the step reaches no node from two starts, and keeps the order of starts that do not nest.
 bool goes_one_down(const Expr& step) { return is_plain_step(step) && step.axis <= Axis::Self; }
@@ -87,7 +86,7 @@ Sequence Interpreter::step(const Expr& step, Sequence starts, const Variable* va
     if (starts.is_message_nodes() && is_plain_step(step)) {
         Sequence found;
         if (step.free_variables && starts.is_single() && look_up_step(step, starts[0].size, variables, found))
-            return filtered(found, from(step.operands, 1), variables);
+            return filtered(found, step.operands.from(1), variables);
         found = reached(*this, step.axis, step.name, starts.message_nodes());
         return step.operands.empty() ? found : filtered(found, step.operands, variables);
     }
@@ -112,6 +111,8 @@ Sequence Interpreter::step_from(const Expr& step, Item start, const Variable* va
         return filtered(axis_of(*this, step.axis, step.name, start), step.operands, variables);
     Slice<Expr*> plain{step.operands.items, 0};
     while (plain.size < step.operands.size && !is_positional(step[plain.size])) ++plain.size;
+    if (Sequence found; plain.size && step.free_variables && look_up_step(step, start.size, variables, found))
+        return filtered(found, step.operands.from(1), variables);
     if (plain.size == step.operands.size || !is_fixed_position(step[plain.size])) {
         List<uint32_t> found(*this);
         collect(*this, *message, step.axis, step.name, start.size, found);
@@ -120,7 +121,7 @@ Sequence Interpreter::step_from(const Expr& step, Item start, const Variable* va
     uint32_t left = position_in(step[plain.size].value), last = 0;
     auto is_last = [&](uint32_t node) { return passes(plain, last = node, variables) && !--left; };
     if (!left || !walk(*this, *message, step.axis, step.name, start.size, is_last)) return {};
-    return filtered(node_item(last), from(step.operands, plain.size + 1), variables);
+    return filtered(node_item(last), step.operands.from(plain.size + 1), variables);
 }
 
 Sequence Interpreter::map_nodes(const Expr& expr, Sequence nodes, const Variable* variables) {
@@ -177,9 +178,9 @@ Sequence Interpreter::filter(const Expr& expr, const Focus& focus) {
     if (is_fixed_position(expr[1]) && position_in(expr[1].value) == 1 && focus.item.is_message_node() &&
         is_searched_in_order(source)) {
         uint32_t first = find(source, 1, source[0].op == Op::Root ? 0 : focus.item.size, focus.variables);
-        return first == kNoNode ? Sequence() : filtered(node_item(first), from(expr.operands, 2), focus.variables);
+        return first == kNoNode ? Sequence() : filtered(node_item(first), expr.operands.from(2), focus.variables);
     }
-    return filtered(evaluate(source, focus), from(expr.operands, 1), focus.variables);
+    return filtered(evaluate(source, focus), expr.operands.from(1), focus.variables);
 }
 
 // A depth-first search through plain steps, for any node that the rest of the path reaches.
@@ -192,7 +193,7 @@ uint32_t Interpreter::find(const Expr& path, uint32_t first, uint32_t start, con
     };
     if (Sequence candidates; next.free_variables && look_up_step(next, start, variables, candidates)) {
         for (Item node : candidates)
-            if (passes(from(next.operands, 1), node.size, variables) && leads_on(node.size)) break;
+            if (passes(next.operands.from(1), node.size, variables) && leads_on(node.size)) break;
         return found;
     }
     walk(*this, *message, next.axis, next.name, start,

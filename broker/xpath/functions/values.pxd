@@ -31,7 +31,6 @@ cdef enum Reading:
     AS_DATE  # Seconds since 1970, as is the next.
     AS_DATE_TIME
     AS_MOMENT  # Either of those two.
-    AS_RANK  # Never falls as the text rises in code point order.
 
 
 cdef double to_number(Text text) noexcept nogil

@@ -2,7 +2,7 @@
 # build: sources broker/xpath/functions/decimal.cpp broker/xpath/functions/unicode*.cpp
 """The rules of values.h for the modules that are written in Cython or in Python."""
 
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint8_t
 from libc.string cimport memcmp
 
 
@@ -17,32 +17,12 @@ cdef extern from "broker/xpath/functions/values.h" namespace "xpush" nogil:
     void native_write_number "xpush::write_number"(double, string&) except +
     void native_write_view "xpush::write_view"(uint8_t, NativeText, string&) except +
 
-cdef enum:
-    RANKED_CHARACTERS = 13  # Four bits each, in the 53 of a double.
-
 
 cdef double to_number(Text text) noexcept nogil:
     return read_as(AS_NUMBER, text)
 
 
-cdef double to_rank(Text text) noexcept nogil:
-    """Exact for the characters of dates, '-' to ':'; any other character ends the reading."""
-    cdef uint64_t rank = 0
-    cdef size_t i
-    cdef uint8_t c
-    for i in range(min(text.size, <size_t>RANKED_CHARACTERS)):
-        c = text.data[i]
-        if c < c'-':
-            break
-        rank |= <uint64_t>min(c - c'-' + 1, 15) << 4 * (RANKED_CHARACTERS - 1 - i)
-        if c > c':':
-            break
-    return rank
-
-
 cdef double read_as(uint32_t reading, Text text) noexcept nogil:
-    if reading == AS_RANK:
-        return to_rank(text)
     return native_read(<NativeReading>reading, NativeText(text.data, text.size))
 
 

@@ -71,6 +71,7 @@ Namespace ParserBase::namespace_of(const Token& name, Namespace unprefixed) cons
     if (name.text[name.local - 1] == '}') {
         std::string uri;
         write_view(kNormalized, prefix.substr(2), uri);
+        if (uri == "http://www.w3.org/2000/xmlns/") refuse(name.at, "XQST0070: no name is in the namespace of xmlns");
         return namespace_written(arena.copy(uri));
     }
     if (prefix == "*") return {prefix, "", UriMatch::Any};

@@ -44,6 +44,13 @@ class NodeTest(NamedTuple):
 ANY_NODE = NodeTest("node")
 
 
+def admits_uri(tested: str | None, uri: str | None) -> bool:
+    """Whether the `uri` of a NodeTest admits a namespace."""
+    if tested is None or tested == uri:
+        return True
+    return tested.endswith("*") and uri is not None and uri.startswith(tested[:-1])
+
+
 @dataclass(slots=True)
 class Step:
     """`axis` is spelled as in XPath. `//` is a step of its own: descendant-or-self::node()."""

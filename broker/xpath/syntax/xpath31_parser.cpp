@@ -371,7 +371,7 @@ Expr* XPath31Parser::primary() {
     }
     if (token.code != Token::kNumber) unexpected("a number of arguments");
     Item arity = primary()->value;
-    if (!arity.is_small_integer() || arity.integer > UINT16_MAX) refuse(at, "no function takes so many arguments");
+    if (!arity.is_small_integer() || arity.integer > 1 << 20) refuse(at, "no function takes so many arguments");
     return function_name(name, arity.integer);
 }
 

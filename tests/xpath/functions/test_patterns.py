@@ -1,46 +1,28 @@
+"""The patterns of the 1.0 dialect, held to RE2."""
+
 import random
 
 import pytest
-from broker.xpath.functions.patterns import compile_pattern
 
-PIECES = [
-    *"aaabb-.^$*+?()[]{}|",
-    "{2}",
-    "{0,1}",
-    "[ab]",
-    "[^a]",
-    r"\.",
-    r"\d",
-    r"\x61",
-    "(?i)",
-    "\\",
-]
+from broker import FilterError
+from broker.xml.reader import Reader
+from broker.xpath.kernel import Expression, Query
+from tests.xpath.functions.re2_oracle import compiled, random_pattern, random_text
 
 
-@pytest.mark.parametrize(
-    ("pattern", "flags", "required"),
-    [
-        (r"^INV-\d{4}-(A|B)$", "", ""),
-        (r"^INV-[0-9]{4}\.xml$", "", "INV-"),
-        (r"colou?r chart", "", "r chart"),
-        ("a.b", "q", "a.b"),
-        ("invoice", "i", ""),
-    ],
-)
-def test_required_text(pattern, flags, required):
-    assert compile_pattern(pattern, flags).required == required
-
-
-def test_no_match_lacks_the_required_text():
-    pick, tried = random.Random(1), 0
-    for _ in range(6000):
-        try:
-            pattern = compile_pattern("".join(pick.choices(PIECES, k=pick.randint(1, 7))))
-        except ValueError:
+def test_a_pattern_is_refused_or_matches_as_in_re2():
+    pick, matches = random.Random(1), 0
+    texts = [random_text(pick) for _ in range(60)]
+    tape = Reader().read(f"<a>{''.join(f'<v>{text}</v>' for text in texts)}</a>".encode())
+    for _ in range(3000):
+        pattern, flags = random_pattern(pick)
+        xpath, oracle = f"//v[matches(., '{pattern}', '{flags}')]", compiled(pattern, flags)
+        if oracle is None:
+            with pytest.raises(FilterError):
+                Expression(xpath, language="1.0")
             continue
-        for _ in range(12 * bool(pattern.required)):
-            text = "".join(pick.choices("aaabb-.A1]{", k=pick.randint(0, 5)))
-            if pattern.search(text.encode(), 1):
-                tried += 1
-                assert pattern.required in text, (pattern.source, text)
-    assert tried > 500
+        nodes = Query(Expression(xpath, language="1.0")).evaluate(tape)
+        expected = [text for text in texts if oracle.search(text)]
+        assert [tape.node(node).value for node in nodes] == expected, (pattern, flags)
+        matches += len(expected)
+    assert matches > 10_000
