@@ -42,35 +42,39 @@ cdef cppclass Lists:
     vector[uint32_t] signature_starts
     string signatures
 
-cdef struct Errand:
+cdef struct Message:
     const char* data
     size_t size
+    bint is_typed  # It has a content type, which the scanner does not take.
 
 
-def build_columns(Reader reader, list messages):
+def build_columns(Reader reader, list records):
     """The number of each message's first node, and each (kind, URI, local name) with its column.
 
     The numbers are an array of 32 bits each, with one more to end the last message. A message that
     this reader refuses has no nodes, as it would match nothing.
     """
     cdef Builder builder = Builder(reader)
-    cdef vector[Errand] errands
+    cdef vector[Message] messages
     cdef size_t at
+    cdef bint is_scanned
     cdef string starts
-    for message in messages:
-        errands.push_back(Errand(<bytes?>message, len(message)))
+    for record in records:
+        value = record.value
+        messages.push_back(Message(<bytes?>value, len(value), record.content_type is not None))
     with nogil:
-        for at in range(errands.size()):
-            if reader.scan(errands[at].data, errands[at].size) or load(reader, messages, at):
+        for at in range(messages.size()):
+            is_scanned = not messages[at].is_typed and reader.scan(messages[at].data, messages[at].size)
+            if is_scanned or load(reader, records, at):
                 builder.add_message()
             builder.starts.push_back(builder.nodes)
     append(starts, builder.starts)
     return starts, builder.columns()
 
 
-cdef int load(Reader reader, list messages, size_t at) except -1 with gil:
+cdef int load(Reader reader, list records, size_t at) except -1 with gil:
     try:
-        reader.load(messages[at])
+        reader.load(records[at].value, records[at].content_type)
     except MessageError:
         return False
     return True

@@ -7,18 +7,21 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import TracebackType
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from broker.errors import FilterError, MessageError
 from broker.index.paths import Need, need_of
 from broker.index.planner import Plan, Planner
+from broker.index.records import Record, record_of
 from broker.index.segments import Segments, StaleSegment
 from broker.index.store import Store
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.matcher import Matcher
-from broker.matching.results import PartialMatch
+from broker.matching.engine import Engine
+from broker.matching.results import Batch
+from broker.xml.content_types import Headers
 from broker.xml.reader import Reader
 from broker.xpath.kernel import Expression
 
@@ -26,6 +29,7 @@ from broker.xpath.kernel import Expression
 _BATCH = 256
 # Under a deadline batches start at one message, and double only while each takes less than this.
 _QUICK_BATCH_SECONDS = 0.005
+_ENGINE_CACHE_BYTES = 256 << 20
 
 
 _Listed = tuple[str, Mapping[str, str] | None, bool]
@@ -35,7 +39,8 @@ _ListedWithLanguage = tuple[str, Mapping[str, str] | None, bool, str | None]
 class Found(list[str]):
     """The ids of the messages that a filter matches, in the order added.
 
-    `timed_out` holds the ids on which the filter ran out of time. `plan` is "index" or "scan", and
+    `timed_out` holds the ids on which the filter ran out of time, and `errors` the text of each
+    dynamic error by id. `plan` is "index" or "scan", and
     `candidates` counts the messages that it left to the matcher. If a deadline passed, `unchecked`
     of those were not examined; `reaches` is then the newest of them, and otherwise None.
     """
@@ -44,6 +49,7 @@ class Found(list[str]):
         self.plan = plan
         self.candidates = candidates
         self.timed_out: list[str] = []
+        self.errors: dict[str, str] = {}
         self.unchecked = 0
         self.reaches: str | None = None
 
@@ -58,8 +64,8 @@ class _Filter(NamedTuple):
 class Index:
     """Messages under ids, kept in a folder. Threads may share one; its calls then take turns.
 
-    `limits`, `fallback_encoding` and `skip_framing` are as for a Matcher. `cache_bytes` bounds the
-    postings that stay in memory between queries. Raises IndexInUseError or IndexFormatError.
+    `cache_bytes` bounds the postings that stay in memory between queries, and the other settings
+    are as for a Matcher. Raises IndexInUseError or IndexFormatError.
     """
 
     def __init__(
@@ -69,19 +75,21 @@ class Index:
         limits: Limits = DEFAULT_LIMITS,
         fallback_encoding: str | None = None,
         skip_framing: bool = False,
+        html_entities: bool = False,
         cache_bytes: int = 64 << 20,
     ) -> None:
         if cache_bytes < 0:
             raise ValueError(f"cache_bytes cannot be negative, as {cache_bytes} is")
         self._limits = limits
-        self._fallback_encoding = fallback_encoding
-        self._skip_framing = skip_framing
         self._cache_bytes = cache_bytes
-        self._reader = Reader(limits, fallback_encoding, skip_framing)
+        self._new_reader = partial(
+            Reader, limits, fallback_encoding, skip_framing, html_entities=html_entities
+        )
+        self._reader = self._new_reader()
         self._lock = threading.Lock()
         self._is_open = True
         bounds = limits.message_bytes, limits.depth, limits.entity_expansion
-        settings = ascii((*bounds, fallback_encoding, bool(skip_framing)))
+        settings = ascii((*bounds, fallback_encoding, bool(skip_framing), bool(html_entities)))
         self._store = Store(Path(folder).absolute())
         try:
             self._segments = Segments(self._store, self._reader, settings)
@@ -125,24 +133,40 @@ class Index:
     def get(self, id: str) -> bytes:
         """The message as it was added. Raises KeyError."""
         with self._turn():
-            return self._store.get(id)
+            return self._store.get(id).value
 
-    def add(self, id: str, message: bytes) -> None:
+    def add(
+        self,
+        id: str,
+        message: bytes,
+        headers: Headers | None = None,
+        key: str | bytes | None = None,
+        topic: str | None = None,
+        *,
+        timestamp: int | None = None,
+    ) -> None:
         """Raises MessageError. Adding the same again does nothing, so a retry is safe; another
         message under an id that is taken raises ValueError.
+
+        The rest is stored too, and means to a filter what it does in `Matcher.match`.
         """
-        for error in self.add_batch([(id, message)]).values():
+        for error in self.add_batch([(id, message, headers, key, topic, timestamp)]).values():
             raise error
 
-    def add_batch(self, messages: Iterable[tuple[str, bytes]]) -> dict[str, MessageError]:
-        """Add (id, message) pairs. Those that cannot be read are skipped, and returned by id."""
-        batch = [(_checked_id(id), _checked_bytes(message)) for id, message in messages]
-        fresh: dict[str, bytes] = {}
+    def add_batch(
+        self, messages: Iterable[tuple[str, bytes, *tuple[Any, ...]]]
+    ) -> dict[str, MessageError]:
+        """Add (id, message) pairs. Those that cannot be read are skipped, and returned by id.
+
+        A message may be followed by its headers, key, topic and timestamp.
+        """
+        batch = [(_checked_id(id), record_of(message, *rest)) for id, message, *rest in messages]
+        fresh: dict[str, Record] = {}
         refused: dict[str, MessageError] = {}
         with self._turn():
             for id, message in batch:
                 try:
-                    self._reader.check(message)
+                    self._reader.check(message.value, message.content_type)
                 except MessageError as error:
                     refused[id] = error
                     continue
@@ -199,7 +223,7 @@ class Index:
         listed = [
             _Filter(each, namespaces, ordered, language)
             if isinstance(each, str)
-            else _Filter(*(*each, language)[:4])
+            else _Filter(*each[:3], language=each[3] if len(each) == 4 else language)
             for each in filters
         ]
         return self._query(listed, seconds, plan)
@@ -217,7 +241,7 @@ class Index:
         if plan not in (None, "index", "scan"):
             raise ValueError(f"plan is 'index', 'scan' or None, not {plan!r}")
         deadline = math.inf if seconds is None else time.monotonic() + seconds
-        matcher = self._matcher(filters)
+        engine, given = self._engine(filters)
         with self._turn():
             numbers: Sequence[int] = range(self._store.first, self._store.stop)
             narrowed = None if plan == "scan" else self._narrow(filters, plan == "index")
@@ -227,23 +251,20 @@ class Index:
                 plan, numbers = "index", narrowed
             answers = [Found(plan, len(numbers)) for _ in filters]
             if filters:
-                self._confirm(matcher, numbers, answers, deadline)
+                self._confirm(engine, numbers, dict(zip(given, answers, strict=True)), deadline)
             return answers
 
-    def _matcher(self, filters: list[_Filter]) -> Matcher:
-        matcher = Matcher(
-            limits=self._limits,
-            fallback_encoding=self._fallback_encoding,
-            skip_framing=self._skip_framing,
-        )
+    def _engine(self, filters: list[_Filter]) -> tuple[Engine, list[int]]:
+        """With the number that it has given to each filter."""
+        engine, given = Engine(self._new_reader(), self._limits, _ENGINE_CACHE_BYTES), []
         for number, each in enumerate(filters):
             try:
-                matcher.add(str(number), *each)
+                given.append(engine.add(*each))
             except FilterError as error:
                 if len(filters) > 1:
                     error.args = (f"filter {number}: {error}",)
                 raise
-        return matcher
+        return engine, given
 
     def _narrow(self, filters: list[_Filter], forced: bool) -> list[int] | None:
         def need(number: int) -> Need:
@@ -271,38 +292,40 @@ class Index:
             self._segments.trim_cache(self._cache_bytes)
 
     def _confirm(
-        self, matcher: Matcher, numbers: Sequence[int], answers: list[Found], deadline: float
+        self, engine: Engine, numbers: Sequence[int], answers: dict[int, Found], deadline: float
     ) -> None:
-        by_name = {str(number): found for number, found in enumerate(answers)}
         left, size = len(numbers), _BATCH if deadline == math.inf else 1
         while left and (began := time.monotonic()) < deadline:
-            ids, messages = self._store.last_of(numbers[max(0, left - size) : left])
+            ids, records = self._store.last_of(numbers[max(0, left - size) : left])
             left -= len(ids)
-            for id, names in zip(ids[::-1], matcher.match_batch(messages)[::-1], strict=True):
-                if isinstance(names, MessageError):
-                    continue
-                for name in names:
-                    by_name[name].append(id)
-                if isinstance(names, PartialMatch):
-                    for name in names.timed_out:
-                        by_name[name].timed_out.append(id)
+            _note(engine.match_records(records[::-1]), ids[::-1], answers)
             if deadline < math.inf:
                 is_quick = time.monotonic() - began < _QUICK_BATCH_SECONDS
                 size = min(2 * size, _BATCH) if is_quick else max(1, size // 2)
         reaches = self._store.id_of(numbers[left - 1]) if left else None
-        for found in answers:
+        for found in answers.values():
+            found.errors = dict(reversed(found.errors.items()))
             found.reverse()
             found.timed_out.reverse()
             found.unchecked, found.reaches = left, reaches
+
+
+def _note(batch: Batch, ids: list[str], answers: dict[int, Found]) -> None:
+    matches, start = memoryview(batch.numbers).cast("I"), 0
+    for id, end in zip(ids, memoryview(batch.ends).cast("I"), strict=True):
+        if end > start:
+            for number in matches[start:end]:
+                answers[number].append(id)
+            start = end
+    for at, numbers in sorted(batch.timed_out.items()):
+        for number in numbers:
+            answers[number].timed_out.append(ids[at])
+    for at, errors in sorted(batch.errors.items()):
+        for number, text in errors:
+            answers[number].errors[ids[at]] = text
 
 
 def _checked_id(id: str) -> str:
     if not isinstance(id, str):
         raise TypeError(f"a message's id is a string, not {type(id).__name__}")
     return id
-
-
-def _checked_bytes(message: bytes) -> bytes:
-    if isinstance(message, str):
-        raise TypeError("a message is bytes, not str: pass text.encode()")
-    return message if type(message) is bytes else bytes(memoryview(message))

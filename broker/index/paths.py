@@ -95,7 +95,8 @@ def _need(term: Term, path: Path) -> Need:
         return _at_child(NodeTest(*first), rest, path, descends)
     if name == "and" or name == "or":
         join = all_of if name == "and" else some_of
-        return join([_need(part, path) for part in term[1:]])
+        parts = _with_ranges_joined(term[1:]) if name == "and" else term[1:]
+        return join([_need(part, path) for part in parts])
     if name == "hint":
         return _need(term[1], path)
     if name == "at-root":
@@ -105,6 +106,19 @@ def _need(term: Term, path: Path) -> Need:
     if value := _value_test(term):
         return _at_value(value, path)
     return _exists(path)
+
+
+def _with_ranges_joined(parts: Iterable[Term]) -> list[Term]:
+    """Ranges that one node must lie in are one range."""
+    ranges: dict[str, Term] = {}
+    others = []
+    for part in parts:
+        if part[0] != "range":
+            others.append(part)
+            continue
+        _, reading, low, high = ranges.get(part[1], part)
+        ranges[reading] = "range", reading, max(low, part[2]), min(high, part[3])
+    return [*ranges.values(), *others]
 
 
 def _at_value(value: ValueTest, path: Path) -> Need:

@@ -17,9 +17,12 @@ from pathlib import Path
 from zlib import crc32
 
 from broker.index.errors import IndexFormatError, IndexInUseError
+from broker.index.records import Record
 from broker.index.volumes import Volume
 
-FORMAT = 1
+# Format 2 adds records' headers, keys, topics and timestamps. A folder stays in format 1 until it
+# is given one of those, and needs no other change then.
+FORMAT = 2
 
 
 class Store:
@@ -31,6 +34,7 @@ class Store:
         self.volumes: list[Volume] = []
         self.numbers: dict[str, int] = {}
         self.first = self.synced = 0
+        self._format = 1
         self._manifest = folder / "index.json"
         self._descriptor = os.open(folder, os.O_RDONLY)
         self._unlock = weakref.finalize(self, os.close, self._descriptor)
@@ -53,18 +57,20 @@ class Store:
         volume = self._volume_of(number)
         return volume.ids[number - volume.first]
 
-    def get(self, id: str) -> bytes:
+    def get(self, id: str) -> Record:
         number = self.numbers[id]
         return self._volume_of(number).read([number])[0]
 
-    def last_of(self, numbers: Sequence[int]) -> tuple[list[str], list[bytes]]:
-        """The ids and bytes of as many from the end of these rising numbers as share a volume."""
+    def last_of(self, numbers: Sequence[int]) -> tuple[list[str], list[Record]]:
+        """The ids and records of as many from the end of these rising numbers as share a volume."""
         volume = self._volume_of(numbers[-1])
         run = numbers[bisect_left(numbers, volume.first) :]
         return [volume.ids[number - volume.first] for number in run], volume.read(run)
 
-    def append(self, batch: Sequence[tuple[str, bytes]]) -> None:
+    def append(self, batch: Sequence[tuple[str, Record]]) -> None:
         """All of them, or none if it raises. The ids are new."""
+        if self._format < FORMAT and any(record.has_fields for _, record in batch):
+            self.sync(self.first, FORMAT)
         start, done = self.stop, 0
         try:
             while done < len(batch):
@@ -86,20 +92,21 @@ class Store:
             with suppress(OSError):  # Opening the index deletes what is left.
                 self.volumes.pop(0).delete()
 
-    def sync(self, first: int) -> None:
+    def sync(self, first: int, format: int = 1) -> None:
         """Put all that has been added on disk, and record that it is retained from `first` on."""
+        format = max(format, self._format)
         for volume in self.volumes:
             if volume.stop > self.synced:
                 volume.sync()
         os.fsync(self._descriptor)
         draft = self._manifest.with_suffix(".draft")
         with draft.open("w") as file:
-            json.dump(_manifest(first, self.stop), file)
+            json.dump(_manifest(format, first, self.stop), file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self._manifest)
         os.fsync(self._descriptor)
-        self.synced = self.stop
+        self.synced, self._format = self.stop, format
 
     def close(self) -> None:
         try:
@@ -126,7 +133,7 @@ class Store:
         firsts = sorted(int(stem) for stem in stems if len(stem) == 12 and stem.isdecimal())
         if not firsts and not self._manifest.exists():
             self.sync(0)
-        self.first, self.synced = self._read_manifest()
+        self._format, self.first, self.synced = self._read_manifest()
         strays = []
         for first in firsts:
             volume = Volume(self.folder, first)
@@ -147,14 +154,14 @@ class Store:
             ids = volume.ids[start - volume.first :]
             self.numbers.update(zip(ids, range(start, volume.stop), strict=True))
 
-    def _read_manifest(self) -> tuple[int, int]:
+    def _read_manifest(self) -> tuple[int, int, int]:
         try:
             manifest = json.loads(self._manifest.read_bytes())
             if manifest["format"] <= FORMAT:
-                first, synced = manifest["first"], manifest["synced"]
-                if manifest != _manifest(first, synced):
+                fields = manifest["format"], manifest["first"], manifest["synced"]
+                if manifest != _manifest(*fields) or manifest["format"] < 1:
                     raise ValueError
-                return first, synced
+                return fields
         except (FileNotFoundError, ValueError, LookupError, TypeError):
             raise self._damaged(f"{self._manifest.name} is missing or corrupt") from None
         raise IndexFormatError(
@@ -178,6 +185,6 @@ class Store:
                 self.volumes[-1].truncate(stop)
 
 
-def _manifest(first: int, synced: int) -> dict[str, int]:
+def _manifest(format: int, first: int, synced: int) -> dict[str, int]:
     checksum = crc32(f"{first} {synced}".encode())
-    return {"format": FORMAT, "first": first, "synced": synced, "checksum": checksum}
+    return {"format": format, "first": first, "synced": synced, "checksum": checksum}

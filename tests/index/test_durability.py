@@ -154,10 +154,10 @@ def test_postings_of_another_layout_are_built_again(folder, monkeypatch, caplog)
 
 
 def test_a_newer_format_is_refused_untouched(folder):
-    (folder / "index.json").write_text(json.dumps({"format": 2}))
+    (folder / "index.json").write_text(json.dumps({"format": 3}))
     before = {path: path.read_bytes() for path in folder.iterdir()}
     for _ in range(2):
-        with pytest.raises(IndexFormatError, match="format 2, newer than this version's 1"):
+        with pytest.raises(IndexFormatError, match="format 3, newer than this version's 2"):
             Index(folder)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 

@@ -1,5 +1,6 @@
 """`Index` as its users call it. tests/index/ has its parts, crashes and random input."""
 
+import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -194,3 +195,31 @@ def test_xpath_3_1_families_of_namespaces_and_exponents(tmp_path, small_volumes,
         assert query("/bill[sum(line ! xs:decimal(.)) = sum]") == ["right"]
         assert query("/bill[sum > '30.2' and sum < '300']", language="3.1") == ["right"]
         assert query("/bill[sum > '30.2' and sum < '31']", language="1.0") == ["right"]
+
+
+@pytest.mark.parametrize("plan", ["index", "scan"])
+def test_a_message_is_stored_with_its_record(tmp_path, small_volumes, plan):
+    typed = {"content-type": "text/xml; charset=ISO-8859-2", "kind": "city"}
+    with Index(tmp_path, html_entities=True) as index:
+        index.add_batch((f"plain {n}", b"<to>7</to>") for n in range(300))
+        assert json.loads((tmp_path / "index.json").read_text())["format"] == 1
+        index.add("typed", "<to>Łódź</to>".encode("iso-8859-2"), typed, "k", "t", timestamp=1000)
+        index.add_batch((f"later {n}", b"<to>&eacute;</to>", None, b"") for n in range(300))
+        with pytest.raises(ValueError, match="another message"):
+            index.add("plain 1", b"<to>7</to>", key="k")
+        with pytest.raises(TypeError, match="timestamp"):
+            index.add("bad", b"<to/>", timestamp="now")
+    assert json.loads((tmp_path / "index.json").read_text())["format"] == 2
+    with Index(tmp_path, html_entities=True) as index:
+        assert index.get("typed") == "<to>Łódź</to>".encode("iso-8859-2")
+        for xpath in (
+            "/to = 'Łódź'",
+            "xpush:header('kind') = 'city' and xpush:key() = 'k' and xpush:topic() = 't'",
+            "current-dateTime() eq xs:dateTime('1970-01-01T00:00:01Z')",
+        ):
+            assert index.query(xpath, plan=plan) == ["typed"]
+        assert len(index.query("/to = 'é' and xpush:key() = ''", plan=plan)) == 300
+        found = index.query("xs:integer(/to) eq 7", plan=plan)
+        assert (len(found), len(found.errors)) == (300, 301)
+        assert next(iter(found.errors.items()))[0] == "typed"
+        assert found.errors["typed"].startswith("FORG0001")

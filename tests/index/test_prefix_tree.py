@@ -9,6 +9,7 @@ from lxml import etree
 from broker.index.builder import build_columns
 from broker.index.paths import need_of
 from broker.index.prefix_tree import PrefixTree
+from broker.index.records import Record
 from broker.index.segments import Segment
 from broker.xml.reader import Reader
 from broker.xpath.kernel import Expression
@@ -18,7 +19,7 @@ from tests.generators import NAMESPACES, Messages
 
 def segment_of(folder, messages, first=0):
     segment = Segment(folder, first, first + len(messages), "")
-    segment.write(*build_columns(Reader(), messages))
+    segment.write(*build_columns(Reader(), list(map(Record, messages))))
     return segment
 
 

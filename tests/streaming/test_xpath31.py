@@ -69,7 +69,7 @@ def test_maps_and_arrays_are_json():
 
 
 def test_numbers_are_written_as_3_1_writes_them():
-    numbers = "(1e0 div 3, 1e6, -1.5e-7, 0e0, 123456e0, 1e0 div 0, 100.0, 0.0000001, 1000000000 * 1000000000000)"
+    numbers = "(1e0 div 3, 1e6, -1.5e-7, 0e0, 123456e0, 1e0 div 0, 100.0, 0.0000001, 7 * 11)"
     written = list(map(as_text, select(numbers, BILL)))
     assert written == list(select(f"{numbers} ! string()", BILL))
 

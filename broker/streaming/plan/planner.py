@@ -273,4 +273,4 @@ def _literal(value: Result) -> Expr:
     if isinstance(value, str):
         # Not a bare literal, against which `<` would compare code points.
         return Call("concat", (String(value), String("")), "string")
-    return Number(value)
+    return Number(float(value))

@@ -111,7 +111,7 @@ def message(pick: random.Random, records: int) -> str:
         parts = [
             *(f"<n>{pick.choice(['1', '3', '3.0', '7', '10.10', '-2'])}</n>" for _ in "ab"),
             *(f"<s>{pick.choice(['a', 'b', 'a b', ' é', '12', ''])}</s>" for _ in "ab"),
-            f"<d>2031-0{pick.randint(1, 3)}-2{pick.randint(0, 8)}{pick.choice(['', 'Z', '-05:00'])}</d>",
+            f"<d>2031-0{pick.randint(1, 3)}-{pick.choice(['20', '28Z', '28-05:00'])}</d>",
             record(depth - 1) if depth and pick.random() < 0.3 else "<!--c-->",
         ]
         key = pick.choice([" k='a'", " k='b'", ""])

@@ -7,10 +7,10 @@ import re2
 TOKEN = re.compile(r"\\[pP]\{[^}]*\}|\\.|\[:\^?[a-z]+:\]|-\[|.", re.DOTALL)
 CLASSES = {r"\d": r"\p{Nd}", r"\w": r"\pL\pM\pN_", r"\i": r"\pL_:", r"\c": r"\pL\pM\pN_:.\-"}
 SYNTAX = r"""
-    {2} {0,1} {1,} {2,3}? {0} {1001} {01} {,2} {12} [ab] [^a] [a-k] []a] [^\W] [\D\s] \. \d \D \w \W
-    \s \S \i \c \C \I \x61 \x{e9} \x{ \141 \1 \0 \8 (?i) (?i: (?-i) (?s) (?m) (?: (?P<n> (?<n> (?P<
-    (?= (?<= (?<! (?U) (?- (? \ \b a\B \A \z \Z \Q \E \pL \p{Lu} \P{Ll} \p{^Greek} \p{Any} \p \p{ \pC
-    [:alpha:] [[:^upper:]] [[:x:]] [: :] -[ \- \] \n \_ abab (a|b) (ab|ba|) abbaabbaabbaab
+    {2} {0,1} {1,} {2,3}? {0} {1001} {01} {,2} {12} [ab] [^a] [a-k] []a] [^\W] [\D\s] \. \d \D \w
+    \W \s \S \i \c \C \I \x61 \x{e9} \x{ \141 \1 \0 \8 (?i) (?i: (?-i) (?s) (?m) (?: (?P<n> (?<n>
+    (?P< (?= (?<= (?<! (?U) (?- (? \ \b a\B \A \z \Z \Q \E \pL \p{Lu} \P{Ll} \p{^Greek} \p{Any} \p
+    \p{ \pC [:alpha:] [[:^upper:]] [[:x:]] [: :] -[ \- \] \n \_ abab (a|b) (ab|ba|) abbaabbaabbaab
 """
 PATTERN_PIECES = [*"aaabbbABkséÉΣς-.^$*+?()()[]{}|| \n_1:,", *SYNTAX.split()]
 TEXT_PIECES = [*"aaaabbbbABkK\u212as\u017féÉΣ\u03c3ς-. \n_1٣]{:", "abab", "abbaabbaabbaab"]
