@@ -48,7 +48,8 @@ class ServerProcess:
     def __enter__(self):
         try:
             self.wait_until_ready()
-        except BaseException:
+        except BaseException as error:
+            error.add_note(self.log())
             self.close()
             raise
         return self
