@@ -167,8 +167,9 @@ Interpreter::Visible Interpreter::sideways_values(const Expr& side, const Focus&
 
 // False if the predicate must be tested at each candidate. The candidates are nodes of the message.
 template <class Source>
-bool Interpreter::look_up(const Expr& predicate, const void* subject, uint64_t detail, Source candidates,
+bool Interpreter::look_up(const Expr& test, const void* subject, uint64_t detail, Source candidates,
                           const Variable* variables, Sequence& found) {
+    const Expr& predicate = test.op == Op::Truth ? test[0] : test;
     int side = key_side_of(predicate);
     if (side < 0) return false;
     auto values_of = [&](const Expr& expr, const Focus& focus) -> Sequence {
