@@ -85,6 +85,7 @@ enum Flag : uint8_t {
     kMayFail = 8,
     kSorted = 16,       // Nodes in document order, each once.
     kCostly = 32,       // Worth remembering, if several expressions share it.
+    kByNames = 64,      // A short Path from the context node to named children and attributes.
 };
 
 struct Expr {

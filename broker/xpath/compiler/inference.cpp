@@ -5,6 +5,7 @@ namespace xpush {
 namespace {
 
 constexpr uint32_t kLargestSize = 1 << 30;
+constexpr uint32_t kLongestByNames = 16;
 
 void set(Expr& expr, Type type, uint8_t occurrence, bool may_fail = false) {
     expr.type = type, expr.occurrence = occurrence;
@@ -139,6 +140,12 @@ void infer_path(Expr& path) {
     if (path.op != Op::Path) return;
     if (path.type == Type::Node) path.flags |= kSorted;
     if (path[0].op != Op::ContextItem || path[0].type != Type::Node) return;
+    auto is_by_name = [](const Expr* step) {
+        if (step->op != Op::Step || step->axis > Axis::Attribute || step->operands.size || step->test->any_local) return false;
+        return (step->axis == Axis::Attribute) == (step->test->kind == NodeKind::Attribute);
+    };
+    if (path.operands.size <= kLongestByNames && std::all_of(path.operands.begin() + 1, path.operands.end(), is_by_name))
+        path.flags |= kByNames;
     for (const Expr* step : path.operands.from(1)) {
         if (step->op != Op::Step || step->axis != Axis::Parent || path.levels_up + 1 == Expr::kToRoot) break;
         ++path.levels_up, path.flags |= kCostly;

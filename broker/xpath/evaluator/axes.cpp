@@ -64,11 +64,36 @@ void collect_from_many(Context& context, Axis axis, NameTest test, Starts starts
     }
 }
 
+// Returns how many nodes it has visited.
+int64_t collect_by_names(const Document& tree, Slice<Expr*> steps, uint32_t from, List<uint32_t>& found) {
+    const tape::Node* nodes = tree.nodes;
+    const NameTest* names = tree.numbered_names();
+    NameTest test = steps[0]->name;
+    bool wants_attributes = steps[0]->axis == Axis::Attribute;
+    int64_t visited = 0;
+    for (uint32_t node = from + 1, end = nodes[from].end; node < end; node = nodes[node].end, ++visited) {
+        NameTest name = names[nodes[node].name];
+        if (name.local != test.local) {
+            if (wants_attributes && nodes[node].kind != NodeKind::Attribute) break;
+        } else if (tree.table.passes_uri(name, test)) {
+            if (steps.size == 1) found.add(node);
+            else visited += collect_by_names(tree, steps.from(1), node, found);
+        }
+    }
+    return visited;
+}
+
 bool namespace_passes(const Document& tree, Item node, NameTest test) {
     return tree.table.passes(tree.numbered(tree.bindings[node.tag - 1].name), NodeKind::Namespace, test);
 }
 
 }  // namespace
+
+Sequence follow_names(Context& context, const Expr& path, uint32_t from) {
+    List<uint32_t> found(context);
+    context.spend(2 + collect_by_names(*context.message, path.operands.from(1), from, found));
+    return Sequence::of_nodes(found.items, found.size);
+}
 
 void collect(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from, List<uint32_t>& found) {
     walk(context, tree, axis, test, from, [&](uint32_t node) { return found.add(node), false; });

@@ -75,6 +75,8 @@ bool walk(Context& context, Document& tree, Axis axis, NameTest test, uint32_t f
     return false;
 }
 
+// The nodes of a path that has the flag kByNames.
+Sequence follow_names(Context& context, const Expr& path, uint32_t from);
 // Adds the nodes of one axis, in its order.
 void collect(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from, List<uint32_t>& found);
 // The nodes that the axis reaches from any of the message's `starts`. Both are in document order,

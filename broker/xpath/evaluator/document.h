@@ -61,6 +61,7 @@ public:
     Text spelling(tape::Span span) const { return {name_text + span.start, span.length}; }
     NameTest name_of(uint32_t node) const { return numbered_[nodes[node].name]; }
     NameTest numbered(uint32_t name) const { return numbered_[name]; }
+    const NameTest* numbered_names() const { return numbered_.data(); }
     bool passes(uint32_t node, NameTest test) const {
         return table.passes(name_of(node), nodes[node].kind, test);
     }

@@ -9,8 +9,9 @@ namespace xpush {
 namespace {
 
 Key key_of(Context& context, Item item) {
-    if (item.type == Type::Node || is_text(item.type)) return {string_of(context, item), 0};
+    if (is_text(item.type)) return {item.text(), 0};
     if (item.type == Type::Boolean) return {{}, double(item.boolean)};
+    if (item.is_small_integer() && item.integer == static_cast<int32_t>(item.integer)) return {{}, double(item.integer)};
     if (item.is(Type::Decimal)) return {{}, order_key(item.decimal())};
     if (is_numeric(item.type)) return {{}, item.number};
     if (is_date(item.type)) return {{}, order_key(seconds_of(*item.date))};
@@ -44,7 +45,6 @@ struct Evaluator::State {
 
     // Frees what the last call left. One filter's values do not crowd out those of the next.
     void begin_call() {
-        if (graph.version() != version) forget();
         if (values.bytes() > Memo::kMostBytes / 2) values.clear();
         interpreter.heap.release(bottom);
         interpreter.drop_trees();
@@ -110,7 +110,12 @@ Keys Evaluator::keys(const Expr* interned, uint32_t node) {
     if (state.graph.version() != state.version) state.forget();
     uint32_t anchor = interpreter.anchor_of(*interned, node_item(node));
     uint64_t place = anchor == Interpreter::kNoNode ? uint64_t{1} << 32 | node : anchor;
-    if (const Memo::Slot* known = state.keys.find(interned, place)) return *static_cast<const Keys*>(known->data);
+    // A slot's value is the number of keys, or the text of an error.
+    if (const Memo::Slot* known = state.keys.find(interned, place)) {
+        Item noted = known->value[0];
+        if (noted.type == Type::String) return {Outcome::Error, {}, noted.text()};
+        return {Outcome::Ok, {static_cast<const Key*>(known->data), static_cast<uint32_t>(noted.integer)}, {}};
+    }
     state.begin_call();
     Keys result{};
     bool is_kept = false;
@@ -118,13 +123,14 @@ Keys Evaluator::keys(const Expr* interned, uint32_t node) {
         is_kept = state.list_keys(interpreter.evaluate(*interned, {node_item(node), 1, 1, nullptr}), result.items);
     });
     if (result.outcome == Outcome::Error) is_kept = state.keys.keep(result.error = state.error);
-    if (void* memory = is_kept ? state.keys.allocate(sizeof(Keys)) : nullptr)
-        state.keys.add(interned, place, {}, new (memory) Keys(result));
+    Item noted = result.outcome == Outcome::Error ? text_item(result.error) : integer_item(result.items.size);
+    if (is_kept) state.keys.add(interned, place, noted, const_cast<Key*>(result.items.items));
     return result;
 }
 
 Evaluation Evaluator::evaluate(const Expr* interned, uint32_t node) {
     State& state = *state_;
+    if (state.graph.version() != state.version) state.forget();
     state.begin_call();
     Evaluation result{};
     result.outcome = state.attempt([&] {

@@ -77,7 +77,9 @@ Sequence Interpreter::compute(const Expr& expr, const Focus& focus) {
     case Op::Variable: return spend(expr.index), value_of_variable(focus.variables, expr.index);
     case Op::Position: return context_item(focus), integer_item(focus.position);
     case Op::Last: return context_item(focus), integer_item(focus.size);
-    case Op::Path: return follow(expr, 1, expr.operands.size, start_of(expr, focus), focus.variables);
+    case Op::Path:
+        if (expr.has(kByNames) && focus.item.is_message_node()) return follow_names(*this, expr, focus.item.size);
+        return follow(expr, 1, expr.operands.size, start_of(expr, focus), focus.variables);
     case Op::Filter: return filter(expr, focus);
     case Op::SimpleMap: {
         Sequence items = evaluate(expr[0], focus);

@@ -5,6 +5,7 @@
 // the one node that they depend on. Joins keep a Column there.
 #pragma once
 
+#include "broker/xpath/evaluator/axes.h"
 #include "broker/xpath/evaluator/column.h"
 #include "broker/xpath/evaluator/memo.h"
 #include "broker/xpath/functions/signature.h"
@@ -22,6 +23,8 @@ public:
 
     Sequence evaluate(const Expr& expr, const Focus& focus) {
         if (expr.op == Op::Literal) return expr.value;
+        if (expr.op == Op::ContextItem && focus.item.type != Type::Item) return focus.item;
+        if (is_quick_path(expr, focus)) return follow_names(*this, expr, focus.item.size);
         return expr.has(kCostly) ? remembered_value(expr, focus) : compute(expr, focus);
     }
     // The effective boolean value.
@@ -39,6 +42,12 @@ private:
     static constexpr uint64_t kTruth = 1ull << 32, kColumn = 2ull << 32, kPresence = 3ull << 32;
     // Joins of fewer values, or among fewer nodes, are done by nested loops.
     static constexpr uint32_t kFewValues = 16, kFewNodes = 64;
+
+    // Whether following it is quicker than looking it up.
+    bool is_quick_path(const Expr& expr, const Focus& focus) const {
+        return expr.has(kByNames) && focus.item.is_message_node() &&
+               message->nodes[focus.item.size].end - focus.item.size < 4 * kFewNodes;
+    }
 
     // interpreter.cpp
     Sequence remembered_value(const Expr& expr, const Focus& focus, bool is_reused = false);

@@ -91,7 +91,7 @@ Document* Context::add_tree(const tape::View& view) {
 
 size_t Context::rank_of(const Document* tree) const { return tree ? tree->serial : 0; }
 
-void Context::drop_trees() {
+void Context::free_trees() {
     for (Document* tree : trees_) delete tree;
     trees_.clear();
     held_bytes_ = 0;

@@ -86,7 +86,9 @@ public:
     Document* add_tree(const tape::View& view);
     // Trees are ordered by this number, and the message's is 0.
     size_t rank_of(const Document* tree) const;
-    void drop_trees();
+    void drop_trees() {
+        if (held_bytes_) free_trees();
+    }
     // current-dateTime(), in UTC: the record's timestamp, or else the clock, read once a message.
     DateTime now();
 
@@ -98,6 +100,7 @@ private:
     // Threads have 512 KiB of stack at the least, on macOS.
     static constexpr size_t kStackBytes = 320 << 10;
     void grow(size_t size);
+    void free_trees();
 
     const char* stack_limit_ = nullptr;
     std::vector<Document*> trees_;

@@ -1,5 +1,4 @@
 // Functions on nodes.
-// build: cold
 #include "broker/xpath/model/nodes.h"
 
 #include "broker/xpath/functions/function_items.h"
@@ -16,7 +15,11 @@ Sequence namespace_uri(Call& call) { return text_item(name_in(call).uri, static_
 Sequence name(Call& call) {
     QName name = name_in(call);
     if (name.prefix.empty()) return text_item(name.local);
-    return (Output(call.context) << name.prefix << ':' << name.local).finish();
+    size_t colon = name.prefix.size(), size = colon + 1 + name.local.size();
+    call.context.spend(size / 16);
+    char* joined = call.context.allocate_array<char>(size);
+    name.prefix.copy(joined, colon), joined[colon] = ':', name.local.copy(joined + colon + 1, size);
+    return text_item({joined, size});
 }
 
 Sequence node_name(Call& call) {
