@@ -11,7 +11,7 @@ import click
 import broker
 from api.cli import options
 from api.cli.files import Source, sources_of, total_size
-from api.cli.message_files import messages_in, record_options
+from api.cli.message_files import messages_in, reading_options, record_options
 from api.cli.output import (
     FAILED,
     NO_MATCH,
@@ -27,6 +27,7 @@ from api.cli.output import (
 from api.cli.rules.files import Filter, read_filters
 from broker import Explanation, FilterError, Matcher, PartialMatch
 from broker.diagnostics.hints import hints
+from broker.matching.results import MatchResult
 
 # "filters.txt" is an XPath too, but whoever misspells a file's name should be told so.
 _FILE_NAME = re.compile(
@@ -41,17 +42,19 @@ _WARNED_FILTERS = 1000
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @options.namespaces_option
 @options.ordered_option
+@options.language_option
 @click.option("--hints", "with_hints", is_flag=True, help="Say why filters missed.")
 @click.option("--require-match", is_flag=True, help="Exit with 3 if nothing matches.")
 @options.json_option
 @options.encoding_option
 @record_options
-@options.reading_options
+@reading_options
 def match(
     filters: str,
     files: tuple[str, ...],
     namespaces: dict[str, str] | None,
     ordered: bool,
+    language: str | None,
     with_hints: bool,
     require_match: bool,
     as_json: bool,
@@ -75,6 +78,7 @@ def match(
         name: each._replace(
             namespaces=(namespaces or {}) | each.namespaces,
             ordered=ordered if each.ordered is None else each.ordered,
+            language=each.language or language,
         )
         for name, each in _filters(filters, encoding).items()
     }
@@ -93,13 +97,15 @@ def match(
                 try:
                     if isinstance(message, Exception):
                         raise message
-                    matched = matcher.match(message)
+                    matched = matcher.match(message, **record)
                     result["matched"] = sorted(matched, key=places.__getitem__)
+                    if isinstance(matched, MatchResult) and matched.errors:
+                        result["dynamic_errors"] = matched.errors
                     if isinstance(matched, PartialMatch):
                         late = ", ".join(matched.timed_out)
                         result["error"] = f"past the limit filter_ms: {late}"
                     elif with_hints:
-                        result["hints"] = _hints(message, added, set(matched), reading)
+                        result["hints"] = _hints(message, added, set(matched), reading | record)
                 except (ValueError, OSError) as error:
                     result["error"] = reason_of(error).removeprefix(f"{source}: ")
                 documents += 1
@@ -122,14 +128,14 @@ def _filters(argument: str, encoding: str | None) -> dict[str, Filter]:
 def _compile(filters: dict[str, Filter], reading: dict[str, Any]) -> Matcher:
     matcher = Matcher(**reading)
     with progress(len(filters), " filters") as advance:
-        for name, (place, xpath, namespaces, ordered, _) in filters.items():
+        for name, (place, xpath, namespaces, ordered, language) in filters.items():
             try:
-                matcher.add(name, xpath, namespaces, bool(ordered))
+                matcher.add(name, xpath, namespaces, bool(ordered), language)
             except FilterError as error:
                 raise ValueError(f"{place}: {error}" if place else error) from None
             if len(filters) <= _WARNED_FILTERS:
                 limits = reading["limits"]
-                warn(broker.explain(xpath, namespaces, bool(ordered), limits).warnings, place)
+                warn(broker.explain(xpath, namespaces, bool(ordered), limits, language).warnings, place)
             advance(1)
     return matcher
 
@@ -139,9 +145,9 @@ def _hints(
 ) -> list[str]:
     return [
         f"{name}: {hint}" if len(filters) > 1 else hint
-        for name, (_, xpath, namespaces, ordered, _) in filters.items()
+        for name, (_, xpath, namespaces, ordered, language) in filters.items()
         if name not in matched
-        for hint in hints(message, xpath, namespaces, ordered=bool(ordered), **reading)
+        for hint in hints(message, xpath, namespaces, ordered=bool(ordered), language=language, **reading)
     ]
 
 
@@ -152,6 +158,8 @@ def _show_result(result: dict[str, Any], width: int, as_json: bool) -> None:
     else:
         for name in result["matched"] or ([] if "error" in result else ["(no match)"]):
             print(f"{one_line(place):{width}}  {one_line(name)}")
+        for name, error in result.get("dynamic_errors", {}).items():
+            warn([f"{name} ends with a dynamic error: {error}"], place)
         for hint in result.get("hints", ()):
             print(f"  hint: {one_line(hint)}")
     if "error" in result:
@@ -162,12 +170,14 @@ def _show_result(result: dict[str, Any], width: int, as_json: bool) -> None:
 @click.argument("xpath")
 @options.namespaces_option
 @options.ordered_option
+@options.language_option
 @options.json_option
-@options.reading_options
+@reading_options
 def explain(
     xpath: str,
     namespaces: dict[str, str] | None,
     ordered: bool,
+    language: str | None,
     as_json: bool,
     reading: dict[str, Any],
 ) -> None:
@@ -177,10 +187,10 @@ def explain(
     Example:
       xpush explain '/order[total > 100 and customer/@country = "CH"]'
     """
-    as_selection = broker.explain_select(xpath, namespaces, limits=reading["limits"])
+    as_selection = broker.explain_select(xpath, namespaces, limits=reading["limits"], language=language)
     report: dict[str, Any]
     try:
-        as_filter = broker.explain(xpath, namespaces, ordered, limits=reading["limits"])
+        as_filter = broker.explain(xpath, namespaces, ordered, limits=reading["limits"], language=language)
     except FilterError as error:
         if ordered:
             raise
@@ -198,7 +208,9 @@ def explain(
 def _facts(explanation: Explanation) -> list[tuple[str, str]]:
     return [
         ("plan", f"{explanation.plan}: {explanation.summary}"),
+        ("language", explanation.language),
         *(("trigger", trigger) for trigger in explanation.triggers),
+        *(("computed once", value) for value in explanation.computed),
         ("every message", "yes" if explanation.every_message else "no"),
         *(("warning", warning) for warning in explanation.warnings),
     ]

@@ -65,6 +65,8 @@ def preview(
         return
     warn(reply["warnings"])
     print(f"matched {reply['matched']:,} of {counted(reply['scanned'], 'message')}")
+    if reply["errors"]:
+        warn([f"{counted(reply['errors'], 'dynamic error')}, the last: {reply['last_error']}"])
     for hint in reply["hints"]:
         note(f"hint: {hint}")
     if not reply["complete"]:

@@ -68,31 +68,3 @@ since_option = click.option(
 encoding_option = click.option(
     "--encoding", type=ENCODING, help="Of a file of filters that is not UTF-8, -16 or -32."
 )
-
-
-def reading_options(command: Command) -> Command:
-    """The server's settings for reading messages, passed on as the keywords `reading`."""
-    from broker.limits import Limits
-
-    @wraps(command)
-    def with_reading(*, fallback_encoding: str | None, skip_framing: bool, **rest: Any) -> Any:
-        given = {field.name: rest.pop(field.name) for field in fields(Limits)}
-        reading = {
-            "limits": Limits(**{name: value for name, value in given.items() if value is not None}),
-            "fallback_encoding": fallback_encoding,
-            "skip_framing": skip_framing,
-        }
-        return command(reading=reading, **rest)
-
-    options: dict[str, dict[str, Any]] = {
-        "fallback_encoding": {"metavar": "NAME", "help": "For XML that is not UTF-8 nor declared."},
-        "skip_framing": {"is_flag": True, "help": "Skip a schema registry's five bytes."},
-    }
-    for field in fields(Limits):
-        kind = SIZE if field.name.endswith("_bytes") else field.type
-        options[field.name] = {"type": kind, "help": "A limit, as for serve."}
-    decorated: Command = with_reading
-    for name, details in reversed(options.items()):
-        flag = "--" + name.replace("_", "-")
-        decorated = click.option(flag, envvar=f"XPUSH_{name.upper()}", **details)(decorated)
-    return decorated

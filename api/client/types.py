@@ -155,6 +155,9 @@ class Explanation(TypedDict):
     every_message: bool
     warnings: list[str]
     language: Language
+    shared: bool
+    computed: list[str]
+    reads_record: bool
 
 
 class Preview(TypedDict):
@@ -169,6 +172,8 @@ class Preview(TypedDict):
     warnings: list[str]
     hints: list[str]
     language: Language | None
+    errors: int
+    last_error: str | None
 
 
 class Job(TypedDict):

@@ -74,6 +74,8 @@ async function preview(filter, place, signal) {
     fill(
       place,
       notice(found.matched ? "good" : "miss", counts + behind),
+      found.errors > 0 &&
+        notice("warning", `${counted(found.errors, "dynamic error")}. The last: ${found.last_error}`),
       found.hints.map((hint) => notice("hint", hint)),
       found.samples.map((each) => record(each, false)),
     );

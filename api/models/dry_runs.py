@@ -75,6 +75,9 @@ class ExplainReply(BaseModel):
     every_message: bool
     warnings: list[str]
     language: LanguageName
+    shared: bool = Field(description="Whether it takes no work of its own among similar filters.")
+    computed: list[str] = Field(description="The values that are worked out once for all of them.")
+    reads_record: bool = Field(description="Whether it reads a header, the key, topic or time.")
 
 
 class PreviewRequest(Filter):
@@ -92,4 +95,6 @@ class PreviewReply(BaseModel):
     reaches: datetime | None = Field(description="The time of the newest message scanned.")
     warnings: list[str]
     hints: list[str] = Field(description="If nothing matched, why the newest message did not.")
+    errors: int = Field(description="Messages on which it raised a dynamic error of XPath 3.1.")
+    last_error: str | None
     language: str | None

@@ -75,14 +75,14 @@ async def match(access: Subscriber, broker: Broker, fields: MatchRequest) -> Mat
 @router.post("/explain")
 async def explain_filter(access: Subscriber, broker: Broker, fields: Filter) -> ExplainReply:
     """Says how a filter would run, and whether it would be evaluated on every message."""
-    language, explanation = await broker.service.trials.explain(
+    explanation = await broker.service.trials.explain(
         fields.xpath,
         access,
         namespaces=fields.namespaces,
         ordered=fields.ordered,
         language=fields.language,
     )
-    return ExplainReply.model_validate(asdict(explanation) | {"language": language})
+    return ExplainReply.model_validate(explanation, from_attributes=True)
 
 
 @router.post("/preview")
@@ -108,4 +108,6 @@ async def preview(access: Subscriber, broker: Broker, fields: PreviewRequest) ->
         warnings=list(found.warnings),
         hints=list(found.hints),
         language=found.language,
+        errors=found.errors,
+        last_error=found.last_error,
     )

@@ -57,7 +57,7 @@ class Filters:
             entry.number, entry.active = -1, False
             self._release_owner(entry.owner)
 
-    def match(self, records: Sequence[Record], budgets: Budgets) -> Batch:
+    def match(self, records: Sequence[Record], budgets: Budgets, use_timestamps: bool) -> Batch:
         size = sum([len(each.value or b"") for each in records])
         budgets.begin_slice(len(records), size, contended=len(self._owned) > 1)
         allowances = {
@@ -65,7 +65,7 @@ class Filters:
             for owner, balance in budgets.balances.items()
             if (number := self._owner_numbers.get(owner))
         }
-        return self.engine.match_records(records, allowances, budgets.default)
+        return self.engine.match_records(records, allowances, budgets.default, use_timestamps)
 
     def _add_owner(self, owner: str) -> int:
         if self._free_owner_numbers:

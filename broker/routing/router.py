@@ -113,7 +113,7 @@ class Router:
         """Returns how many of the records it routed."""
         present = [record for record in records if record.value is not None]
         try:
-            batch = self.filters.match(present, scope.budgets)
+            batch = self.filters.match(present, scope.budgets, scope.use_timestamps)
         except Exception as error:
             if len(records) > 1:
                 return self._route_slice(records[:1], scope, routed, fan_out)

@@ -51,30 +51,35 @@ class Explanations:
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._known: OrderedDict[bytes, tuple[str | None, Explanation]] = OrderedDict()
+        self._known: OrderedDict[bytes, Explanation] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
 
-    def of(self, each: Subscription) -> tuple[str | None, Explanation]:
-        """Its language, and how its filter runs. Raises Invalid if an expression is refused."""
-        expressions = each.xpath, each.namespaces, each.ordered, each.language, each.selection()
-        key = hashlib.blake2b(ascii(expressions).encode(), digest_size=16).digest()
+    def of(self, each: Subscription) -> Explanation:
+        """How its filter runs, and in which language. Raises Invalid if an expression is refused."""
+        key = _key(each)
         with self._lock:
             if key in self._known:
                 self._known.move_to_end(key)
                 return self._known[key]
-        chosen, explanation = checked(each, self._options)
-        found = chosen.language, explanation
+        _, found = checked(each, self._options)
+        # Once it is stored, it is asked for under the language that was chosen.
+        key = _key(each._replace(language=found.language))
         with self._lock:
             if self._known.setdefault(key, found) is found:
-                self._bytes += _size(explanation)
+                self._bytes += _size(found)
             while self._bytes > _CACHE_BYTES:
-                self._bytes -= _size(self._known.popitem(last=False)[1][1])
+                self._bytes -= _size(self._known.popitem(last=False)[1])
         return found
 
 
+def _key(each: Subscription) -> bytes:
+    expressions = each.xpath, each.namespaces or None, each.ordered, each.language, each.selection()
+    return hashlib.blake2b(ascii(expressions).encode(), digest_size=16).digest()
+
+
 def _size(explanation: Explanation) -> int:
-    texts = explanation.summary, *explanation.triggers, *explanation.warnings
+    texts = explanation.summary, *explanation.triggers, *explanation.warnings, *explanation.computed
     return _BYTES_AN_ENTRY + sum(map(len, texts))
 
 
@@ -94,7 +99,7 @@ class Standings:
         """Any thread may call it."""
         status, reason = self.status(each)
         try:
-            _, explanation = self._explanations.of(each)
+            explanation = self._explanations.of(each)
         except Invalid as error:
             explanation = None
             status, reason = "suspended", f"it is past this replica's limits: {error}"

@@ -217,8 +217,8 @@ class Subscriptions:
             raise Invalid("an envelope is put around the results of a select: add one", "envelope")
         if subscription.language is None:
             subscription = subscription._replace(language=self._kept_language(subscription, access))
-        language, explanation = self._explanations.of(subscription)
-        return subscription._replace(language=language), explanation
+        explanation = self._explanations.of(subscription)
+        return subscription._replace(language=explanation.language), explanation
 
     def _kept_language(self, given: Subscription, access: Access) -> str | None:
         """Expressions that are stored again keep their meaning, whatever the setting is now."""

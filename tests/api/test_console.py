@@ -234,6 +234,26 @@ def test_saving_keeps_every_field_and_an_empty_select_shows(server, visit):
     assert fields.items() <= server.get("/v1/subscriptions/s").json().items()
 
 
+def test_the_language_and_dynamic_errors_are_shown(server, visit):
+    typed, message = "/order[xs:decimal(total) gt 100]", "<order><total>many</total></order>"
+    server.subscribe(typed, id="s")
+    server.publish(message.encode())
+    server.settle()
+    page = visit(server, "/#subscriptions")
+    expect(cell(page, "Filter").locator(".badge")).to_contain_text(["XPath 3.1", "1 dynamic error"])
+    press(page, "s")
+    expect(page.locator("[name=language]")).to_have_value("3.1")
+    expect(page.locator("dialog .notice")).to_contain_text("many")
+    press(page, "Close")
+    page.get_by_role("link", name="Playground").click()
+    fill(page, message=message, xpath=BIG)
+    expect(page.locator(".plan")).to_contain_text("XPath 1.0")
+    page.locator("[name=language]").select_option("3.1")
+    expect(page.locator(".plan")).to_contain_text("XPath 3.1")
+    press(page, "Preview on past messages")
+    expect(page.locator(".notice.warning")).to_contain_text("1 dynamic error")
+
+
 def test_a_letter_that_fails_again_is_an_alert_and_counts_once(start, visit):
     first = start()
     first.stop()

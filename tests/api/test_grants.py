@@ -31,6 +31,44 @@ def state_of(server, id):
     return reply["status"], reply["reason"]
 
 
+@pytest.mark.parametrize("sources", [None, BOTH])
+def test_what_the_admin_makes_for_an_owner_gets_only_the_owners_inputs(guarded, sources):
+    key = guarded.issue("billing")
+    publish_to_both(guarded)
+    guarded.subscribe(id="put", topic="billing.put", owner="billing", sources=sources)
+    item = {"xpath": BIG, "topic": "billing.bulk", "owner": "billing", "sources": sources}
+    guarded.post(f"{PATH}/bulk", json=[item]).raise_for_status()
+    publish_to_both(guarded)
+    guarded.finished(guarded.made(f"{PATH}/put/replay", 202))
+    assert sources_delivered(guarded, "billing.bulk") == ["xml.in"]
+    assert sources_delivered(guarded, "billing.put") == ["xml.in"] * 2
+    assert guarded.made("/v1/match", xml=ORDER.decode(), source="health.in")["matched"] == []
+    assert {each["topic"] for each in guarded.previewed(BIG, key)["samples"]} == {"xml.in"}
+
+
+def test_subscriptions_follow_their_owners_present_keys(guarded):
+    wide = guarded.issue("billing", inputs=BOTH)
+    subscribe(guarded, wide, "billing.both", id="both")
+    subscribe(guarded, wide, "billing.health", id="health", sources=["health.in"])
+    narrow = guarded.issue("billing")
+    guarded.revoke(wide)
+    publish_to_both(guarded)
+    (of_both, reason), (of_health, _) = state_of(guarded, "both"), state_of(guarded, "health")
+    assert (of_both, of_health) == ("active", "suspended") and "health.in" in reason
+    assert guarded.get("/v1/statistics").json()["suspended"] == 1
+
+    # With no key left they go on as they were: a revocation never widens them.
+    assert guarded.revoke(narrow).headers["xpush-subscriptions-remaining"] == "2"
+    publish_to_both(guarded)
+    assert sources_delivered(guarded, "billing.both") == ["xml.in"] * 2
+    assert sources_delivered(guarded, "billing.health") == []
+
+    guarded.issue("billing", inputs=BOTH)
+    publish_to_both(guarded)
+    assert state_of(guarded, "both") == state_of(guarded, "health") == ("active", None)
+    assert sources_delivered(guarded, "billing.health") == ["health.in"]
+
+
 def test_the_last_key_can_take_its_subscriptions_with_it(guarded):
     old, new = guarded.issue("billing"), guarded.issue("billing")
     for id in "ab":

@@ -5,8 +5,9 @@ import subprocess
 import httpx
 import pytest
 
+from api.client import Client
 from api.settings import load_settings
-from tests.api.running import ORDER
+from tests.api.running import ADMIN_KEY, ORDER
 
 
 @pytest.fixture(scope="module")
@@ -73,3 +74,16 @@ def test_a_certificate_that_cannot_be_used_stops_the_start(files, monkeypatch, f
     monkeypatch.chdir(files)
     with pytest.raises(ValueError, match=reason):
         load_settings(**flags)
+
+
+def test_a_private_ca_is_trusted_only_if_it_is_named(start, xpush, files):
+    cert, key = files / "cert", files / "key"
+    server = start(tls_cert=cert, tls_key=key, admin_key=ADMIN_KEY)
+    with Client(server.url, ADMIN_KEY, ca_file=cert) as client:
+        assert client.me()["role"] == "admin"
+    command = "topics", "list", "--url", server.url, "--api-key", ADMIN_KEY
+    assert "--ca-file" in xpush(*command).complaint()
+    assert "xml.in" in xpush(*command, "--ca-file", cert).out
+    assert "no certificate" in xpush(*command, "--ca-file", key).complaint()
+
+

@@ -6,7 +6,8 @@ import pytest
 
 from broker import Limits, Matcher, MessageError
 from broker.service import Message
-from tests.service.sites import publish, records, text, values
+from tests.service.sites import drained, ended, publish, records, text, values
+from tests.xml.as_sent import AS_LATIN2, LATIN2, LODZ, RELATED, SCAN, mime, root
 
 SETTINGS = {"fallback_encoding": "cp1252", "skip_framing": True, "limits": Limits(depth=8)}
 BOX = "<box>café</box>"
@@ -58,3 +59,25 @@ async def test_a_refusal_has_one_reason_by_every_way_in(site):
     letters = await records(service, site.topics.dead_letters, len(REFUSED))
     assert [letter.value for letter in letters] == REFUSED
     assert [text(letter, "xpush-error") for letter in letters] == reasons
+
+
+async def test_routing_preview_and_replay_read_a_content_type_alike(site):
+    sent = [
+        Message(LATIN2, None, [("Content-Type", AS_LATIN2.encode())]),
+        Message(mime(root(LODZ.encode()), SCAN), None, [("content-type", RELATED.encode())]),
+        Message(b"<to>&Lstrok;&oacute;d&zacute;</to>"),
+        Message(b'<?xml version="1.1"?><to code="&#x1D;">%s' % LODZ[4:].encode()),
+    ]
+    xpath, log = "/to = 'Łódź'", site.log()
+    service = await site.start(log, fallback_encoding="cp1252", html_entities=True)
+    await service.subscriptions.create(site.subscription("live", xpath))
+    await log.append(site.input, [*sent, Message(LATIN2)])
+    await drained(service)
+    await service.subscriptions.create(site.subscription("late", xpath, "late"))
+    await ended(service, await service.replays.start("late"))
+    for topic in (site.out, site.topic("late")):
+        found = await records(service, topic, len(sent))
+        assert sorted(each.value for each in found) == sorted(each.value for each in sent)
+        assert AS_LATIN2 in {text(each, "Content-Type") for each in found}
+    preview = await service.preview(xpath)
+    assert (preview.matched, preview.scanned) == (len(sent), len(sent) + 1)

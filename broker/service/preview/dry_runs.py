@@ -77,11 +77,10 @@ class DryRuns:
         self._live = live
         self._budgets = budgets
 
-    async def explain(self, trial: Subscription, access: Access) -> tuple[str | None, Explanation]:
+    async def explain(self, trial: Subscription, access: Access) -> Explanation:
         async with self._budgets.turn(access.owner) as meter:
             check = partial(checked, trial, self._options)
-            chosen, explanation = await asyncio.to_thread(meter.measure, check)
-        return chosen.language, explanation
+            return (await asyncio.to_thread(meter.measure, check))[1]
 
     async def of_filter(self, record: Record, trial: Subscription, access: Access) -> DryRun:
         async with self._budgets.turn(access.owner) as meter:

@@ -45,6 +45,8 @@ class Preview:
     warnings: tuple[str, ...]
     hints: tuple[str, ...] = ()
     language: str | None = None
+    errors: int = 0
+    last_error: str | None = None
 
     @property
     def complete(self) -> bool:

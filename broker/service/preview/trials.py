@@ -65,7 +65,6 @@ class Trials:
         namespaces: Mapping[str, str] | None = None,
         ordered: bool = False,
         language: str | None = None,
-    ) -> tuple[str | None, Explanation]:
-        """The language that was chosen, and how the filter would run."""
+    ) -> Explanation:
         trial = Subscription("trial", xpath, "trial", namespaces, ordered, language=language)
         return await self._dry_runs.explain(trial, access)
