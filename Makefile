@@ -70,10 +70,10 @@ release-tools: $(BIN)/python
 
 .PHONY: fuzz neon
 
-# The scanner, then the filter parser and the matcher, under AddressSanitizer and UBSan.
+# The scanner, streams, then the filter parser and the matcher, under AddressSanitizer and UBSan.
 FUZZ_SECONDS ?= 450
 fuzz: install
-	fuzz/run $(FUZZ_SECONDS) message filter
+	fuzz/run $(FUZZ_SECONDS) message stream filter
 
 # The scanner's NEON code, from another processor. Needs g++-aarch64-linux-gnu and qemu-user.
 neon:

@@ -1,6 +1,6 @@
-"""Runs a target under libFuzzer: python -m fuzz message|filter [libFuzzer's options].
+"""Runs a target under libFuzzer: python -m fuzz message|stream|filter [libFuzzer's options].
 
-`make fuzz` builds the kernel with the sanitizers and runs both. The corpus grows from one run to
+`make fuzz` builds the kernel with the sanitizers and runs each. The corpus grows from one run to
 the next in build/fuzz/, and an input that fails is saved there.
 """
 
@@ -14,7 +14,7 @@ FOLDER = Path("build/fuzz")
 
 
 def main(name, *options):
-    with atheris.instrument_imports(include=["broker.xml", "broker.xpath"]):
+    with atheris.instrument_imports(include=["broker.xml", "broker.streaming.input", "broker.xpath"]):
         target = importlib.import_module(f"fuzz.{name}_target")
     corpus = FOLDER / name
     corpus.mkdir(parents=True, exist_ok=True)

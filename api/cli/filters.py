@@ -135,7 +135,10 @@ def _compile(filters: dict[str, Filter], reading: dict[str, Any]) -> Matcher:
                 raise ValueError(f"{place}: {error}" if place else error) from None
             if len(filters) <= _WARNED_FILTERS:
                 limits = reading["limits"]
-                warn(broker.explain(xpath, namespaces, bool(ordered), limits, language).warnings, place)
+                warn(
+                    broker.explain(xpath, namespaces, bool(ordered), limits, language).warnings,
+                    place,
+                )
             advance(1)
     return matcher
 
@@ -147,7 +150,9 @@ def _hints(
         f"{name}: {hint}" if len(filters) > 1 else hint
         for name, (_, xpath, namespaces, ordered, language) in filters.items()
         if name not in matched
-        for hint in hints(message, xpath, namespaces, ordered=bool(ordered), language=language, **reading)
+        for hint in hints(
+            message, xpath, namespaces, ordered=bool(ordered), language=language, **reading
+        )
     ]
 
 
@@ -187,10 +192,14 @@ def explain(
     Example:
       xpush explain '/order[total > 100 and customer/@country = "CH"]'
     """
-    as_selection = broker.explain_select(xpath, namespaces, limits=reading["limits"], language=language)
+    as_selection = broker.explain_select(
+        xpath, namespaces, limits=reading["limits"], language=language
+    )
     report: dict[str, Any]
     try:
-        as_filter = broker.explain(xpath, namespaces, ordered, limits=reading["limits"], language=language)
+        as_filter = broker.explain(
+            xpath, namespaces, ordered, limits=reading["limits"], language=language
+        )
     except FilterError as error:
         if ordered:
             raise

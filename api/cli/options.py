@@ -1,8 +1,6 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
-from dataclasses import fields
-from functools import wraps
 from typing import Any
 
 import click

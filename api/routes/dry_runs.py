@@ -2,7 +2,6 @@
 
 import base64
 import re
-from dataclasses import asdict
 from typing import Any
 
 from fastapi import APIRouter

@@ -56,7 +56,7 @@ class Explanations:
         self._lock = threading.Lock()
 
     def of(self, each: Subscription) -> Explanation:
-        """How its filter runs, and in which language. Raises Invalid if an expression is refused."""
+        """How its filter runs, and in which language. Raises Invalid."""
         key = _key(each)
         with self._lock:
             if key in self._known:

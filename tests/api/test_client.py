@@ -9,7 +9,7 @@ from itertools import islice
 import pytest
 
 from api.client import AsyncClient, Client, Refused, Unreachable, types
-from tests.api.running import ADMIN_KEY, BIG, ORDER, SMALL_ORDER
+from tests.api.running import BIG, ORDER, SMALL_ORDER
 from tests.service.sites import numbered
 
 
@@ -119,4 +119,6 @@ def test_the_types_have_the_fields_that_the_api_documents(server):
     names |= {"Statistics": "StatisticsReply"}
     same = "Published Topic Consumer WebhookCheck OwnerCost SubscriptionCost Key IssuedKey Identity"
     for own, documented in (names | {name: name for name in same.split()}).items():
-        assert getattr(types, own).__annotations__.keys() == schemas[documented]["properties"].keys()
+        assert (
+            getattr(types, own).__annotations__.keys() == schemas[documented]["properties"].keys()
+        )

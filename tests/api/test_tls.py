@@ -85,5 +85,3 @@ def test_a_private_ca_is_trusted_only_if_it_is_named(start, xpush, files):
     assert "--ca-file" in xpush(*command).complaint()
     assert "xml.in" in xpush(*command, "--ca-file", cert).out
     assert "no certificate" in xpush(*command, "--ca-file", key).complaint()
-
-

@@ -60,6 +60,11 @@ def expected_contents(message):
         return None
     if any(each.type_name != "WAR_NS_URI" for each in PARSER.error_log.filter_from_errors()):
         return None
+    # After such a name, libxml2 stops in silence at whatever should not follow the root element.
+    if PARSER.error_log.filter_from_errors():
+        marked = etree.fromstring(message + b"<!---->", PARSER)
+        if len([*marked.itersiblings()]) != len([*root.itersiblings()]) + 1:
+            return None
     tape = _Expected(root)
     return [tuple(node) for node in tape.nodes], tape.declarations
 

@@ -9,6 +9,7 @@ import yaml
 
 _SPACE = re.compile(r"[\s\ufeff]*")
 _SEPARATOR = re.compile(r"[\s,:]*")
+_NO_BREAK_SPACE = re.compile(r"^[ -]*+(?:[\w.-]++: *+)?\xa0", re.MULTILINE)
 _KEPT_TAGS = {"tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"}
 # Objects under these names are located one by one. Any other object is taken as one item.
 SECTIONS = ("subscriptions", "webhooks", "items")
@@ -38,13 +39,21 @@ def json_values(text: str) -> Iterator[Any]:
             yield value
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise ValueError(f"{place} is not JSON: {error.msg.lower()}") from None
+        reason = error.msg.lower()
+        if text.startswith(("//", "/*", "#"), error.pos):
+            reason = "it has no comments, as YAML does"
+        elif text.startswith(("]", "}"), error.pos) and text[: error.pos].rstrip().endswith(","):
+            reason = "remove the comma before this"
+        raise ValueError(f"{place} is not JSON: {reason}") from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
 
 
 def yaml_values(text: str) -> list[Any]:
     """Each document. Every scalar but null stays text, so `id: 007` and `topic: no` are kept."""
+    if found := _NO_BREAK_SPACE.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise ValueError(f"line {line} has a no-break space where YAML needs a plain one")
     try:
         return [each for each in yaml.load_all(text, _TextLoader) if each is not None]
     except yaml.MarkedYAMLError as error:

@@ -17,7 +17,9 @@ def checked(given: Subscription, options: Options) -> tuple[Subscription, Explan
     """
     language = given.language or options.language
     with invalid_field("xpath"):
-        explanation = explain(given.xpath, given.namespaces, given.ordered, options.limits, language)
+        explanation = explain(
+            given.xpath, given.namespaces, given.ordered, options.limits, language
+        )
     if explanation.language == "3.1":
         language = "3.1"
     with invalid_field("select"):

@@ -137,6 +137,7 @@ def test_webhooks_are_applied_and_keep_their_secret(apply, start, monkeypatch):
         ("  - xpath: |", "  - id: 007\n    xpath: |", "is also that of rules.yaml, line 6"),
         ("ordered: true", "ordered: maybe", 'line 17: "ordered" must be true or false'),
         ("    topic: no", "\ttopic: no", "indent with spaces"),
+        ("p: urn", "p:\xa0urn", "line 3 has a no-break space"),
         ("namespaces:", "namespace:", 'line 2: there is no field "namespace"'),
         ("/order[total > 100]", "@id = 1", "line 7, column 12 is not YAML"),
         (RULES, "# Nothing yet.", "is empty"),
