@@ -14,7 +14,9 @@ FOLDER = Path("build/fuzz")
 
 
 def main(name, *options):
-    with atheris.instrument_imports(include=["broker.xml", "broker.streaming.input", "broker.xpath"]):
+    with atheris.instrument_imports(
+        include=["broker.xml", "broker.streaming.input", "broker.xpath"]
+    ):
         target = importlib.import_module(f"fuzz.{name}_target")
     corpus = FOLDER / name
     corpus.mkdir(parents=True, exist_ok=True)

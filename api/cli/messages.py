@@ -40,6 +40,7 @@ _BAD_FILE = {400, 413}
 )
 @click.option("--idempotency-key", metavar="KEY", help="A repeat under this key stores nothing.")
 @options.namespaces_option
+@options.language_option
 @options.json_option
 @calls_broker
 def publish(

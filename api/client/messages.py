@@ -11,7 +11,7 @@ from typing import Any
 from api.client.flows import Call, Emit, Flow, Items, Iteration
 from api.client.records import Page, Record
 from api.client.session import Content, Session, json_of, segment
-from api.client.types import Consumer, Published, Topic
+from api.client.types import Consumer, Language, Published, Topic
 
 _LONG_POLL_SECONDS = 25
 _DECLARED_ENCODING = re.compile(r"""\A(\ufeff?\s*<\?xml\s[^>]*?encoding\s*=\s*["'])[\w.-]+""")
@@ -34,6 +34,7 @@ class MessageCalls(Session):
         content_encoding: str | None = None,
         split: str | None = None,
         namespaces: Mapping[str, str] | None = None,
+        language: Language | None = None,
         envelope: bool = False,
         many: bool = False,
         idempotency_key: str | bool = True,
@@ -61,6 +62,7 @@ class MessageCalls(Session):
             "header": [_header(name, value) for name, value in pairs],
             "split": split,
             "namespaces": json.dumps(dict(namespaces)) if namespaces else None,
+            "language": language,
             "envelope": envelope or None,
             "many": many or None,
         }

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi import Header as HttpHeader
 from pydantic import TypeAdapter, ValidationError
 
-from api.models.base import Namespaces
+from api.models.base import LanguageName, Namespaces
 from api.models.publishing import Published
 from api.problems import REFUSALS, Problem, problem_of
 from api.routes.context import Broker, Publisher
@@ -45,6 +45,7 @@ class _Shape:
 
     split: str | None
     namespaces: str | None
+    language: str | None
     envelope: bool
     many: bool
 
@@ -71,6 +72,7 @@ async def publish(
     namespaces: Annotated[
         str | None, Query(description="For `split`: a JSON object of prefix to URI.")
     ] = None,
+    language: Annotated[LanguageName | None, Query(description="Of `split`.")] = None,
     header: Annotated[list[str] | None, Query(description="`name:value`; may repeat.")] = None,
     envelope: Annotated[
         bool, Query(description="For `split`: keep each element's ancestors and their headers.")
@@ -90,7 +92,7 @@ async def publish(
     """
     if envelope and not split:
         raise Problem(422, "envelope needs split, which selects the elements", field="envelope")
-    shape = _Shape(split, namespaces, envelope, many)
+    shape = _Shape(split, namespaces, language, envelope, many)
     topic = broker.service.publishing.input_topic(topic or None, access)
     key_bytes, headers = _key_and_headers(request) if key or header else (None, [])
     sent_type = request.headers.get("content-type", _DEFAULT_TYPE)
@@ -231,6 +233,7 @@ def _splitter(xpath: str, shape: _Shape, settings: Settings, reading: dict[str, 
         return Splitter(
             xpath,
             _NAMESPACES.validate_json(shape.namespaces or "null"),
+            language=shape.language or settings.language,
             envelope=shape.envelope,
             memory_bytes=settings.split_memory_bytes,
             evaluation_ms=_SPLIT_EVALUATION_MS,

@@ -1,6 +1,7 @@
 """lxml's reading of a message, with nothing external ever opened."""
 
 import re
+import secrets
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -131,7 +132,26 @@ def _attempt(
             return _attempt(text, encoding, target, recover=True)
         return ParserError(str(error), 1, 1)
     # lxml lets a namespace error pass if a warning comes after it.
-    return _first_error(parser) or root
+    if first := _first_error(parser):
+        return first
+    if target is None and parser.error_log.filter_types(_NOT_A_URI):
+        return _error_after_root(text, encoding) or root
+    return root
+
+
+def _error_after_root(text: bytes, encoding: str) -> ParserError | None:
+    """Once it has met a name that is no URI, libxml2 ignores what should not follow the root.
+
+    It has read to the end if it finds a mark that is put there.
+    """
+    mark = secrets.token_hex(16)
+    marked = text + f"<!--{mark}-->".encode()
+    root = etree.fromstring(marked, _parser(encoding, None, recover=True))
+    if any(each.text == mark for each in root.itersiblings()):
+        return None
+    last_line = text.rpartition(b"\n")[2].decode(errors="replace")
+    reason = "Extra content at the end of the document"
+    return ParserError(reason, text.count(b"\n") + 1, len(last_line))
 
 
 def _first_error(parser: Any) -> ParserError | None:

@@ -128,6 +128,9 @@ def test_the_commands_take_a_language_and_a_record(remote, xpush):
     xpath = "concat(xpush:header('h'), xpush:key(), xpush:topic()) = 'vkt'"
     assert xpush("match", xpath, *record, stdin=ORDER).code == 0
     assert xpush("explain", BIG, "--language", "3.1", "--json").json()[0]["language"] == "3.1"
+    split = "publish", "--split", "//line[xs:decimal(.) eq 10.1]"
+    assert xpush(*split, stdin=BILL).out == "published 1 message\n"
+    assert xpush(*split, "--language", "1.0", stdin=BILL).code == 1
     remote.publish(NOT_A_NUMBER)
     for command in (["subscribe", BIG, "t"], ["preview", BIG]):
         assert xpush(*command, "--language", "3.1", "--json").json()[0]["language"] == "3.1"

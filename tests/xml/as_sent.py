@@ -164,6 +164,8 @@ REFUSED = [
             subset("<!ELEMENT a ANY>", f"<a>{ODD_NAMES}&e;</a>").replace(b"[", b"SYSTEM 'a' ["),
             "&e;",
         ),
+        (b"<a xmlns='a b'/>text", "root element"),
+        (b"<a xmlns='a b'/><!---->\n&", "root element"),
         (subset("\n%p;"), "%p; at line 2, column 1 is not defined"),
         (subset("<!ENTITY % p '&#37;p;'>%p;"), "refers to itself"),
         (subset("<!ENTITY % p '<!ELEMENT a'>%p; ANY>"), "whole declarations"),

@@ -28,6 +28,8 @@ from broker.transport.log import Extent, Log, Partition, newest
 # For the index to catch up, and again for the filter: a reply comes before a proxy gives up.
 _WAIT_SECONDS = 10.0
 _SAMPLE_BYTES = 16 << 20
+# Of what a window puts in its index. A folder of another format is removed, and built again.
+_FORMAT = 2
 _FOLDER_NAME = re.compile(r"([0-9a-f]{24})-\d+")
 
 
@@ -101,6 +103,7 @@ class Previews:
         places = sorted((place for each in answers for place in each.newest), reverse=True)
         reaches = [each.reaches / 1000 for each in answers if each.reaches is not None]
         last = [each.last for each in answers if each.last is not None]
+        errors = [each.last_error for each in answers if each.last_error is not None]
         is_missed = last and not any(each.matched for each in answers)
         return Preview(
             sum(each.matched for each in answers),
@@ -111,6 +114,8 @@ class Previews:
             explanation.warnings,
             await self._hints(trial, max(last), meter) if is_missed else (),
             trial.language,
+            sum(each.errors for each in answers),
+            max(errors)[1] if errors else None,
         )
 
     async def follow_retention(self) -> None:
@@ -163,8 +168,13 @@ class Previews:
     def _name(self, partition: Partition) -> str:
         """Changes with anything that decides which messages the index holds."""
         options = self._options
-        reading = options.limits, options.fallback_encoding, options.skip_framing
-        facts = self._log.identity, *partition, options.preview_messages, *reading
+        reading = (
+            options.limits,
+            options.fallback_encoding,
+            options.skip_framing,
+            options.html_entities,
+        )
+        facts = _FORMAT, self._log.identity, *partition, options.preview_messages, *reading
         return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
 
     async def _hints(self, trial: Subscription, place: Place, meter: Meter) -> tuple[str, ...]:

@@ -54,6 +54,8 @@ class Answer(NamedTuple):
     reaches: int | None
     newest: list[Place]
     last: Place | None
+    errors: int
+    last_error: tuple[Place, str] | None
 
 
 class Window:
@@ -81,7 +83,13 @@ class Window:
 
         def answer(index: Index) -> Answer:
             seconds = max(0.0, until - time.monotonic())
-            found = index.query(trial.xpath, trial.namespaces, trial.ordered, seconds=seconds)
+            found = index.query(
+                trial.xpath,
+                trial.namespaces,
+                trial.ordered,
+                language=trial.language,
+                seconds=seconds,
+            )
             ids = index.ids()
             held, matched = _within(ids, extent), _within(found, extent)
             skipped = len(_within(found.timed_out, extent))
@@ -92,7 +100,10 @@ class Window:
             newest = [self._place(id) for id in matched[max(0, len(matched) - samples) :]]
             last = self._place(held[-1]) if held else None
             scanned = len(held) - skipped
-            return Answer(len(matched), scanned, skipped + unindexed, reaches, newest, last)
+            failed = _within(sorted(found.errors, key=_offset), extent)
+            error = (self._place(failed[-1]), found.errors[failed[-1]]) if failed else None
+            behind = skipped + unindexed
+            return Answer(len(matched), scanned, behind, reaches, newest, last, len(failed), error)
 
         return await self._with_index(lambda index: meter.measure(partial(answer, index)))
 
@@ -140,7 +151,9 @@ class Window:
             # The index may have been found damaged, and emptied, while these were read.
             if start <= max(self._next_offset, self.extent.start):
                 index.add_batch(
-                    [(f"{r.offset}:{r.timestamp}", r.value) for r in records if r.value]
+                    (f"{r.offset}:{r.timestamp}", r.value, r.headers, r.key, r.topic, r.timestamp)
+                    for r in records
+                    if r.value
                 )
                 self._next_offset = end
 
@@ -192,6 +205,7 @@ def open_index(folder: Path, options: Options) -> Index:
         limits=options.limits,
         fallback_encoding=options.fallback_encoding,
         skip_framing=options.skip_framing,
+        html_entities=options.html_entities,
         cache_bytes=_CACHE_BYTES,
     )
 

@@ -77,7 +77,7 @@ def test_explain_says_how_a_filter_and_a_selection_run(xpush):
     assert "every message  yes" in xpush("explain", "count(//*) mod 2 = 0").out
     assert "ordered" in xpush("explain", "/a[b and c]", "--ordered").out
     assert "warning" in xpush("explain", "/a[@b = c]").out
-    [aggregate] = xpush("explain", "avg(//total)", "--json").json()
+    [aggregate] = xpush("explain", "avg(//total)", "--language", "1.0", "--json").json()
     assert (aggregate["plan"], aggregate["select"]["plan"]) == (None, "stream")
     assert "contains" in xpush("explain", "/a[contain(b, 'c')]").complaint()
 

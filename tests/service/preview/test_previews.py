@@ -24,7 +24,8 @@ def indexed(monkeypatch):
     ids, add_batch = [], Index.add_batch
 
     def watched(self, messages):
-        ids.extend(id for id, _ in messages)
+        messages = list(messages)
+        ids.extend(id for id, *_ in messages)
         return add_batch(self, messages)
 
     monkeypatch.setattr(Index, "add_batch", watched)
