@@ -70,10 +70,10 @@ release-tools: $(BIN)/python
 
 .PHONY: fuzz neon
 
-# The scanner, streams, then the filter parser and the matcher, under AddressSanitizer and UBSan.
-FUZZ_SECONDS ?= 450
+# The scanner, streams, then filters in each language, under AddressSanitizer and UBSan.
+FUZZ_SECONDS ?= 300
 fuzz: install
-	fuzz/run $(FUZZ_SECONDS) message stream filter
+	fuzz/run $(FUZZ_SECONDS) message stream filter expression
 
 # The scanner's NEON code, from another processor. Needs g++-aarch64-linux-gnu and qemu-user.
 neon:

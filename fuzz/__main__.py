@@ -1,4 +1,4 @@
-"""Runs a target under libFuzzer: python -m fuzz message|stream|filter [libFuzzer's options].
+"""Runs a target under libFuzzer: python -m fuzz message|stream|filter|expression [its options].
 
 `make fuzz` builds the kernel with the sanitizers and runs each. The corpus grows from one run to
 the next in build/fuzz/, and an input that fails is saved there.
@@ -25,7 +25,7 @@ def main(name, *options):
     words = FOLDER / f"{name}.dict"
     escaped = ("".join(f"\\x{byte:02x}" for byte in word) for word in target.WORDS)
     words.write_text("".join(f'"{word}"\n' for word in escaped))
-    defaults = [f"-dict={words}", f"-artifact_prefix={FOLDER}/", "-max_len=1024", "-timeout=60"]
+    defaults = [f"-dict={words}", f"-artifact_prefix={FOLDER}/", "-max_len=2048", "-timeout=60"]
     # The entropic schedule would take most of the time, as the kernel has so many branches.
     defaults += ["-detect_leaks=0", "-entropic=0", "-print_funcs=0"]
     atheris.Setup([sys.argv[0], *defaults, *options, str(corpus)], target.run)

@@ -1,15 +1,14 @@
-"""Any text as a filter, then a NUL and a message. Each way of matching must give one answer."""
+"""Any text as a filter in 1.0, then a NUL and a message. Each way of matching must agree."""
 
 from contextlib import suppress
-
-from broker.xpath.evaluator.query import OverBudget, Query
-from broker.xpath.functions.signatures import FUNCTIONS
-from broker.xpath.syntax.parser import AXES, parse
 
 from broker import FilterError, Limits, Matcher, MessageError, PartialMatch, explain
 from broker.diagnostics.hints import hints
 from broker.xml.reader import Reader
-from broker.xpath.syntax.tree import Call
+from broker.xpath.evaluator.results import OverBudget
+from broker.xpath.kernel import Query
+from broker.xpath.parsing import parse
+from broker.xpath.syntax.tree import AXES, Call
 from tests.generators import NAMESPACES, Language, Messages
 
 LIMITS = Limits(filter_ms=50)
@@ -28,8 +27,14 @@ FILTERS = [
     "translate(substring(concat(name(/*), //b), 1, 3), 'a', 'b') = substring-after(//c, 'x')",
     "(//comment() | //processing-instruction('i'))[string-length() > position() - 1]/..",
 ]
+FUNCTIONS = """
+    last position count id local-name namespace-uri name string concat starts-with contains
+    substring-before substring-after substring string-length normalize-space translate boolean not
+    true false lang number sum floor ceiling round ends-with lower-case upper-case exists empty
+    matches xs:date xs:dateTime xpush:header xpush:key xpush:topic
+"""
 WORDS = [
-    *(f"{name}(".encode() for name in FUNCTIONS),
+    *(f"{name}(".encode() for name in FUNCTIONS.split()),
     *(f"{axis}::".encode() for axis in AXES),
     *b"// .. @k [ ] [1] [b] () != <= >= '' 'x' text() node() *:c p:c |".split(),
     *(b" and ", b" or ", b" div ", b" mod "),
