@@ -2,11 +2,12 @@
 
     make bench-wide-message ARGS='[embedded] [kafka] [--kafka HOST:PORT]'
 
-On Kafka it writes 4 GB. It reads a process's peak memory from /proc, so it needs Linux.
+On Kafka it writes 2 GB. It reads a process's peak memory from /proc, so it needs Linux.
 """
 
 import argparse
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ import httpx
 
 from benchmarks.end_to_end import kafka
 from benchmarks.measuring import figure, print_table
-from tests.api.processes import ServerProcess, until
+from tests.api.processes import ServerProcess
 from tests.kafka.fixtures import unique
 
 PARTS = ("embedded", "kafka")
@@ -33,8 +34,11 @@ def deliver(name: str, mebibytes: int, topics: int, *arguments: str) -> list[str
         http.post("subscriptions/bulk", json=subscriptions).raise_for_status()
         start = time.monotonic()
         http.post("messages", content=message).raise_for_status()
-        until(lambda: http.get("statistics").json().get("deliveries") == topics, 600)
+        while not (made := http.get("statistics").json().get("deliveries")):
+            time.sleep(0.2)
         seconds = time.monotonic() - start
+        if made != topics:
+            sys.exit(f"{made:,} deliveries, where {topics:,} were due: is the disk slow?")
         [peak] = re.findall(
             r"VmHWM:\s*(\d+)", Path(f"/proc/{server.process.pid}/status").read_text()
         )
@@ -68,7 +72,7 @@ def rows(parts: set[str], servers: str | None) -> Iterator[list[str]]:
         yield on_the_embedded_log(2, 600)
         yield on_the_embedded_log(4, 1000)
     if "kafka" in parts:
-        yield on_kafka(servers, 4, 1000)
+        yield on_kafka(servers, 4, 500)
 
 
 def main() -> None:
