@@ -7,11 +7,20 @@ from lxml import etree
 
 ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
+
+def text_of(argument):
+    return argument if isinstance(argument, str) else "".join(each.text for each in argument[:1])
+
+
+def matches(_, text, pattern, flags=""):
+    return bool(re.search(pattern.replace("$", r"\Z"), text_of(text), re.I * ("i" in flags)))
+
+
 EXTENSIONS = {
     (None, "ends-with"): lambda _, text, end: text.endswith(end),
-    (None, "lower-case"): lambda _, text: text.lower(),
-    (None, "upper-case"): lambda _, text: text.upper(),
-    (None, "matches"): lambda _, text, pattern: bool(re.search(pattern.replace("$", r"\Z"), text)),
+    (None, "lower-case"): lambda _, text: text_of(text).lower(),
+    (None, "upper-case"): lambda _, text: text_of(text).upper(),
+    (None, "matches"): matches,
     (None, "ordered"): lambda _, op, text, other: ORDERINGS[op](text, other),
 }
 

@@ -31,6 +31,10 @@ public:
         const Shard& shard = shard_of(hash);
         return !(bloom_bits(hash) & ~shard.bloom[(hash & shard.mask) >> 3]);
     }
+    void prefetch_filter(uint64_t hash) const {
+        const Shard& shard = shard_of(hash);
+        prefetch(shard.bloom + ((hash & shard.mask) >> 3));
+    }
     void prefetch_slot(uint64_t hash) const {
         const Shard& shard = shard_of(hash);
         prefetch(shard.slots + (hash & shard.mask));

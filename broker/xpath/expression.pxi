@@ -30,7 +30,10 @@ cdef class Expression:
         self.source, self.prefixes = source, prefixes_of(namespaces)
         if isinstance(source, conversion.Expr):
             compiled.language = language_of(language or "1.0")
-            node = conversion.node_of(source, language or "1.0")
+            try:
+                node = conversion.node_of(source, language or "1.0")
+            except RecursionError:
+                raise FilterError("the filter's nesting is too deep to compile") from None
             compiled.written = written_of(node, compiled.language, &self.arena)
             compiled.expr = native.typed(compiled.written, compiled.language, self.arena)
         else:

@@ -144,3 +144,37 @@ def test_every_miss_and_no_match_gets_a_hint():
         found = hints(message, xpath, NAMESPACES, limits=patient)
         if "namespace::" not in xpath:
             assert bool(found) != bool(matcher.match(message)), (xpath, message)
+
+
+@pytest.mark.parametrize(
+    ("message", "xpath", "words"),
+    [
+        (
+            "<bill><line>10.10</line><line>20.20</line><total>30.30</total></bill>",
+            "/bill[sum(line) = total]",
+            "only by rounding.*write sum(line/xs:decimal(.)) = xs:decimal(total), with",
+        ),
+        (
+            "<box><serial>9007199254740993001</serial></box>",
+            "/box[serial > 9007199254740993000]",
+            "only by rounding.*xs:integer(serial)",
+        ),
+        (
+            "<box><sent>2031-05-02T01:00:00-05:00</sent></box>",
+            "/box[sent > '2031-05-02T04:00:00Z']",
+            "zones: write xs:dateTime(sent) > xs:dateTime('2031-05-02T04:00:00Z')",
+        ),
+        (
+            "<box><from>2031-05-02</from><to>2031-06-01</to></box>",
+            "/box[from < to]",
+            "as numbers, and these are dates: write xs:date(from) < xs:date(to)",
+        ),
+        (BOX, "/box[xs:decimal(price) gt 1]", "dynamic error.*FORG0001"),
+        (BOX, "/box[@tag eq 'a-eu']", "only by case"),
+        (BOX, "/box[xs:decimal(weight) gt 1]", "has no weight"),
+        (BOX, "/box[some $kg in kg satisfies $kg > 10]", "false for /box"),
+    ],
+)
+def test_misses_that_exact_types_explain(message, xpath, words):
+    (hint,) = hinted(message, xpath)
+    assert re.search(".*".join(map(re.escape, words.split(".*"))), hint), hint

@@ -128,7 +128,7 @@ def test_the_library_imports_no_server():
         ("/a[b[. > 1.5 and . <= 3] and c != 1]", "check", ("/a/b[. > 1.5 and . <= 3]",)),
         ("/a[contains(b, 'overdue')]", "check", ("/a/b[contains(., 'overdue')]",)),
         ("//a[b * 2 > 5]", "check", ("//a/b",)),
-        ("//a[../*:b = 'x']", "check", ("//a",)),
+        ("//a[../*:b = 'x']", "check", ("//*:b[. = 'x']",)),
         ("//a[preceding::*:b = 'x']", "check", ("//*:b[. = 'x']",)),
         ("count(//a) > 2", "check", ("//a",)),
         ("count(//a) < 2", "scan", ()),

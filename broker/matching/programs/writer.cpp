@@ -116,7 +116,8 @@ bool Writer::write_window(uint32_t first, uint32_t end) {
     Bounds bounds, other;
     if (!bounds_of(*one.rest, bounds)) return false;
     const Test& test = one.rest->test;
-    bool has_one_key = !one.path && !test.subject.expr, is_lower = bounds.high == INFINITY;
+    bool has_one_key = !one.path && !(test.subject.expr && test.subject.expr->occurrence & kMany);
+    bool is_lower = bounds.high == INFINITY;
     if (!has_one_key && !(style_.spans && is_lower != (bounds.low == -INFINITY))) return false;
     for (uint32_t at = first + 1; at < end && at - first < kMergeDistance; ++at) {
         Stepped& part = groups_[at];

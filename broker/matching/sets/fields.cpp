@@ -9,8 +9,9 @@ constexpr size_t kKept = 1024;  // A longer list of a field's keys is freed at i
 
 bool Field::overlaps(Range range) const {
     if (numbers.empty()) return range.low <= most && range.high >= least;
-    const double* found = std::lower_bound(numbers.begin(), numbers.end(), range.low);
-    return found != numbers.end() && *found <= range.high;
+    auto starts_in_time = [&](Range number) { return number.low <= range.high; };
+    const Range* after = std::partition_point(numbers.begin(), numbers.end(), starts_in_time);
+    return after != numbers.begin() && after[-1].high >= range.low;
 }
 
 Fields::~Fields() {
@@ -69,10 +70,14 @@ bool Fields::take_keys(Field& field, uint32_t node) {
     if (field.key.use == FieldKey::Use::Presence) return field.has_keys = true;
     Keys keys = context_.keys(*field.key.value, node);
     if (keys.outcome != Outcome::Ok) return field.is_unknown = true;
+    if (field.key.value->recipe.is_span) {
+        if (!keys.items.empty()) field.numbers.push({keys.items[0].number, keys.items[1].number});
+        return false;
+    }
     for (const Key& key : keys.items) {
         field.has_keys = true;
         if (field.index) take_atoms(field, key);
-        else if (key.number == key.number) field.numbers.push(key.number);
+        else if (key.number == key.number) field.numbers.push({key.number, key.number});
     }
     return field.is_unknown;
 }
@@ -92,11 +97,12 @@ void Fields::take_atoms(Field& field, const Key& key) {
 }
 
 void Fields::order_numbers(Field& field) {
-    Array<double>& numbers = field.numbers;
+    Array<Range>& numbers = field.numbers;
     if (numbers.size() > 1) std::sort(numbers.begin(), numbers.end());
-    field.least = numbers.empty() ? NAN : numbers[0];
-    field.most = numbers.empty() ? NAN : numbers.back();
-    if (field.key.value->recipe.is_span || field.least == field.most) numbers.clear();
+    for (uint32_t at = 1; at < numbers.size(); ++at) numbers[at].high = std::max(numbers[at].high, numbers[at - 1].high);
+    field.least = numbers.empty() ? NAN : numbers[0].low;
+    field.most = numbers.empty() ? NAN : numbers.back().high;
+    if (numbers.size() == 1 || field.least == field.most) numbers.clear();
 }
 
 }  // namespace xpush::matching

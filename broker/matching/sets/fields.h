@@ -31,7 +31,8 @@ struct Field {
     bool is_unknown = false;   // Reading it raised an error, or took too long.
     bool is_repeated = false;  // `via` reaches several nodes.
     double least = 0, most = 0;  // NaN if it has no number.
-    Array<double> numbers;  // In rising order. Empty for a span, which is one window.
+    // Each number or span, by its low end, with the highest end so far. Empty if there is just one.
+    Array<Range> numbers;
     Array<Atom*> atoms;     // For each key, the atoms that it satisfies and then null.
     Usage usage;
 

@@ -78,16 +78,22 @@ inline void Prober::run_task(const Task& task, Visit visit) {
 inline void Prober::look_up_own(ValueIndex& index, Visit visit) {
     Key key{context_.document.value(visit.node), 0};
     if (index.searches) search(index, key, false, visit);
-    if (index.value->number == Parts::kOwnNumber) key.number = read_as(Reading::Number, key.text);
+    if (index.value->number == Parts::kOwnNumber) key.number = context_.number(visit.node);
     Text constant = Atoms::constant_for(index, key);
     if (!constant.data()) return;
     uint64_t hash = Atoms::hash_of(index, constant);
-    if (!atoms_.set.may_hold(hash)) return;
-    atoms_.set.prefetch_slot(hash);
+    atoms_.set.prefetch_filter(hash);
     lookups_.push({visit, &index, hash, key.number, nullptr});
 }
 
 void Prober::finish_lookups() {
+    uint32_t kept = 0;
+    for (const Lookup& lookup : lookups_) {
+        bool may_hold = atoms_.set.may_hold(lookup.hash);
+        lookups_[kept] = lookup, kept += may_hold;
+    }
+    lookups_.truncate(kept);
+    for (const Lookup& lookup : lookups_) atoms_.set.prefetch_slot(lookup.hash);
     for (Lookup& lookup : lookups_) {
         lookup.atom = atoms_.set.find(lookup.hash, [](const Atom&) { return true; });
         prefetch(lookup.atom), prefetch(lookup.atom + 1);

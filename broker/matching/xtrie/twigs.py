@@ -93,7 +93,7 @@ class _Grower:
             twig.conditions.append(Call("not", (earlier,), "boolean"))
 
     def has_a_first(self, expr: Expr, path: Path) -> bool:
-        """Whether `expr` needs the path's first node, and tests of siblings can tell which it is."""
+        """Whether `expr` needs the path's first node, and tests of siblings can find it."""
         return (
             path.source is None
             and len(path.steps) <= _MOST_STEPS_TO_A_FIRST

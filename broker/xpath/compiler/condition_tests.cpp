@@ -200,8 +200,9 @@ const Condition* ConditionMaker::any_test(Expr* value, Slice<Test> tests, bool h
     const Expr& inner = value->op == Op::Cast && is_numeric((*value)[0].type) ? (*value)[0] : *value;
     if (excludes_zero && (calls(inner, "count") || calls(inner, "sum")) && inner.operands.size == 1)
         return hinted(if_not_empty(inner.operands[0], kind), condition);
-    // Elsewhere the context node's presence serves as well.
-    return kind == NodeKind::Document && !tests[0].negated ? hinted(if_not_empty(value, kind), condition) : condition;
+    // Below the document the context node is a trigger too, so only arithmetic is worth a hint.
+    bool needs_hint = kind == NodeKind::Document || value->op == Op::Arithmetic;
+    return needs_hint && !tests[0].negated ? hinted(if_not_empty(value, kind), condition) : condition;
 }
 
 // A boolean that only the evaluator can decide.

@@ -41,10 +41,10 @@ struct Numeral {
     int64_t shift() const { return exponent - static_cast<int64_t>(fraction.size()); }
 };
 
+constexpr double kPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
+                              1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
 double nearest_double(const Numeral& numeral) {
-    static constexpr double kPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                         1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                         1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     // Clinger's fast path: one operation on two exact doubles is rounded correctly.
     int64_t shift = numeral.shift();
     if (numeral.whole.size() + numeral.fraction.size() > 15 || std::abs(shift) > 22)
@@ -108,6 +108,17 @@ double read_moment(Reading reading, Text text) {
 
 double read_as(Reading reading, Text text) {
     if (reading != Reading::Number) return read_moment(reading, text);
+    // Most numbers are a few digits and perhaps a point, and most other texts fail at once.
+    uint64_t digits = 0;
+    size_t at = 0, point = Text::npos;
+    for (; at < text.size(); ++at) {
+        if (is_ascii_digit(text[at])) digits = digits * 10 + (text[at] - '0');
+        else if (text[at] == '.' && point == Text::npos) point = at;
+        else break;
+    }
+    if (at < text.size() && text[at] > '9' && (text[at] | 32) != 'e') return NAN;
+    if (at == text.size() && at <= 15 && at > (point != Text::npos))
+        return static_cast<int64_t>(digits) / kPowers[point == Text::npos ? 0 : at - point - 1];
     Numeral numeral;
     return numeral.parse(text) ? nearest_double(numeral) : NAN;
 }

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
+from broker.errors import FilterError
 from broker.xpath.kernel import Expression
 from broker.xpath.syntax.tree import Arithmetic, Call, Compare, Expr, Number, Path, String
 
@@ -44,9 +46,11 @@ def exact_forms(compare: Compare, namespaces: Mapping[str, str] | None) -> list[
         casts = [("dates as numbers", "xs:date"), ("dates as numbers", "xs:dateTime")]
     forms = []
     for cause, cast in casts:
-        left, right = (_exact(side, cast, namespaces) for side in sides)
-        if left and right:
-            forms.append(ExactForm(cause, f"{left} {compare.op} {right}"))
+        # A side may be nested too deeply to be written out.
+        with suppress(FilterError, RecursionError):
+            left, right = (_exact(side, cast, namespaces) for side in sides)
+            if left and right:
+                forms.append(ExactForm(cause, f"{left} {compare.op} {right}"))
     return forms
 
 

@@ -197,6 +197,9 @@ class _Review:
         constant = next(
             (each for each in sides if is_long_integer(each) or is_date_time(each)), None
         )
+        for each in (part for side in sides if isinstance(side, Sequence) for part in side.parts):
+            if isinstance(each, Number) and is_long_integer(each):
+                yield each.at, f"{_INEXACT['long integer']}: write {quoted(each.digits)} in quotes"
         if not (constant or is_equality):
             return
         for cause, form in exact_forms(compare, self.namespaces):

@@ -39,12 +39,20 @@ SIGNS = {code: sign for sign, code in _COMPARISONS.items()}
 _OPERATORS = {"+": "+", "-": "-", "*": "*", "div": "/", "idiv": "i", "mod": "%"}
 _OPERATOR_NAMES = {code: name for name, code in _OPERATORS.items()}
 _CONDITIONS = ("value-comparison", "node-comparison", "some", "every", "instance-of", "castable")
+_STARTS = ("root", "context-item")
 _SELF = Step("self", ANY_NODE)
 _CONTEXT: Node = ("context-item", 0, (), [])
 
 
 def tree_of(node: Node, text: str, language: str) -> Expr:
-    return _Reader(text, language).expr(node)
+    """Works from the leaves up, as Python's stack is too small for the deepest expressions."""
+    reader, nodes = _Reader(text, language), [node]
+    for each in nodes:
+        nodes += each[3]
+    made: dict[int, Expr] = {}
+    for each in reversed(nodes):
+        made[id(each)] = reader.expr(each, tuple([made[id(operand)] for operand in each[3]]))
+    return made[id(node)]
 
 
 class _Reader:
@@ -55,27 +63,24 @@ class _Reader:
             self._offsets = [at for at, each in enumerate(text) for _ in each.encode()]
             self._offsets.append(len(text))
 
-    def expr(self, node: Node) -> Expr:
+    def expr(self, node: Node, parts: tuple[Expr, ...]) -> Expr:
+        """A step by itself becomes a path of that one step."""
         op, offset, details, operands = node
         at = self._offsets[offset]
+        if op == "step":
+            return Path(
+                (Step(AXES[details[0]], NodeTest(*details[1]), parts, at),), False, None, at
+            )
         if op == "path" and all(each[0] == "step" for each in operands[1:]):
-            start, steps = operands[0], tuple([self._step(each) for each in operands[1:]])
-            source = None if start[0] in ("root", "context-item") else self.expr(start)
-            return Path(steps, start[0] == "root", source, at)
-        if op in ("root", "context-item", "step"):
-            steps = () if op == "root" else (self._step(node) if op == "step" else _SELF,)
-            return Path(steps, op == "root", None, at)
+            steps = tuple([part.steps[0] for part in parts[1:] if isinstance(part, Path)])
+            start = operands[0][0]
+            return Path(steps, start == "root", None if start in _STARTS else parts[0], at)
+        if op in _STARTS:
+            return Path(() if op == "root" else (_SELF,), op == "root", None, at)
         if op == "literal":
             return self._literal(details[0], at)
-        parts = tuple([self.expr(each) for each in operands])
-        return self._operation(op, parts, details, at) or Other(
-            op, parts, details, _type_of(op, parts, details), at
-        )
-
-    def _step(self, node: Node) -> Step:
-        _, offset, (axis, test), operands = node
-        predicates = tuple([self.expr(each) for each in operands])
-        return Step(AXES[axis], NodeTest(*test), predicates, self._offsets[offset])
+        known = self._operation(op, parts, details, at)
+        return known or Other(op, parts, details, _type_of(op, details), at)
 
     def _literal(self, value: str | float, at: int) -> Expr:
         if isinstance(value, str):
@@ -111,7 +116,7 @@ class _Reader:
         return None
 
 
-def _type_of(op: str, parts: tuple[Expr, ...], details: tuple[Any, ...]) -> Type:
+def _type_of(op: str, details: tuple[Any, ...]) -> Type:
     if op in _CONDITIONS:
         return "boolean"
     if op == "call" and details[2] != "node-set":

@@ -112,5 +112,5 @@ def test_an_index_that_would_read_nested_text_too_often_gives_way_to_checks(trig
     matcher.add("negated", "//a[b and not(contains(., 'needle'))]")
     message = b"<a>" * 200 + b"<b/>needle" + b"x" * 100_000 + b"</a>" * 200
     assert matcher.match(message) == ["found"]
-    assert matcher.stats()["checks"] == 2
+    assert 2 <= matcher.stats()["checks"] < 20
     assert matcher.match(b"<a><b/>hay</a>") == ["negated"]

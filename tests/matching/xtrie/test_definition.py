@@ -5,9 +5,8 @@ import random
 import pytest
 from lxml import etree
 
-from broker import FilterError, Matcher
+from broker import FilterError, Limits, Matcher
 from broker.matching.xtrie.decomposition import decompose
-from broker.xpath.parsing import parse
 from tests import generators, oracle
 from tests.matching.xtrie.definition import NAMESPACES, Definition, Source
 
@@ -86,8 +85,8 @@ def test_any_expression_is_refused_or_means_no_more_than_without_order(language,
             assert 0 <= error.position < len(xpath)
             continue
         unordered.add(xpath, xpath, generators.NAMESPACES)
-        rows = decompose(parse(xpath, generators.NAMESPACES), xpath).rows
-        if len({row.parent for row in rows}) == len(rows):
+        rows, _ = decompose(xpath, generators.NAMESPACES, Limits(), "1.0")
+        if all(row.parent <= 1 for row in rows):
             unbranched.add(xpath)
     assert len(unbranched) > 20
     for _ in range(50):

@@ -156,10 +156,9 @@ def test_the_largest_filters(xpath, matches):
     assert matcher.match(message("<b/>" * 20_000)) == ["f"] * matches
 
 
-def test_a_filter_too_large_for_a_program_is_refused_alike():
+def test_the_longest_path_that_the_limits_allow():
     xpath, limits = "/a" * 260_000, Limits(filter_bytes=1 << 20)
-    with pytest.raises(FilterError, match="size"):
-        explain(xpath, ordered=True, limits=limits)
+    assert explain(xpath, ordered=True, limits=limits).plan == "ordered"
 
 
 def test_explanations():

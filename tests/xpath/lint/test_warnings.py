@@ -20,7 +20,15 @@ SELDOM_MEANT = [
     ("/box[cold = ^true]", "'true' in quotes"),
     ("/box[@due > ^2031-05-02]", "'2031-05-02' in quotes"),
     ("/box[starts-with(zip, ^007)]", "'007' in quotes"),
-    ("/box[cold = ^true()]", "= 'true'"),
+    ("/box[cold = ^true()]", "= 'true' to test its text, or use the language 3.1"),
+    ("/bill[sum(line) ^!= total]", "write sum(line/xs:decimal(.)) != xs:decimal(total), with"),
+    ("/bill[net * (1 + @p:rate) ^= 30.30]", "xs:decimal(net) * (1 + xs:decimal(@p:rate)) = 30.30"),
+    ("/box[serial > ^9007199254740993000]", "write xs:integer(serial) > 9007199254740993000, with"),
+    (
+        "/box[sent > ^'2031-05-02T04:00:00Z']",
+        "write xs:dateTime(sent) > xs:dateTime('2031-05-02T04:00:00Z')",
+    ),
+    ("/box[kg ^eq 3]", "write xs:decimal(...)"),
     ("/box[^false() != @cold]", "!= 'false'"),
     ("/box[contains(a, 'x') = ^'false']", "not(...)"),
     ("/box[@due > ^2031]", ">= '2032-01-01'"),
@@ -93,7 +101,7 @@ USUAL = [
 
 
 @pytest.mark.parametrize(("marked", "words"), SELDOM_MEANT)
-def test_warns_at_the_character_with_the_mend(marked, words):
+def test_warns_at_the_character_with_the_correction(marked, words):
     (warning,) = warned(marked.replace("^", ""))
     assert words in warning
     assert warning.endswith(f"(at character {marked.index('^') + 1})")
@@ -129,4 +137,4 @@ def test_what_can_never_hold_never_does():
 
 def test_a_deep_filter_does_not_overflow_the_stack():
     deep = "a[b or c and 1 = 2 + " * 90 + "x" + "]" * 90
-    assert len(warned(f"{deep} and not({deep})")) <= 1
+    assert len(warned(f"{deep} and not({deep})")) <= MOST_WARNINGS
