@@ -25,6 +25,9 @@ STALL_SECONDS = 60.0
 # glibc's mallopt parameters, and the size from which a block gets pages of its own.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGE_BLOCK_BYTES = 4 << 20
+_TRIM_AFTER_BYTES = 16 << 20
+
+_glibc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 class Pool:
@@ -77,13 +80,14 @@ class Reservation:
 
     def __init__(self, pool: Pool, caller: str) -> None:
         self._pool, self.caller = pool, caller
-        self.size = 0
+        self.size = self.peak = 0
         self.counts_body = True
 
     async def hold(self, size: int) -> None:
         size = size if size > _FREE_BYTES else 0
         if size != self.size:
             await self._pool.resize(self, size)
+            self.peak = max(self.peak, size)
 
 
 def reservation_of(scope: Scope) -> Reservation:
@@ -121,14 +125,16 @@ class InFlightLimit:
         finally:
             if reservation.size:
                 self._pool.set(reservation, 0)
+            if reservation.peak >= _TRIM_AFTER_BYTES and _glibc is not None:
+                # Small blocks that were freed stay with the thread that made them until this call.
+                asyncio.get_running_loop().run_in_executor(None, _glibc.malloc_trim, 0)
 
 
 def _return_large_blocks() -> None:
     """Has freed bodies go back to the system. Otherwise glibc keeps up to 64 MiB a thread."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, _LARGE_BLOCK_BYTES)
-        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BLOCK_BYTES)
+    if _glibc is not None:
+        _glibc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BLOCK_BYTES)
+        _glibc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BLOCK_BYTES)
 
 
 async def _unless_stalled(receive: Receive) -> Message:

@@ -83,6 +83,7 @@ def row(load: Load) -> list[str]:
             response = client.post("/v1/messages", content=load.body, params={"split": load.split})
             if response.status_code not in (400, 413, 503):
                 sys.exit(f"the body was not refused: {response.text}")
+            time.sleep(0.25)
             return megabytes(pid, "VmRSS")
 
         before = megabytes(pid, "VmRSS")
@@ -94,6 +95,6 @@ def row(load: Load) -> list[str]:
 
 if __name__ == "__main__":
     print_table(
-        ["Refused", "MB before", "At the peak", "After a reply, at most", "At the end"],
+        ["Refused", "MB before", "At the peak", "0.25 s after a reply, at most", "At the end"],
         map(row, loads()),
     )

@@ -30,7 +30,7 @@ class MessageSettings(Area):
     filter_nesting: Count = DEFAULT_LIMITS.filter_nesting
     """The deepest nesting in a filter."""
     filter_ms: float = Field(DEFAULT_LIMITS.filter_ms, gt=0)
-    """Milliseconds of processor time for one filter on one message."""
+    """Milliseconds of processor time for one filter on one message, for each MiB."""
     split_memory_bytes: Size = 256 << 20
     """The most that one split upload may hold in memory."""
     in_flight_bytes: Size = 256 << 20

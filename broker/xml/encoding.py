@@ -30,6 +30,7 @@ _UNMARKED = re.compile(
     rb"|(?P<cp037>[\x40\x05\x0d\x15\x25]*+\x4c(\x6f[\x81-\xe9]|[\x4f\x5a][\x60\xc4]"
     rb"|[\x81-\xe9][\x81-\xf9\x4b\x60\x6d\x7a]*+[\x40\x05\x0d\x15\x25\x61\x6e]))"
 )
+_ANOTHER_DECLARATION = re.compile(rb"\s*+(?=<\?xml\s)")
 _DECLARATION = re.compile(
     rb"""[ \t\r\n]*+(?P<whole><\?xml(?=[ \t\r\n?])(?P<fields>
         [ \t\r\n]++ version [ \t\r\n]*+=[ \t\r\n]*+ (?P<a>["'])1\.(?P<minor>[0-9]*+)(?P=a)
@@ -104,6 +105,9 @@ def without_declaration(text: bytes) -> tuple[bytes, bool]:
             f"the XML declaration is malformed{error_messages.place(text[:start])}: "
             'it should read like <?xml version="1.0" encoding="UTF-8"?>'
         )
+    if second := _ANOTHER_DECLARATION.match(text, end):
+        place = error_messages.place(text[: second.end()])
+        raise MessageError(f"the message has a second XML declaration{place}")
     return blanked(text[:end]) + text[end:], declaration["minor"] == b"1"
 
 

@@ -16,6 +16,7 @@ from broker.xml.content_types import ContentType, parse_content_type
 # How much of a body tells whether it is plain XML after all.
 HEAD_BYTES = 64
 
+_STRAY_EQUALS = re.compile(rb"=(?![0-9A-Fa-f]{2}|\r?\n)")
 # Bounds on what is parsed to find the root. The parts after it are not looked into.
 _MOST_PARTS_BEFORE_ROOT = 1000
 _MOST_HEADER_BYTES = 256 << 10
@@ -135,7 +136,10 @@ def _transfer_decoder(name: str) -> Callable[[bytes, bool], bytes]:
         data = held + data
         escape = -1 if final else data.find(b"=", max(0, len(data) - 2))
         data, held = (data, b"") if escape < 0 else (data[:escape], data[escape:])
-        return binascii.a2b_qp(data)
+        # What binascii makes of a stray = would depend on where the chunks end.
+        return binascii.a2b_qp(
+            _STRAY_EQUALS.sub(b"=3D", data.removesuffix(b"=") if final else data)
+        )
 
     if name in ("binary", "8bit", "7bit", ""):
         return lambda data, final: data

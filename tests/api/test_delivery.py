@@ -4,16 +4,12 @@ import gzip
 import json
 import logging
 import re
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import pytest
 
-from tests.api.processes import ROOT, environment, until
+from tests.api.processes import until
 from tests.api.running import ADMIN_KEY, ORDER, problem
-from tests.kafka.cluster import free_ports
 from tests.service.delivery.receivers import Receiver
 from tests.service.sites import numbered
 
@@ -130,26 +126,6 @@ def test_webhooks_from_the_command_line(start, receiver, xpush, monkeypatch):
     assert "0 dead letters" in xpush("webhooks", "replay", "w").err
     assert xpush("webhooks", "delete", "w").code == 0
     assert xpush("webhooks", "list", "--json").json() == [[]]
-
-
-def test_the_manuals_receiver_takes_what_is_signed_and_nothing_else(start, tmp_path):
-    page = (ROOT / "docs/delivery.md").read_text()
-    [source] = re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    [port] = free_ports(1)
-    server, url = start(webhook_hosts=f"127.0.0.1:{port}"), f"http://127.0.0.1:{port}/"
-    secret = server.put("/v1/webhooks/w", json={"topic": "big", "url": url}).json()["secret"]
-    command = [sys.executable, "-u", "-c", source.replace("9000", str(port))]
-    variables = environment(WEBHOOK_SECRET=secret)
-    with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE) as process:
-        try:
-            server.subscribe()
-            server.publish()
-            until(lambda: server.get("/v1/webhooks/w").json()["delivered"])
-            assert httpx.post(url, content=b"<forged/>", trust_env=False).status_code == 401
-        finally:
-            process.kill()
-        [line] = process.stdout.readlines()
-    assert line.startswith(b"msg_") and ORDER in line
 
 
 def test_a_repeated_request_gets_the_first_reply_also_after_a_restart(start):

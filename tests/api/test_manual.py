@@ -3,15 +3,18 @@
 import doctest
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import pytest
 
 from broker import Matcher
-from tests.api.processes import ROOT, environment
+from tests.api.processes import ROOT, environment, until
 from tests.api.test_roles import ROUTES
+from tests.kafka.cluster import free_ports
 
 README = (ROOT / "README.md").read_text()
 
@@ -37,21 +40,70 @@ def test_the_readmes_python_gives_what_it_shows(monkeypatch):
     assert results.attempted and not results.failed
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/cli.md"])
-def test_commands_print_what_the_page_shows(server, page):
+def variables_for(url):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    variables = environment(XPUSH_URL=server.url, PATH=path, no_proxy="127.0.0.1")
-    steps = re.split(r"^\$ ", "".join(blocks((ROOT / page).read_text(), "console")), flags=re.M)[1:]
+    return environment(XPUSH_URL=url, PATH=path, no_proxy="127.0.0.1")
+
+
+def assert_shown(shown, output):
+    pattern = re.escape(shown.strip()).replace(re.escape("..."), ".*")
+    assert re.fullmatch(pattern, output.strip(), re.DOTALL), (shown, output)
+
+
+def run_commands(text, server, folder=ROOT):
+    """Those of the text's console blocks. Returns the last one's output."""
+    steps = re.split(r"^\$ ", "".join(blocks(text, "console")), flags=re.M)[1:]
     assert steps
     for step in steps:
         command, _, shown = step.replace("http://127.0.0.1:8000", server.url).partition("\n")
         result = subprocess.run(
-            command, shell=True, cwd=ROOT, env=variables, capture_output=True, text=True
+            command,
+            shell=True,
+            cwd=folder,
+            env=variables_for(server.url),
+            capture_output=True,
+            text=True,
         )
         assert result.returncode == 0, (command, result.stderr)
-        pattern = re.escape(shown.strip()).replace(re.escape("..."), ".*")
-        assert re.fullmatch(pattern, result.stdout.strip(), re.DOTALL), (command, result.stdout)
+        assert_shown(shown, result.stdout)
         server.settle()
+    return result.stdout
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/cli.md"])
+def test_commands_print_what_the_page_shows(server, page):
+    run_commands((ROOT / page).read_text(), server)
+
+
+def test_the_clients_example_runs(server, capsys):
+    [source] = blocks((ROOT / "docs/api.md").read_text(), "python")
+    exec(source.replace("http://127.0.0.1:8000", server.url), {})
+    assert '{"order":{"total":"250"}}' in capsys.readouterr().out
+
+
+def test_the_tutorial_leads_from_an_invoice_to_a_webhook(start, tmp_path):
+    page, folder = (ROOT / "docs/tutorial.md").read_text(), ROOT / "examples/tutorial"
+    assert blocks(page, "yaml") == [(folder / "rules.yaml").read_text()]
+    delivery = (ROOT / "docs/delivery.md").read_text()
+    assert blocks(delivery, "python") == [(folder / "receiver.py").read_text()]
+    [port] = free_ports(1)
+    for file in shutil.copytree(folder, tmp_path / "examples/tutorial").glob("*.*"):
+        file.write_text(file.read_text().replace("9000", str(port)))
+    serve, receive = blocks(page.replace("9000", str(port)), "sh")
+    server = start(webhook_hosts=serve.removeprefix("xpush serve --webhook-hosts ").strip())
+    before, _, after = page.partition(receive)
+    [secret] = re.findall(r"whsec_\S+", run_commands(before, server, tmp_path))
+    command = f"exec env {receive.replace('whsec_...', secret)}"
+    options = {"cwd": tmp_path, "env": variables_for(server.url), "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, shell=True, text=True, **options) as receiver:
+        try:
+            run_commands(after, server, tmp_path)
+            until(lambda: server.get("/v1/webhooks/approvals").json()["delivered"])
+            unsigned = httpx.post(f"http://127.0.0.1:{port}/", content=b"<a/>", trust_env=False)
+            assert unsigned.status_code == 401
+        finally:
+            receiver.kill()
+        assert_shown(*blocks(after, "text"), receiver.stdout.read())
 
 
 def test_the_manual_has_every_route():

@@ -110,6 +110,11 @@ READ = [
         f"<a>{'é=' * 40}</a>",
         RELATED,
     ),
+    Sent(
+        mime(root(b"<a b='1'>==41=x</a>=", b"Content-Transfer-Encoding: quoted-printable")),
+        '<a b="1">=A=x</a>',
+        RELATED,
+    ),
     Sent(declared("latin2").encode("latin2"), LODZ, RELATED),
     # HTML's entities
     Sent(
@@ -164,6 +169,7 @@ REFUSED = [
             subset("<!ELEMENT a ANY>", f"<a>{ODD_NAMES}&e;</a>").replace(b"[", b"SYSTEM 'a' ["),
             "&e;",
         ),
+        (f"{V1_1}\n{V1_1}<a/>".encode(), "declaration at line 2, column 1"),
         (b"<a xmlns='a b'/>text", "root element"),
         (b"<a xmlns='a b'/><!---->\n&", "root element"),
         (subset("\n%p;"), "%p; at line 2, column 1 is not defined"),
