@@ -28,6 +28,7 @@ BILL = b'<bill><line n="1"><p>10.10</p></line><line n="2"><p>20.20</p><p>1</p></
         ("//line[some $p in p satisfies $p > 15]/p/text()", "subtree", ["20.20", "1"]),
         ("/bill/line ! (xs:integer(@n), count(p) > 1)", "subtree", [1, False, 2, True]),
         ("/bill/line[@n = ../line[2]/@n + 0]/@n", "document", ["2"]),
+        ("/bill/(.)/line/@n", "document", ["1", "2"]),
         ("reverse(//@n)", "document", ["2", "1"]),
         (
             "1 to 2, xs:date('2031-05-02') + xs:dayTimeDuration('P1D')",

@@ -71,6 +71,8 @@ _KINDS = {
     "node": ANY_KIND,
 }
 _POSITION = Call("position", (), "number")
+# The time to translate a step grows with the square of its predicates.
+_MOST_PREDICATES = 256
 
 
 @dataclass(slots=True, eq=False)
@@ -145,6 +147,8 @@ class Translator:
 
     def _step(self, step: Step, static: StaticContext, name_varies: bool = False) -> Formula:
         """True of the nodes that pass a step's test and predicates."""
+        if len(step.predicates) > _MOST_PREDICATES:
+            raise Unstreamable
         passed, kind = self._test(step.test), step.test.kind
         if not (name_varies and step.test.local) or any(map(is_positional, step.predicates)):
             self.groups.advance((step.axis, step.test))

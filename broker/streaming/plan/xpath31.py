@@ -94,7 +94,7 @@ def _cut(expr: Expr) -> Cut | None:
     if expr.op == "simple-map":
         nodes, later = expr.parts[0], expr.parts[1:]
     else:
-        count = next(at for at, part in enumerate(expr.parts) if not isinstance(part, Path))
+        count = next((at for at, part in enumerate(expr.parts) if not isinstance(part, Path)), 0)
         steps = [part for part in expr.parts[:count] if isinstance(part, Path)]
         if not steps or any(part.source or part.absolute for part in steps[1:]) or steps[0].source:
             return None

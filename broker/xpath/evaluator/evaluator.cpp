@@ -99,6 +99,8 @@ Evaluator::Evaluator(Graph& graph, Document& document, Budget& budget)
     : state_(std::make_unique<State>(graph, document, budget)) {}
 Evaluator::~Evaluator() = default;
 
+size_t Evaluator::bytes() const { return state_->interpreter.heap.size() + state_->values.bytes() + state_->keys.bytes(); }
+
 void Evaluator::begin_message() {
     state_->forget();
     state_->begin_call();

@@ -51,6 +51,8 @@ public:
     Keys keys(const Expr* interned, uint32_t node);
     // The whole value, which is valid until the next call.
     Evaluation evaluate(const Expr* interned, uint32_t node);
+    // What it holds for this message.
+    size_t bytes() const;
 
 private:
     struct State;

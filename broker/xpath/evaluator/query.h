@@ -22,6 +22,8 @@ public:
         budget_.start(seconds_);
         return evaluator_.evaluate(expr_, node);
     }
+    // With the indexes that the message may have needed.
+    size_t bytes() const { return evaluator_.bytes() + 8 * size_t{document_.count} + 64 * names_.size(); }
 
 private:
     Names names_;

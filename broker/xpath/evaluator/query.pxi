@@ -28,6 +28,11 @@ cdef extern from "broker/xpath/evaluator/query.h" namespace "xpush" nogil:
         NativeQuery(const Expr*, double, size_t) except +
         void load(const View&, const RecordInfo&) except +
         Evaluation evaluate(uint32_t) except +
+        size_t bytes()
+
+cdef enum:
+    # A server has a query for each selection, so an idle one must hold little.
+    MOST_IDLE_BYTES = 256 << 10
 
 # In the order of Result::Kind.
 cdef tuple RESULT_KINDS = (
@@ -63,7 +68,16 @@ cdef class Query:
 
     def evaluate(self, Tape tape not None, uint32_t context=0, record=None):
         self.load(tape, record)
-        return self.value_at(context)
+        try:
+            return self.value_at(context)
+        finally:
+            if self.query.bytes() > MOST_IDLE_BYTES:
+                self.unload()
+
+    cdef void unload(self):
+        del self.query
+        self.query = NULL
+        self.tape = None
 
     cpdef int load(self, Tape tape, record=None) except -1:
         """Take up the tape's present message, for any number of calls to `value_at`."""
@@ -72,9 +86,7 @@ cdef class Query:
             raise TypeError("a query needs a tape")
         # Each tape numbers its names in its own way.
         if tape is not self.tape:
-            del self.query
-            self.query = NULL
-            self.tape = None
+            self.unload()
             self.query = new NativeQuery(
                 self.expression.typed, self.limits.filter_ms / 1000, self.memory
             )
