@@ -6,6 +6,9 @@ namespace {
 using Certainty = Firing::Certainty;
 
 constexpr uint32_t kMostWakes = 256;
+constexpr uint32_t kBlocksAhead = 3;  // Are being fetched while one is run.
+// So few slots are sooner checked one by one than their block's other tables are fetched.
+constexpr uint32_t kFewSlots = 24;
 // Of a woken program. The processor sees the pattern of a longer one by itself.
 constexpr uint32_t kPrefetchedBytes = 1024;
 // About what a line of a block costs to run, which its owner pays if it has just one.
@@ -88,7 +91,10 @@ void Unordered::fire(Slice<Firing> firings) {
     }
     for (const Firing& firing : firings)
         if (!firing.cluster->blocks.empty()) firing.cluster->blocks[0]->prefetch_head();
-    for (const Firing& firing : firings) fire_cluster(firing);
+    for (uint32_t at = 0; at < firings.size + kBlocksAhead; ++at) {
+        if (at < firings.size && !firings[at].cluster->blocks.empty()) firings[at].cluster->blocks[0]->prefetch_slots();
+        if (at >= kBlocksAhead) fire_cluster(firings[at - kBlocksAhead]);
+    }
     answer_wakes();
 }
 
@@ -102,7 +108,7 @@ inline void Unordered::fire_cluster(const Firing& firing) {
         else wake(single.filter, single.membership, firing);
     }
     if (!cluster.blocks.empty()) replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
-    if (cluster.blocks.empty() || !cluster.blocks[0]->triggers) cluster.fired += 1;
+    if (cluster.blocks.empty() || cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
     for (Block* block : cluster.blocks) run_block(*block, firing);
 }
 
@@ -115,11 +121,17 @@ inline void Unordered::run_block(Block& block, const Firing& firing) {
     BitRow left{lines[0], width}, unsure{lines[1], width};
     for (uint32_t line = 0; line < width; ++line)
         left[line] = occupied[line].without(matched[line]), unsure[line] = is_sure ? inexact[line] : Bits::all();
-    if (block.triggers && is_sure)
-        firing.cluster->fired += static_cast<float>(BlockRunner::keep_fired(*block.triggers, firing, left)) / firing.cluster->size;
+    if (!block.triggers.empty() && is_sure)
+        firing.cluster->fired += static_cast<float>(BlockRunner::keep_fired(block.triggers, firing, left)) / firing.cluster->size;
     if (!left.any() || meter_.is_out(block.owner)) return;
     if (block.owner) meter_.charge(*block.members[left.first()].filter, kBlockSeconds * width);
-    if (firing.certainty != Certainty::Abandoned) runner_.run(block, firing.node, left, unsure);
+    if (firing.certainty == Certainty::Abandoned) {
+        // Every slot is left to its check.
+    } else if (!block.preconditions.empty() && runner_.keep_possible(block, left) <= kFewSlots) {
+        for (uint32_t line = 0; line < width; ++line) unsure[line] = Bits::all();
+    } else {
+        runner_.run(block, firing.node, left, unsure);
+    }
 
     for (uint32_t line = 0; line < width; ++line) {
         for (uint32_t used = left[line].used_words(); used; used &= used - 1) {

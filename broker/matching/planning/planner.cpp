@@ -12,7 +12,8 @@ constexpr float kHintPenalty = 1.5;
 // Groups of ranges are small, so a member of one costs several times as much as one of a wide block.
 constexpr float kRangePenalty = 4;
 // A present trigger counts as this much rarer than it is, so that filters do not move to and fro.
-constexpr float kInertia = 0.6;
+// A range costs so little each time it fires that a move seldom pays.
+constexpr float kInertia = 0.6, kRangeInertia = 0.1;
 
 }  // namespace
 
@@ -101,7 +102,8 @@ float Planner::estimate_test(Op test, const PathContext& context) {
     float rate = selectivity_.of_test(key, test) * (test.is_range() ? kRangePenalty : 1);
     // The value is computed in every message, at about the cost of a check, for all that use it.
     if (value.is_computed) rate += 1.0f / value.references;
-    return estimate_of(test).is_tested ? kInertia * rate : rate;
+    if (!estimate_of(test).is_tested) return rate;
+    return rate * (test.is_range() && rate < 1 ? kRangeInertia : kInertia);
 }
 
 void Planner::choose(Op op, const PathContext& context) {

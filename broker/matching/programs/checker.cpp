@@ -23,7 +23,9 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
         return Truth::No;
     case Kind::And:
         for (Op part : op)
-            if (Truth truth = holds(part, node, is_lenient); truth != Truth::Yes) return truth;
+            if (Truth truth = part.kind() == Kind::Some ? some(part, node, is_lenient) : quickly_holds(part, node, is_lenient);
+                truth != Truth::Yes)
+                return truth;
         return Truth::Yes;
     case Kind::Or: {
         Truth result = Truth::No;
@@ -52,7 +54,21 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
     return Truth::No;
 }
 
-Truth Checker::some(Op op, uint32_t node, bool is_lenient) {
+inline Truth Checker::some(Op op, uint32_t node, bool is_lenient) {
+    Context::Reach reach = context_.reach(op.path(), node);
+    if (reach.count == Context::Reach::kMany) return some_of_many(op, node, is_lenient);
+    Op part = op.part();
+    Truth result = Truth::No;
+    if (context_.budget.spend(2 + reach.count)) return result;
+    for (uint32_t at = 0; at < reach.count; ++at) {
+        Truth truth = quickly_holds(part, reach.nodes[at], is_lenient);
+        if (truth == Truth::Yes || (truth == Truth::Error && !is_lenient)) return truth;
+        if (truth == Truth::Error) result = truth;
+    }
+    return result;
+}
+
+Truth Checker::some_of_many(Op op, uint32_t node, bool is_lenient) {
     const Path& path = *context_.parts.path_at(op.path());
     uint32_t witness = 0;
     if (op.contains(anchor_.op) && op != anchor_.op) return some_through_anchor(op, path, node);
@@ -75,9 +91,8 @@ Truth Checker::some(Op op, uint32_t node, bool is_lenient) {
 Truth Checker::search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness) {
     Truth result = Truth::No;
     Op part = op.part();
-    bool is_test = part.kind() == Kind::Test;
     context_.find(path, node, [&](uint32_t found) {
-        Truth truth = is_test ? test(part, found, is_lenient) : holds(part, found, is_lenient);
+        Truth truth = quickly_holds(part, found, is_lenient);
         if (truth == Truth::No) return false;
         result = truth, witness = found;
         return truth == Truth::Yes || !is_lenient;
@@ -107,6 +122,11 @@ inline Truth Checker::test(Op op, uint32_t node, bool is_lenient) {
     if (op.value() == Parts::kOwnText && op.relation() == Relation::Equal)
         return truth_of((context_.document.value(node) == op.text()) != op.negated());
     return test_keys(op, node, is_lenient);
+}
+
+// Saves a call for the commonest operation.
+inline Truth Checker::quickly_holds(Op op, uint32_t node, bool is_lenient) {
+    return op.kind() == Kind::Test ? test(op, node, is_lenient) : holds(op, node, is_lenient);
 }
 
 Truth Checker::test_keys(Op op, uint32_t node, bool is_lenient) {

@@ -39,10 +39,12 @@ private:
     };
 
     Truth holds(Op op, uint32_t node, bool is_lenient);
-    Truth some(Op op, uint32_t node, bool is_lenient);
+    [[gnu::always_inline]] inline Truth quickly_holds(Op op, uint32_t node, bool is_lenient);
+    [[gnu::always_inline]] inline Truth some(Op op, uint32_t node, bool is_lenient);
+    Truth some_of_many(Op op, uint32_t node, bool is_lenient);
     Truth some_through_anchor(Op op, const Path& path, uint32_t node);
     Truth search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness);
-    Truth test(Op op, uint32_t node, bool is_lenient);
+    [[gnu::always_inline]] inline Truth test(Op op, uint32_t node, bool is_lenient);
     Truth test_keys(Op op, uint32_t node, bool is_lenient);
     bool relates(Op test, const Key& key);
 

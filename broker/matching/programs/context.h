@@ -32,6 +32,20 @@ public:
     template <class Visitor>
     bool find(const Path& path, uint32_t start, Visitor visit);
 
+    // What a path reaches from one node. Many filters ask for the same, so it is remembered.
+    struct Reach {
+        static constexpr uint32_t kMany = 5;
+        uint64_t stamp;
+        uint32_t path, count;  // kMany if there are too many to list, or they could be nested.
+        uint32_t nodes[kMany - 1];
+    };
+    // Valid until the next call.
+    const Reach& reach(uint32_t path, uint32_t start) {
+        Reach& known = reaches_[(start * 29 + path) % kRemembered];
+        if (known.stamp != (document.serial << 32 | start) || known.path != path) find_reach(path, start, known);
+        return known;
+    }
+
     // Whether the path reaches `node`, which is below `start`.
     bool reaches(const Path& path, uint32_t start, uint32_t node) const {
         const tape::Node* nodes = document.nodes;
@@ -70,6 +84,7 @@ private:
 
     template <class Visitor>
     bool walk(const Path& path, uint32_t start, Visitor visit);
+    void find_reach(uint32_t path, uint32_t start, Reach& reach);
     double read_number(uint32_t node);
     Key own_key(const Recipe& recipe, uint32_t node);
     Keys computed_keys(Value& value, uint32_t node);
@@ -77,6 +92,7 @@ private:
 
     uint64_t walked_ = 0;  // The index of names is built once walking has cost as much as that does.
     Number numbers_[kRemembered] = {};
+    Reach reaches_[kRemembered] = {};
     Remembered remembered_[kRemembered] = {};
     uint64_t era_ = 0;  // Changes with each message, and whenever the views are dropped.
     Arena views_;

@@ -15,15 +15,18 @@ constexpr uint64_t kAtomBits = (uint64_t{1} << 56) - 1;
 
 }  // namespace
 
+void SlotRanges::set(uint32_t slot, Range range) {
+    if (slot >= lows.size()) lows.resize(slot / 64 * 64 + 64), highs.resize(lows.size());
+    lows[slot] = range.low, highs[slot] = range.high;
+}
+
 void RangeColumn::set(uint32_t slot, Range range, uint8_t source) {
-    if (slot >= lows.size()) {
-        uint32_t slots = slot / 64 * 64 + 64;
-        lows.resize(slots), highs.resize(slots), sources.resize(slots);
-    }
+    SlotRanges::set(slot, range);
+    sources.resize(lows.size());
     if (!size++) is_mixed = false, first_source = source;
     is_mixed |= source != first_source;
     BitRow{used, kWidestBlock}.add(slot);
-    lows[slot] = range.low, highs[slot] = range.high, sources[slot] = source;
+    sources[slot] = source;
 }
 
 Block::~Block() {
@@ -37,7 +40,7 @@ bool Block::has_room() const {
     return width() == 1 ? row_count_ < kMostRows : shares_rows;
 }
 
-uint32_t Block::insert(Member member, const Literals& literals, const Range* trigger) {
+uint32_t Block::insert(Member member, Literals& literals, const Range* trigger) {
     Filter& filter = *member.filter;
     owner = !size || owner == filter.owner ? filter.owner : 0;
     if (row_keys_.empty()) resize_keys(kFirstRowBits);
@@ -45,7 +48,6 @@ uint32_t Block::insert(Member member, const Literals& literals, const Range* tri
         uint32_t wider = width() + 1;
         sets_.widen(wider), rows_.widen(wider), failed.widen(wider);
     }
-    if (trigger && !triggers) triggers = std::make_unique<RangeColumn>();
     member.next_slot = kNoSlot;
     // A filter that can never hold this way still takes a slot, and is left to its check.
     for (uint32_t at = 0; at < std::max(1u, literals.alternatives.size); ++at) {
@@ -54,14 +56,28 @@ uint32_t Block::insert(Member member, const Literals& literals, const Range* tri
         occupied().add(slot), ++size;
         members[slot] = member, numbers[slot] = filter.number;
         member.next_slot = slot;
-        if (trigger) triggers->set(slot, *trigger, 0);
+        if (trigger) triggers.set(slot, *trigger);
         bool is_exact = literals.is_exact && literals.alternatives.size && !filter.is_strict;
         uint64_t wanted = literals.alternatives.size ? literals.alternatives.each[at] : 0;
+        if (trigger) set_precondition(slot, literals, wanted);
         for (; wanted; wanted &= wanted - 1)
             is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count);
         if (!is_exact) inexact().add(slot);
     }
     return member.next_slot;
+}
+
+// It is the first of these literals that asks for a number between two ends.
+void Block::set_precondition(uint32_t slot, Literals& literals, uint64_t wanted) {
+    for (; wanted; wanted &= wanted - 1) {
+        const Literal& literal = literals.literals[__builtin_ctzll(wanted)];
+        if (literal.field.use != FieldKey::Use::Ranges || literal.negated) continue;
+        float low = literal.tests.low(), high = literal.tests.high();
+        if (std::isinf(low) || std::isinf(high)) continue;
+        while (preconditions.size() <= slot) preconditions.push({0, 0, Precondition::kNone});
+        preconditions[slot] = {low, high, fields_.acquire(literals.from_document(literal))->number};
+        return;
+    }
 }
 
 // False if the block has no room for it.
@@ -161,7 +177,8 @@ void Block::erase_slot(uint32_t slot) {
         if (column_slots(column).has(slot)) column_slots(column).remove(slot), leave(columns[column]);
     for (RangeColumn* column : ranges)
         if (column->has(slot)) column->remove(slot), leave(range_sources[column->sources[slot]]);
-    if (triggers) triggers->remove(slot);
+    if (slot < preconditions.size() && preconditions[slot].field != Precondition::kNone)
+        fields_.release(&fields_.at(std::exchange(preconditions[slot].field, Precondition::kNone)));
     occupied().remove(slot), inexact().remove(slot), --size;
 }
 

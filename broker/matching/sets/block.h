@@ -11,7 +11,6 @@
 // A block starts one cache line of slots wide. It grows wider only while its members share rows.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "broker/matching/sets/literals.h"
@@ -20,11 +19,19 @@ namespace xpush::matching {
 
 constexpr uint32_t kWidestBlock = 8;  // In lines of 512 slots.
 
+// A range for each slot.
+struct SlotRanges {
+    Array<double> lows, highs;  // Their size is a multiple of 64.
+
+    bool empty() const { return lows.empty(); }
+    Range at(uint32_t slot) const { return {lows[slot], highs[slot]}; }
+    void set(uint32_t slot, Range range);
+};
+
 // The nth range of each slot that has so many.
-struct RangeColumn {
+struct RangeColumn : SlotRanges {
     Bits used[kWidestBlock] = {};
     uint32_t size = 0;
-    Array<double> lows, highs;  // Their size is a multiple of 64.
     Array<uint8_t> sources;
     bool is_mixed = false;  // Not every slot has `first_source`.
     uint8_t first_source = 0;
@@ -32,7 +39,15 @@ struct RangeColumn {
     void set(uint32_t slot, Range range, uint8_t source);
     bool has(uint32_t slot) { return BitRow{used, kWidestBlock}.has(slot); }
     void remove(uint32_t slot) { BitRow{used, kWidestBlock}.remove(slot), --size; }
-    Range at(uint32_t slot) const { return {lows[slot], highs[slot]}; }
+};
+
+// A range that a slot needs some number of a field to lie in, wherever in the message. Where
+// triggers are ranges and so fire often, this rules most of their slots out at the cost of one
+// read. Rounding to floats keeps the order of numbers, so it rules out none that could pass.
+struct Precondition {
+    static constexpr uint32_t kNone = ~0u;
+    float low, high;
+    uint32_t field;
 };
 
 class Block {
@@ -66,7 +81,7 @@ public:
 
     bool has_room() const;
     // Gives each alternative a slot, and returns the first. `trigger` is null unless it is a range.
-    uint32_t insert(Member member, const Literals& literals, const Range* trigger);
+    uint32_t insert(Member member, Literals& literals, const Range* trigger);
     void erase(uint32_t first_slot);
 
     uint32_t width() const { return sets_.width(); }
@@ -86,11 +101,19 @@ public:
         for (size_t offset = 0; offset < sizeof *this; offset += 64)
             prefetch(reinterpret_cast<const char*>(this) + offset);
     }
+    // The head must have been fetched.
+    void prefetch_slots() const {
+        prefetch(sets_[0].lines), prefetch(sets_[1].lines), prefetch(sets_[2].lines);
+        if (triggers.empty()) return prefetch(columns.data());
+        for (uint32_t slot = 0; slot < members.size(); slot += 8) prefetch(&triggers.lows[slot]), prefetch(&triggers.highs[slot]);
+        for (uint32_t slot = 0; slot < preconditions.size(); slot += 5) prefetch(&preconditions[slot]);
+    }
     void prefetch_key(uint32_t column, const Atom* atom) const { prefetch(&row_keys_[home_of(row_key(column, atom))]); }
 
     uint64_t matched_in = 0;
     Array<Source> columns;
-    std::unique_ptr<RangeColumn> triggers;
+    SlotRanges triggers;  // Empty unless they are ranges.
+    Array<Precondition> preconditions;  // By slot, up to the last that has one.
     std::vector<RangeColumn*> ranges;
     Array<Source> range_sources;
     Array<uint32_t> numbers;  // Of each slot's filter.
@@ -122,6 +145,7 @@ private:
     uint32_t home_of(uint64_t key) const {
         return (key ^ key >> 52) * 0x9E3779B97F4A7C15ULL >> row_shift_;
     }
+    void set_precondition(uint32_t slot, Literals& literals, uint64_t wanted);
     bool add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count);
     bool add_to_column(uint32_t slot, const Literal& literal, Field* field);
     bool add_range(uint32_t slot, const Literal& literal, Field* field, uint32_t nth);

@@ -18,11 +18,35 @@ bool tells_nothing(const Block::Source& source, const Field& field) {
 
 }  // namespace
 
-uint32_t BlockRunner::keep_fired(const RangeColumn& triggers, const Firing& firing, BitRow left) {
+uint32_t BlockRunner::keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left) {
     uint32_t count = 0;
     for (uint32_t at = 0; at < triggers.lows.size(); at += 64)
         count += count_bits(left.word(at / 64) &= overlaps(&triggers.lows[at], &triggers.highs[at], firing.least, firing.most));
     return count;
+}
+
+uint32_t BlockRunner::keep_possible(const Block& block, BitRow left) {
+    uint32_t count = 0, size = block.preconditions.size();
+    for (uint32_t first = 0; first < block.members.size(); first += 64) {
+        uint64_t failed = 0;
+        for (uint64_t word = left.word(first / 64); word; word &= word - 1) {
+            uint32_t bit = __builtin_ctzll(word), slot = first + bit;
+            if (slot >= size || block.preconditions[slot].field == Precondition::kNone) continue;
+            const Precondition& wanted = block.preconditions[slot];
+            const Fields::Bounds& bounds = fields_.bounds[wanted.field];
+            if (bounds.serial != document_.serial) read_bounds(wanted.field, *block.members[slot].filter);
+            failed |= uint64_t{!((wanted.low <= bounds.most) & (wanted.high >= bounds.least))} << bit;
+        }
+        count += count_bits(left.word(first / 64) &= ~failed);
+    }
+    return count;
+}
+
+void BlockRunner::read_bounds(uint32_t number, Filter& payer) {
+    Field& field = fields_.at(number);
+    if (double seconds = fields_.is_read(field, 0) ? 0 : fields_.read(field, 0)) meter_.charge(payer, seconds);
+    if (field.is_unknown) fields_.bounds[number] = {document_.serial, -INFINITY, INFINITY};
+    else fields_.bounds[number] = {document_.serial, static_cast<float>(field.least), static_cast<float>(field.most)};
 }
 
 void BlockRunner::run(Block& block, uint32_t node, BitRow left, BitRow unsure) {

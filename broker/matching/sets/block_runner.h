@@ -15,7 +15,9 @@ public:
     // that could not be told for certain.
     void run(Block& block, uint32_t node, BitRow left, BitRow unsure);
     // Narrows `left` to the slots whose trigger, a range, has fired. Returns how many those are.
-    static uint32_t keep_fired(const RangeColumn& triggers, const Firing& firing, BitRow left);
+    static uint32_t keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left);
+    // Narrows `left` to the slots whose preconditions hold. Returns how many those are.
+    uint32_t keep_possible(const Block& block, BitRow left);
 
 private:
     // A source of ranges at the present node.
@@ -25,6 +27,7 @@ private:
         bool is_plain;  // A range holds exactly if it overlaps [least, most].
     };
 
+    void read_bounds(uint32_t field, Filter& payer);
     void run_column(uint32_t column, BitRow left, BitRow unsure);
     void find_failed(uint32_t column, const Field& field, BitRow failed) const;
     void prefetch_rows();

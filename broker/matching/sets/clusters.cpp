@@ -222,7 +222,7 @@ void Clusters::measure_hull(Cluster& cluster) {
     Range hull{INFINITY, -INFINITY};
     for (Block* block : cluster.blocks) {
         block->occupied().for_each([&](uint32_t slot) {
-            Range range = block->triggers->at(slot);
+            Range range = block->triggers.at(slot);
             hull = {std::min(hull.low, range.low), std::max(hull.high, range.high)};
         });
     }

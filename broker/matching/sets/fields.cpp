@@ -24,6 +24,8 @@ Field* Fields::acquire(const FieldKey& key) {
     if (!field) {
         field = new Field{key};
         set_.insert(hash, field);
+        field->number = fields_.add(field);
+        bounds.resize(fields_.limit());
         for (Path* path : {key.path, key.via})
             if (path) ++path->references;
         if (key.value) context_.parts.retain(*key.value);
@@ -37,6 +39,7 @@ Field* Fields::acquire(const FieldKey& key) {
 void Fields::release(Field* field) {
     if (!field || --field->references) return;
     set_.erase(hash_text(bytes_of(field->key)), field);
+    fields_.remove(field->number);
     atoms_.release(field->index);
     context_.parts.let_go(field->key.value);
     context_.parts.release(field->key.path), context_.parts.release(field->key.via);

@@ -22,7 +22,7 @@ struct FieldKey {
 struct Field {
     FieldKey key;
     ValueIndex* index = nullptr;
-    uint32_t references = 0;
+    uint32_t references = 0, number = 0;
 
     // What it holds at the node `base`, in the message with this serial.
     uint32_t base = 0;
@@ -54,6 +54,16 @@ public:
     // Returns the seconds that the owner of the field's value must pay for.
     double read(Field& field, uint32_t base);
 
+    Field& at(uint32_t number) const { return *fields_[number]; }
+
+    // The least and the greatest number that a field has at the document node, side by side for all
+    // fields. They are good in the message with this serial.
+    struct Bounds {
+        uint64_t serial;
+        float least, most;
+    };
+    Array<Bounds> bounds;
+
 private:
     bool take_keys(Field& field, uint32_t node);
     void take_atoms(Field& field, const Key& key);
@@ -63,6 +73,7 @@ private:
     Meter& meter_;
     Atoms& atoms_;
     HashSet<Field> set_{16};
+    Numbered<Field> fields_;
     uint32_t readings_ = 0;
     bool has_plain_key_ = false;  // In this reading, some key has satisfied no atom.
 };

@@ -18,7 +18,7 @@ void Literals::clear() {
 }
 
 void Literals::gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests) {
-    alternatives = kAlways, is_exact = true, tests_left_ = most_tests;
+    alternatives = kAlways, is_exact = true, tests_left_ = most_tests, spine_ = spine;
     uint32_t start = 0, levels_left = 0, descents_left = 0;
     for (uint32_t at = 0; at + 1 < spine.size; ++at) {
         // What stands before a jump to the root is about some other node.
@@ -30,7 +30,7 @@ void Literals::gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests
     uint32_t depth = 0;
     bool knows_depth = true;
     for (uint32_t at = start; at < spine.size; ++at) {
-        Op op = spine[at];
+        Op op = spine[spine_at_ = at];
         uint32_t levels = knows_depth ? depth : levels_left;
         bool has_base = (knows_depth || !descents_left) && levels <= UINT16_MAX;
         Position position{{static_cast<uint16_t>(levels), knows_depth}, nullptr, nullptr};
@@ -49,6 +49,20 @@ void Literals::gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests
             knows_depth &= !path.descends, descents_left -= path.descends;
         }
     }
+}
+
+FieldKey Literals::from_document(const Literal& literal) {
+    Path* path = nullptr;
+    auto extend = [&](Path* further) {
+        if (path && !further->descends) joined_.push(further = parts_.joined(*path, *further));
+        path = further;
+    };
+    for (uint32_t at = 0; at < literal.spine_at && !(literal.base == kDocument); ++at) {
+        if (spine_[at].kind() == Kind::AtRoot) path = nullptr;
+        if (spine_[at].kind() == Kind::Some) extend(parts_.path_at(spine_[at].path()));
+    }
+    if (literal.field.path) extend(literal.field.path);
+    return {path, nullptr, literal.field.value, literal.field.use};
 }
 
 // The operation holds at the one node of the position.
@@ -152,6 +166,7 @@ Alternatives Literals::of_presence(Position position, bool negated) {
 Alternatives Literals::add(const Literal& literal) {
     if (literals.size() == kMost) return left_out();
     literals.push(literal);
+    literals.back().spine_at = spine_at_;
     return {1, {uint64_t{1} << (literals.size() - 1)}};
 }
 

@@ -24,6 +24,7 @@ struct Literal {
     Base base;
     bool of_all, negated;
     Op tests, tests_end;  // Atoms, or one range.
+    uint32_t spine_at = 0;  // The operation of the spine whose node is the base.
 };
 
 class Literals {
@@ -41,6 +42,8 @@ public:
     // `spine` leads from the program to the trigger's operation. The result has at most `most_tests`
     // tests, and is valid until `clear`.
     void gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests);
+    // The literal's field as it is seen from the document node, where it has those keys and more.
+    FieldKey from_document(const Literal& literal);
     void clear();
 
     Array<Literal> literals;
@@ -69,7 +72,8 @@ private:
 
     Parts& parts_;
     Array<Path*> joined_;
-    uint32_t tests_left_ = 0;
+    Slice<Op> spine_;
+    uint32_t tests_left_ = 0, spine_at_ = 0;
 };
 
 }  // namespace xpush::matching

@@ -50,7 +50,7 @@ void Machine::fire(Slice<Firing> firings) {
             Bits lines[kWidestBlock];
             BitRow slots{lines, block->width()};
             std::copy_n(block->occupied().lines, slots.width, lines);
-            if (block->triggers) BlockRunner::keep_fired(*block->triggers, firing, slots);
+            BlockRunner::keep_fired(block->triggers, firing, slots);
             slots.for_each([&](uint32_t slot) { note_leaf(*block->members[slot].filter, firing.node); });
         }
     }

@@ -17,7 +17,7 @@ void Prober::run(FiringListener& listener) {
     const tape::Node* nodes = context_.document.nodes;
     uint32_t count = context_.document.count, visits = 0, steps = 0;
     listener_ = &listener;
-    lookups_.clear(), firings_.clear();
+    lookups_.clear(), hits_.clear(), firings_.clear();
     if (stack_.size() <= count && stack_.size() <= UINT16_MAX)
         stack_.resize(count < UINT16_MAX ? count + 1 : UINT16_MAX + 1);
     TopDownState** stack = stack_.data();
@@ -50,13 +50,14 @@ void Prober::run(FiringListener& listener) {
 void Prober::answer(uint32_t visits) {
     for (uint32_t at = 0; at < visits; ++at) {
         for (const Task& task : visits_[at].state->tasks) run_task(task, visits_[at]);
-        if (firings_.size() > kMostFirings) hand_over();
+        if (firings_.size() + hits_.size() > kMostFirings) hand_over();
     }
     finish_lookups();
     hand_over();
 }
 
 void Prober::hand_over() {
+    fire_hits();
     if (!firings_.empty()) listener_->fire(firings_.slice());
     firings_.clear();
 }
@@ -98,17 +99,21 @@ void Prober::finish_lookups() {
         lookup.atom = atoms_.set.find(lookup.hash, [](const Atom&) { return true; });
         prefetch(lookup.atom), prefetch(lookup.atom + 1);
     }
+    fire_hits();
     for (Lookup& lookup : lookups_) {
         if (!lookup.atom) continue;
         Text constant = lookup.index->value->number == Parts::kOwnNumber
                             ? bytes_of(lookup.number)
                             : context_.document.value(lookup.visit.node);
-        lookup.atom = atoms_.equal_to(*lookup.index, constant, lookup.hash);
-        if (lookup.atom) prefetch(lookup.atom->listeners.begin());
+        if (Atom* atom = atoms_.equal_to(*lookup.index, constant, lookup.hash))
+            prefetch(atom->listeners.begin()), hits_.push({lookup.visit, atom});
     }
-    for (Lookup& lookup : lookups_)
-        if (lookup.atom) fire_atom(*lookup.atom, lookup.visit, Certainty::Sure);
     lookups_.clear();
+}
+
+void Prober::fire_hits() {
+    for (Hit hit : hits_) fire_atom(*hit.atom, hit.visit, Certainty::Sure);
+    hits_.clear();
 }
 
 void Prober::compute(const Task& task, Usage& usage, Visit visit) {
@@ -143,8 +148,7 @@ void Prober::use_keys(const Task& task, Slice<const Key> keys, Visit visit) {
 
 void Prober::search(ValueIndex& index, Key key, bool with_equality, Visit visit) {
     atoms_.find(index, key, with_equality);
-    for (void* atom : atoms_.holding) prefetch(atom);
-    for (void* atom : atoms_.holding) fire_atom(*static_cast<Atom*>(atom), visit, Certainty::Sure);
+    for (void* atom : atoms_.holding) prefetch(atom), hits_.push({visit, static_cast<Atom*>(atom)});
     for (void* atom : atoms_.undecided) fire_atom(*static_cast<Atom*>(atom), visit, Certainty::Unsure);
 }
 

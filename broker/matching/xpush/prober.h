@@ -45,6 +45,11 @@ private:
         double number;
         Atom* atom;
     };
+    // An atom that holds, whose clusters are still to be fired.
+    struct Hit {
+        Visit visit;
+        Atom* atom;
+    };
 
     void answer(uint32_t visits);
     void run_task(const TopDownState::Task& task, Visit visit);
@@ -53,6 +58,7 @@ private:
     void use_keys(const TopDownState::Task& task, Slice<const Key> keys, Visit visit);
     void search(ValueIndex& index, Key key, bool with_equality, Visit visit);
     void finish_lookups();
+    void fire_hits();
     void fire_atom(Atom& atom, Visit visit, Firing::Certainty certainty);
     void fire_all(const TopDownState::Task& task, Visit visit, Firing::Certainty certainty);
     void fire(Cluster* cluster, uint32_t node, Firing::Certainty, double least = 0, double most = 0);
@@ -67,6 +73,7 @@ private:
     Array<TopDownState*> stack_;  // The state of the open node at each depth.
     Visit visits_[kVisits];
     Array<Lookup> lookups_;
+    Array<Hit> hits_;
     Array<Firing> firings_;
 };
 

@@ -173,6 +173,8 @@ void write_view(uint8_t view, Text text, std::string& out) {
 }
 
 size_t find_part(Text text, Text part) {
+    // memmem() is linear, but first fills a table, which takes longer than searching a short text.
+    if (text.size() <= 128) return text.find(part);
     if (part.empty()) return 0;
     if (part.size() > text.size()) return Text::npos;
     const void* found = memmem(text.data(), text.size(), part.data(), part.size());
