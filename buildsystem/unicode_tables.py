@@ -88,7 +88,7 @@ def is_known(script: str) -> bool:
 
 def case_cycles() -> dict[int, int]:
     cased = "".join(c for c in CHARACTERS if c.lower() != c or c.upper() != c or c.islower())
-    following = {}
+    following: dict[int, int] = {}
     for character in cased:
         variants = re2.findall(f"(?i){character}".encode(), cased.encode())
         cycle = [ord(variant.decode()) for variant in variants]

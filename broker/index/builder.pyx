@@ -57,6 +57,7 @@ def build_columns(Reader reader, list records):
     cdef Builder builder = Builder(reader)
     cdef vector[Message] messages
     cdef size_t at
+    cdef Message each
     cdef bint is_scanned
     cdef string starts
     for record in records:
@@ -64,7 +65,8 @@ def build_columns(Reader reader, list records):
         messages.push_back(Message(<bytes?>value, len(value), record.content_type is not None))
     with nogil:
         for at in range(messages.size()):
-            is_scanned = not messages[at].is_typed and reader.scan(messages[at].data, messages[at].size)
+            each = messages[at]
+            is_scanned = not each.is_typed and reader.scan(each.data, each.size)
             if is_scanned or load(reader, records, at):
                 builder.add_message()
             builder.starts.push_back(builder.nodes)
