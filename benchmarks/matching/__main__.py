@@ -20,6 +20,7 @@ from benchmarks.matching.paper import paper
 from benchmarks.matching.pauses import pauses
 from benchmarks.matching.peers import PEERS
 from benchmarks.matching.plan import Plan
+from benchmarks.matching.rules import rule_set, rules
 from benchmarks.matching.slow import slow
 from benchmarks.matching.threads import threads
 from benchmarks.matching.trial import Disagreement
@@ -27,7 +28,10 @@ from benchmarks.matching.workloads import million, workloads
 
 PARTS = {
     part.__name__: part
-    for part in (comparison, workloads, million, paper, growth, pauses, memory, threads, slow)
+    for part in (
+        *(rules, rule_set, comparison, workloads, million),
+        *(paper, growth, pauses, memory, threads, slow),
+    )
 }
 # The comparison has a million filters too.
 USUAL = [name for name in PARTS if name != "million"]
@@ -60,6 +64,12 @@ def arguments(argv: list[str] | None) -> argparse.Namespace:
     option("--messages", type=positive, default=10_000, help="the most to take of a corpus: 10000")
     option("--scale", type=positive, default=1, help="of all counts: 0.1 for a quick look")
     option("--budget", type=positive, default=20, help="seconds for a peer at one size: 20")
+    option(
+        "--rules",
+        type=Path,
+        help='for rule_set: JSON, perhaps gzipped, with "namespaces" and "filters" ({id: XPath '
+        '3.1}). It runs on the file\'s "messages" ({name: XML}), or else on the corpus',
+    )
     option("--plot", type=Path, default=Path("build/comparison.png"), help="%(default)s")
     options = parser.parse_intermixed_args(argv)
     if unknown := [part for part in options.parts if part not in PARTS]:
@@ -74,7 +84,9 @@ def main(argv: list[str] | None = None) -> None:
             load(name, max(2, int(options.messages))) for name in options.corpus or ["orders"]
         ]
         kinds, peers = options.kind or [*KINDS], options.peer or [*PEERS]
-        plan = Plan(corpora, kinds, peers, options.scale, options.budget, options.plot)
+        plan = Plan(
+            corpora, kinds, peers, options.scale, options.budget, options.plot, options.rules
+        )
         print(
             f"Python {platform.python_version()}, lxml {etree.__version__}, {platform.machine()}\n"
         )

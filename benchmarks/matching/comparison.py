@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from benchmarks.corpora import Corpus
 from benchmarks.matching.filters import Filters, draw
-from benchmarks.matching.peers import FEWEST_MESSAGES, PEERS, Missing, Peer
+from benchmarks.matching.peers import EVENT_RULER, FEWEST_MESSAGES, PEERS, Missing, Peer
 from benchmarks.matching.plan import Plan
 from benchmarks.matching.plot import Series, plot
 from benchmarks.matching.trial import ANSWERED_MESSAGES, Trial, require_agreement, run_trial
@@ -26,7 +26,7 @@ def comparison(plan: Plan) -> None:
     filters = draw(plan.survey, kind, sizes[-1])
     trials = {size: run_trial(corpus, filters.first(size)) for size in sizes}
     peers: dict[str, list[Result]] = {}
-    for name in plan.peers:
+    for name in (name for name in plan.peers if name != EVENT_RULER):
         try:
             with PEERS[name]() as peer:
                 peers[name] = list(_climb(plan, name, peer, corpus, filters, trials))

@@ -30,12 +30,13 @@ Spelling = Callable[[list[str]], str]
 class Filters:
     xpaths: list[str]
     namespaces: dict[str, str]
+    language: str = "1.0"
 
     def __len__(self) -> int:
         return len(self.xpaths)
 
     def first(self, count: int) -> "Filters":
-        return Filters(self.xpaths[:count], self.namespaces)
+        return Filters(self.xpaths[:count], self.namespaces, self.language)
 
 
 class _Test(NamedTuple):

@@ -37,11 +37,7 @@ SETTINGS = (
     Setting("Top-down, order, train", order=True, training="filters"),
     Setting("Top-down, order, early, train", order=True, early=True, training="filters"),
     Setting("Top-down, order, early, samples", order=True, early=True, training="samples"),
-    Setting("Triggers", triggers=True),
-    Setting("**Triggers, early (the default)**", triggers=True, early=True),
-    Setting("Triggers, early, order", triggers=True, early=True, order=True),
-    Setting("Triggers, early, train", triggers=True, early=True, training="filters"),
-    Setting("Triggers, early, samples", triggers=True, early=True, training="samples"),
+    Setting("**Triggers and sets (the default)**", triggers=True, early=True),
 )
 
 

@@ -1,4 +1,4 @@
-"""What people use instead: lxml, Saxon and Apache Camel, each at its best.
+"""What people use instead: lxml, Saxon, Apache Camel and AWS Event Ruler, each at its best.
 
 Each compiles its filters beforehand, parses a message once, and is warmed up. Only the matching
 thread's processor time counts, which spares the JVM its compiler and its garbage collector.
@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from itertools import cycle
 from pathlib import Path
@@ -25,6 +25,8 @@ from benchmarks.measuring import parse
 from tests.kafka import jars
 
 CAMEL = Path(__file__).parent / "camel"
+RULER = Path(__file__).parent / "ruler"
+EVENT_RULER = "Event Ruler"
 XSLT = "http://www.w3.org/1999/XSL/Transform"
 FEWEST_MESSAGES = 3
 
@@ -86,18 +88,28 @@ def saxon() -> Iterator[Peer]:
     yield run
 
 
+def camel(engine: str) -> AbstractContextManager[Peer]:
+    """`engine` is "jdk" or "saxon"."""
+    return _in_java(CAMEL / "Routes.java", _plain, engine)
+
+
+def event_ruler() -> AbstractContextManager[Peer]:
+    """Its filters are patterns in JSON, and so are its messages."""
+    return _in_java(RULER / "Ruler.java", bytes)
+
+
 @contextmanager
-def camel(engine: str) -> Iterator[Peer]:
-    """One JVM serves every size, so that it stays warm. `engine` is "jdk" or "saxon"."""
+def _in_java(program: Path, prepare: Callable[[bytes], bytes], *arguments: str) -> Iterator[Peer]:
+    """One JVM serves every size, so that it stays warm."""
     if not shutil.which("java"):
         raise Missing("it needs Java 17 or later")
     # The JDK refuses an XPath expression of more than 100 operators unless told otherwise.
     limits = [f"-Djdk.xml.xpath{name}Limit=0" for name in ("ExprGrp", "ExprOp", "TotalOp")]
-    command = ["java", "-Xmx3g", "-XX:+UseSerialGC", *limits, "-cp", f"{_camel_jars()}/*"]
+    command = ["java", "-Xmx6g", "-XX:+UseSerialGC", *limits, "-cp", f"{_jars(program.parent)}/*"]
     with (
         tempfile.TemporaryFile() as errors,
         subprocess.Popen(
-            [*command, CAMEL / "Routes.java", engine],
+            [*command, program, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -109,7 +121,7 @@ def camel(engine: str) -> Iterator[Peer]:
             texts = ([str(duration)], bindings, filters.xpaths)
             lists = [
                 *([text.encode() for text in each] for each in texts),
-                [*map(_plain, messages)],
+                [*map(prepare, messages)],
             ]
             with tempfile.NamedTemporaryFile() as job:
                 job.write(b"\1".join(map(b"\0".join, lists)))
@@ -135,6 +147,7 @@ PEERS = {
     "Saxon": saxon,
     "Camel": partial(camel, "jdk"),
     "Camel on Saxon": partial(camel, "saxon"),
+    EVENT_RULER: event_ruler,
 }
 
 
@@ -166,13 +179,13 @@ def _stylesheet(filters: Filters) -> str:
     template = add(sheet, "template", match="/")
     for number, xpath in enumerate(filters.xpaths):
         # Only XPath 1.0 compares a number with any text, but Saxon runs it at half the speed.
-        version = "1.0" if re.search(" [<>]=? ", xpath) else "3.0"
+        version = "1.0" if filters.language == "1.0" and re.search(" [<>]=? ", xpath) else "3.0"
         add(template, "if", test=xpath, version=version).text = f"{number} "
     return etree.tostring(sheet, encoding="unicode")
 
 
-def _camel_jars() -> Path:
-    pom = CAMEL / "pom.xml"
+def _jars(folder: Path) -> Path:
+    pom = folder / "pom.xml"
     try:
         return jars.fetch(pom)
     except FileNotFoundError:

@@ -19,6 +19,7 @@ class Plan:
     scale: float
     budget: float
     plot: Path | None
+    rules: Path | None
 
     def scaled(self, count: int) -> int:
         return max(1, round(count * self.scale))

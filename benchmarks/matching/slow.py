@@ -1,4 +1,4 @@
-"""Where the matcher is slow, on generated orders. The first row is the usual case."""
+"""Harder cases for the matcher, on generated orders. The first row is the usual one."""
 
 import random
 from collections.abc import Callable
@@ -50,23 +50,28 @@ CASES = (
     Case("The same, on messages in UTF-16", 10_000, _customer, _in_utf16),
     Case("The same, on messages with a DOCTYPE", 10_000, _customer, _with_doctype),
     Case("The same, with `cache_bytes=0`", 10_000, _customer, cache_bytes=0),
-    Case("Popular triggers: six tests, each of a common value", 10_000, _common_values),
+    Case("Six tests, each of a common value", 10_000, _common_values),
     Case("Fan-out: `total > 7`", 10_000, lambda n: f"/order[total > {n * 4}]"),
     Case(
         "Fan-out: `not(customer/@id = 'C7')`",
         10_000,
         lambda n: f"/order[not(customer/@id = 'C{n}')]",
     ),
-    Case("No trigger: `sum(//quantity) = 7`", 1000, lambda n: f"sum(//quantity) = {n}"),
+    Case("Computed: `sum(//quantity) = 7`", 1000, lambda n: f"sum(//quantity) = {n}"),
     Case(
-        "No trigger: `//line[quantity * price = 7]`",
+        "Computed: `//line[quantity * price = 7]`",
         1000,
         lambda n: f"//line[quantity * price = {n}]",
     ),
     Case(
-        "No trigger: `substring(@id, 8) = '0007'`",
+        "Computed: `substring(@id, 8) = '0007'`",
         1000,
         lambda n: f"/order[substring(@id, 8) = '{n:04d}']",
+    ),
+    Case(
+        "Nothing to share: `//line[quantity * 7 > price]`",
+        1000,
+        lambda n: f"//line[quantity * {n + 1} > price]",
     ),
     Case("`//sku[matches(., '-0*7$')]`", 1000, lambda n: f"//sku[matches(., '-0*{n}$')]"),
     Case(

@@ -37,7 +37,7 @@ class Trial:
 
 def fill(matcher: Matcher, filters: Filters) -> Matcher:
     for number, xpath in enumerate(filters.xpaths):
-        matcher.add(str(number), xpath, filters.namespaces)
+        matcher.add(str(number), xpath, filters.namespaces, language=filters.language)
     return matcher
 
 

@@ -1,6 +1,7 @@
 """The benchmarks' harness, at a tiny scale. Nothing here looks at a time."""
 
 import gzip
+import json
 import re
 
 import pytest
@@ -27,12 +28,19 @@ def run(tmp_path, *arguments):
     main([*arguments, "--scale=0.0003", "--messages=40", f"--plot={tmp_path / 'plot.png'}"])
 
 
-@pytest.mark.parametrize("part", [part for part in PARTS if part != "million"])
+@pytest.mark.parametrize("part", [part for part in PARTS if part not in ("million", "rule_set")])
 def test_each_part_prints_a_whole_table(part, tmp_path, capsys):
     run(tmp_path, part, "--peer=lxml", "--kind=mixed")
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
     assert len(rows) > 2
     assert len({row.count("|") for row in rows}) == 1
+
+
+def test_a_set_of_rules_is_read_from_a_file(tmp_path, capsys):
+    rules = {"filters": {"r": "xs:decimal(/a) gt 1"}, "messages": {"m": "<a>2</a>"}}
+    (tmp_path / "rules.json").write_text(json.dumps(rules))
+    run(tmp_path, "rule_set", "--peer=lxml", f"--rules={tmp_path / 'rules.json'}")
+    assert "1 rules at once, on 1 messages" in capsys.readouterr().out
 
 
 def test_a_missing_peer_takes_a_line_and_a_scaled_figure_is_marked(tmp_path, capsys, monkeypatch):

@@ -96,6 +96,13 @@ def test_thousands_of_shared_rules_take_hardly_a_check(form):
     assert explain(form.format(1, 2)).shared
 
 
+def test_a_check_that_starts_at_one_line_does_not_credit_another():
+    matcher = Matcher()
+    matcher.add("f", "/bill/line[not(x)][.//group = 'c']")
+    second = "<line><x/><group>c</group><group>c</group></line>"
+    assert matcher.match(f"<bill><line><group/><group/></line>{second}</bill>".encode()) == []
+
+
 def test_a_slow_shared_value_costs_only_the_filters_that_need_it():
     slow = "count(//e[count(following::*[count(following::*[count(preceding::*) < 0]) > 0]) > 0])"
     matcher = Matcher(limits=Limits(filter_ms=5))

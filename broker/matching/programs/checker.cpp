@@ -104,6 +104,7 @@ Truth Checker::some_through_anchor(Op op, const Path& path, uint32_t node) {
     const tape::Node* nodes = context_.document.nodes;
     uint32_t least_depth = nodes[node].depth + path.length;
     Truth result = Truth::No;
+    if (anchor_.node <= node || anchor_.node >= nodes[node].end) return result;
     for (uint32_t at = anchor_.node; nodes[at].depth >= least_depth; at = nodes[at].parent) {
         if (context_.budget.spend(1)) break;
         if (!context_.reaches(path, node, at)) continue;
