@@ -71,7 +71,7 @@ def subscription_changes(
 
 def _compared(subscription: Mapping[str, Any]) -> dict[str, Any]:
     fields = content_of(subscription)
-    del fields["id"]
+    fields.pop("id", None)
     # An empty list takes no input, where none at all takes every input.
     if isinstance(sources := subscription.get("sources"), list):
         fields["sources"] = sorted(set(map(str, sources)))

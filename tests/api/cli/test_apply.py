@@ -138,6 +138,8 @@ def test_webhooks_are_applied_and_keep_their_secret(apply, start, monkeypatch):
         ("ordered: true", "ordered: maybe", 'line 17: "ordered" must be true or false'),
         ("    topic: no", "\ttopic: no", "indent with spaces"),
         ("p: urn", "p:\xa0urn", "line 3 has a no-break space"),
+        ("id: 007", "id: ''", "an id has 1 to"),
+        ("topic: no", "topic: !!binary AA==", "line 8, column 12"),
         ("namespaces:", "namespace:", 'line 2: there is no field "namespace"'),
         ("/order[total > 100]", "@id = 1", "line 7, column 12 is not YAML"),
         (RULES, "# Nothing yet.", "is empty"),
