@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from broker.limits import DEFAULT_LIMITS, Limits
+from broker.matching.matcher import Matcher
 from broker.xml.reader import Reader
 
 
@@ -38,4 +39,14 @@ class Options:
     def reader(self) -> Reader:
         return Reader(
             self.limits, self.fallback_encoding, self.skip_framing, html_entities=self.html_entities
+        )
+
+    def matcher(self) -> Matcher:
+        """One that reads messages as the broker does."""
+        return Matcher(
+            self.cache_bytes,
+            limits=self.limits,
+            fallback_encoding=self.fallback_encoding,
+            skip_framing=self.skip_framing,
+            html_entities=self.html_entities,
         )
