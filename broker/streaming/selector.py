@@ -30,6 +30,7 @@ from broker.xpath.kernel import Query
 
 # Nested elements repeat each other, so results can rightly be larger than their message.
 _RESULTS_PER_MESSAGE_BYTE = 4
+_MEBIBYTE = 1 << 20
 _PARENTS = ("document", "element")
 
 
@@ -63,12 +64,13 @@ class Selection:
         self._lock = threading.Lock()
 
     def texts(
-        self, tape: Tape, max_bytes: int, record: RecordInfo | None = None
+        self, tape: Tape, max_bytes: int, record: RecordInfo | None = None, message_bytes: int = 0
     ) -> list[str] | MessageError:
         try:
             with self._lock:
-                self._query = self._query or Query(self._expr, self._limits)
-                results = results_of(self._query, tape, self._writer(tape), record)
+                results = results_of(
+                    self._query_for(message_bytes), tape, self._writer(tape), record
+                )
         except DynamicError as error:
             return SelectionError(str(error))
         except OverBudget as error:
@@ -80,6 +82,14 @@ class Selection:
                 return MessageError(f"the results are past the limit of {max_bytes:,} bytes")
             texts.append(text)
         return texts
+
+    def _query_for(self, message_bytes: int) -> Query:
+        """As for a filter, `filter_ms` is the time for each mebibyte of a larger message."""
+        if message_bytes > _MEBIBYTE:
+            allowed = self._limits.filter_ms * message_bytes / _MEBIBYTE
+            return Query(self._expr, replace(self._limits, filter_ms=allowed))
+        self._query = self._query or Query(self._expr, self._limits)
+        return self._query
 
     def _writer(self, tape: Tape) -> NodeWriter:
         as_xml = enveloping(tape) if self._envelope else partial(text_of, tape)
@@ -120,6 +130,7 @@ class Selector:
         self._reader = Reader(limits, fallback_encoding, skip_framing, html_entities=html_entities)
         self._max_bytes = _RESULTS_PER_MESSAGE_BYTE * limits.message_bytes
         self._record = RecordInfo()
+        self._message_bytes = 0
 
     def apply(
         self,
@@ -148,10 +159,11 @@ class Selector:
         """Read a message for any number of calls to `evaluate`. Raises MessageError."""
         self._reader.read(message, content_type_of(headers))
         self._record = RecordInfo(headers, key, topic, timestamp)
+        self._message_bytes = len(message)
 
     def evaluate(
         self, selection: Selection, max_bytes: int | None = None
     ) -> list[str] | MessageError:
         """One selection's results on the message that was loaded last, or why it has none."""
         most = self._max_bytes if max_bytes is None else max_bytes
-        return selection.texts(self._reader.tape, most, self._record)
+        return selection.texts(self._reader.tape, most, self._record, self._message_bytes)

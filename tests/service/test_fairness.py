@@ -67,10 +67,8 @@ async def test_dry_runs_and_previews_have_a_budget_of_their_own(embedded):
 
 
 async def test_the_time_that_a_select_may_take_grows_with_the_message(embedded):
-    service = await embedded.start()
+    service = await embedded.start(limits=Limits(filter_ms=50))
     message = b"<m>%s</m>" % (b"<e><n>1</n><v>2.50</v></e>" * 550_000)
-    await service.subscriptions.create(
-        embedded.subscription("s", "/m[e/v > 2]", select="sum(/m/e[n = 1]/v)")
-    )
+    await service.subscriptions.create(embedded.subscription("s", select="sum(/m/e[n = 1]/v)"))
     await route(service, [message])
     assert await values(service, embedded.out) == [b"1375000"]

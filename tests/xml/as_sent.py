@@ -170,6 +170,8 @@ REFUSED = [
             "&e;",
         ),
         (f"{V1_1}\n{V1_1}<a/>".encode(), "declaration at line 2, column 1"),
+        (subset("", "") + subset("", "<a/>"), "line 1"),
+        (b"<!DOCTYPE a []><!DOCTYPE a [", "line 1"),
         (b"<a xmlns='a b'/>text", "root element"),
         (b"<a xmlns='a b'/><!---->\n&", "root element"),
         (subset("\n%p;"), "%p; at line 2, column 1 is not defined"),

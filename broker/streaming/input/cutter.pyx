@@ -245,6 +245,8 @@ cdef class Cutter:
             return self.broken()
         after = self.tag(at + 2, True)
         if after and (after - 1)[0] == c'[':
+            if self.doctype:
+                return self.broken()
             self.in_subset, self.doctype = True, at
         return after
 
