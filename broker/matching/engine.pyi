@@ -26,6 +26,9 @@ class Engine:
         language: str | None,
         owner: int = 0,
     ) -> int: ...
+    def add_all(
+        self, xpaths: list[str], settings: list[tuple[Mapping[str, str] | None, str | None, int]]
+    ) -> list[int]: ...
     def remove(self, number: int) -> None: ...
     def plan(
         self,

@@ -39,6 +39,13 @@ cdef cppclass MessageSlot:
     size_t size
     RecordInfo record
 
+cdef cppclass FilterSlot:
+    Text text
+    native.Scope* scope
+    Language language
+    uint32_t owner
+    int64_t number
+
 
 @cython.no_gc
 cdef class Engine:
@@ -74,6 +81,41 @@ cdef class Engine:
             return self.compile(xpath, namespaces, ordered, language, owner, self.limits)
         finally:
             self.release()
+
+    def add_all(self, list xpaths not None, list settings not None):
+        """Add unordered filters without the GIL. A setting is their namespaces, language and owner.
+
+        Returns their numbers, with -1 for each that is refused: `add` says why.
+        """
+        cdef vector[FilterSlot] slots = vector[FilterSlot](len(xpaths))
+        cdef size_t at
+        cdef Prefixes prefixes
+        cdef list kept = []  # The slots point into these.
+        for at in range(slots.size()):
+            slots[at].scope = NULL
+            slots[at].number = -1
+            try:
+                namespaces, language, slots[at].owner = settings[at]
+                slots[at].text, slots[at].language = utf8(xpaths[at]), language_of(language)
+                prefixes = prefixes_of(namespaces)
+            except (FilterError, TypeError, UnicodeEncodeError):
+                continue
+            kept.append(prefixes)
+            slots[at].scope = &prefixes.scope
+        at = 0
+        while at < slots.size():
+            self.acquire()
+            try:
+                with nogil:
+                    while at < slots.size():
+                        if slots[at].scope:
+                            self.add_slot(slots[at])
+                        at += 1
+            except Exception:  # The caller must learn the numbers of the others, whatever this is.
+                at += 1
+            finally:
+                self.release()
+        return [slots[at].number for at in range(slots.size())]
 
     def remove(self, uint32_t number):
         self.acquire()
@@ -159,6 +201,16 @@ cdef class Engine:
         if needs_gate or not ordered:
             condition = native.condition_of(compiled.expr, True, self.arena)
         return self.native.add(condition, rows, owner, compiled.expr.flags & native.kUsesRecord)
+
+    cdef int add_slot(self, FilterSlot& slot) except -1 nogil:
+        cdef CompileOptions options = self.options
+        cdef native.Slice[RowSource] no_rows
+        options.language = slot.language
+        cdef const Expr* expr = native.compile(slot.text, slot.scope[0], options, self.arena).expr
+        cdef const native.Condition* condition = native.condition_of(expr, True, self.arena)
+        slot.number = self.native.add(condition, no_rows, slot.owner, expr.flags & native.kUsesRecord)
+        self.arena.clear()
+        return 0
 
     cdef dict match_slots(self, vector[MessageSlot]& slots, list messages, list records):
         """Ends the batch. Returns why messages could not be read, by their indexes."""

@@ -13,6 +13,9 @@ from broker.routing.logs import log_refusal
 from broker.routing.options import Options
 from broker.routing.records import Record
 
+# Fewer are compiled sooner than the GIL could be won back from a busy thread.
+_WORTH_ONE_CALL = 500
+
 
 class Filters:
     """Sets an entry's `number` and `active`, so an entry belongs to one of these: see `Entry.copy`.
@@ -33,10 +36,7 @@ class Filters:
         if entry.number >= 0:
             return True
         shared = entry.profile.template
-        owner = self._owner_numbers.get(shared.owner)
-        if owner is None:
-            owner = self._add_owner(shared.owner or "")
-        self._owned[shared.owner] += 1
+        owner = self._claim_owner(shared.owner, 1)
         try:
             entry.number = number = self.engine.add(
                 entry.xpath, shared.namespaces, shared.ordered, shared.language, owner
@@ -49,6 +49,14 @@ class Filters:
             self.entries.append(None)
         self.entries[number] = entry
         return True
+
+    def add_all(self, entries: Sequence[Entry]) -> None:
+        """Like `add` for each. Many are compiled in one call, while other threads run."""
+        new = [each for each in entries if each.number < 0]
+        if len(new) >= _WORTH_ONE_CALL:
+            self._add_unordered([each for each in new if not each.profile.template.ordered])
+        for entry in [each for each in new if each.number < 0]:
+            self.add(entry)
 
     def remove(self, entry: Entry) -> None:
         if entry.number >= 0:
@@ -66,6 +74,25 @@ class Filters:
             if (number := self._owner_numbers.get(owner))
         }
         return self.engine.match_records(records, allowances, budgets.default, use_timestamps)
+
+    def _add_unordered(self, entries: list[Entry]) -> None:
+        profiles, settings = [each.profile for each in entries], {}
+        for profile, count in Counter(profiles).items():
+            shared, owner = profile.template, self._claim_owner(profile.owner, count)
+            settings[profile] = shared.namespaces, shared.language, owner
+        xpaths = [each.xpath for each in entries]
+        numbers = self.engine.add_all(xpaths, [settings[each] for each in profiles])
+        self.entries += [None] * (max(numbers, default=-1) + 1 - len(self.entries))
+        for entry, number in zip(entries, numbers, strict=True):
+            if number < 0:
+                self._release_owner(entry.owner)
+            else:
+                entry.number, self.entries[number] = number, entry
+
+    def _claim_owner(self, owner: str | None, filters: int) -> int:
+        self._owned[owner] += filters
+        number = self._owner_numbers.get(owner)
+        return self._add_owner(owner or "") if number is None else number
 
     def _add_owner(self, owner: str) -> int:
         if self._free_owner_numbers:

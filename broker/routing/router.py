@@ -73,18 +73,21 @@ class Router:
         """Route with the entries that map to True, and no longer with the others."""
         if self.prepared:
             self.prepared.difference_update(changes)
-        add = self.filters.add
+        added = []
         for entry, present in changes.items():
             if not present:
                 self._remove(entry)
             elif entry.profile.selection is None or self._can_select(entry):
-                entry.active = add(entry)
+                added.append(entry)
+        self.filters.add_all(added)
+        for entry in added:
+            entry.active = entry.number >= 0
 
     def prepare(self, expected: Iterable[Entry]) -> None:
         """Compile filters ahead of their `update`, which then takes no time."""
-        for entry in filter(self.can_prepare, expected):
-            self.prepared.add(entry)
-            self.filters.add(entry)
+        new = list(dict.fromkeys(filter(self.can_prepare, expected)))
+        self.prepared.update(new)
+        self.filters.add_all(new)
 
     def can_prepare(self, entry: Entry) -> bool:
         return entry.number < 0 and entry not in self.prepared

@@ -33,6 +33,7 @@ _LATENCY_SAMPLES = 16
 _CHANGES_AT_ONCE = 20_000
 # About 10 ms, which is how long a batch may have to wait for them.
 _PREPARED_AT_ONCE = 2000
+_FOLLOW_SECONDS = 0.02
 
 _log = logging.getLogger(__name__)
 
@@ -116,6 +117,23 @@ class LiveRouting:
             latencies = [max(0.0, now - each.timestamp / 1000) for each in sample]
             self._observer(Observation(batch.partition.topic, **counts, latencies=latencies))
 
+    async def read_subscriptions(self) -> None:
+        """At the start. Those read so far are compiled meanwhile, on another core."""
+
+        async def compile_as_they_come() -> None:
+            while True:
+                await asyncio.sleep(_FOLLOW_SECONDS)
+                async with self._turn:
+                    await self._apply_changes()
+
+        compiling = asyncio.create_task(compile_as_they_come())
+        try:
+            await self._store.catch_up()
+        finally:
+            # What it leaves undone, or fails at, the first refresh does.
+            compiling.cancel()
+            await asyncio.gather(compiling, return_exceptions=True)
+
     async def refresh(self) -> None:
         """Take in changes while no message flows, so that the next one does not wait for them."""
         await self._store.catch_up()
@@ -159,24 +177,31 @@ class LiveRouting:
         return results, self._revision
 
     async def _with_router(self, work: Callable[[], T]) -> T:
-        run = asyncio.get_running_loop().run_in_executor
         async with self._turn:
-            changes, revision = self._catalog.take_changes()
-            self._unapplied = self._unapplied | changes if self._unapplied else changes
-            self._revision = max(self._revision, revision)
-            if self._unapplied:
-                self._counters.seal()
-            # Kept until all are applied, since this call may be cancelled. Applying twice is safe.
-            remaining = iter(self._unapplied.items())
-            while some := dict(islice(remaining, _CHANGES_AT_ONCE)):
-                if self.stopping and not self.loaded:
-                    raise Unavailable("the broker is stopping")
-                await run(self._thread, self._router.update, some)
-            self._unapplied = {}
+            await self._apply_changes()
             self.loaded = True
-            result = await run(self._thread, work)
+            result = await asyncio.get_running_loop().run_in_executor(self._thread, work)
             self._note_suspended()
             return result
+
+    async def _apply_changes(self) -> None:
+        """Call with the turn held."""
+        changes, revision = self._catalog.take_changes()
+        self._unapplied = self._unapplied | changes if self._unapplied else changes
+        self._revision = max(self._revision, revision)
+        if self._unapplied:
+            self._counters.seal()
+            # Kept until all are applied, since this may be cancelled. Applying twice is safe.
+            run = asyncio.get_running_loop().run_in_executor
+            await run(self._thread, self._update_router, self._unapplied)
+            self._unapplied = {}
+
+    def _update_router(self, changes: dict[Entry, bool]) -> None:
+        remaining = iter(changes.items())
+        while some := dict(islice(remaining, _CHANGES_AT_ONCE)):
+            if self.stopping and not self.loaded:
+                raise Unavailable("the broker is stopping")
+            self._router.update(some)
 
     def _note_suspended(self) -> None:
         while self._router.suspended:

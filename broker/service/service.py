@@ -104,7 +104,7 @@ class Service:
             await self._log.open()
             if self.topics.unmatched:
                 await self._log.create_topics([self.topics.unmatched])
-            await self._store.catch_up()
+            await self._live.read_subscriptions()
         except BaseException:
             await self.stop()
             raise

@@ -177,6 +177,23 @@ def test_a_stored_filter_past_this_replicas_limits_does_not_stop_the_rest():
     assert written(made.route(batch(b"<m/>"), Scope())) == {"short": [b"<m/>"]}
 
 
+def test_many_filters_at_once_are_routed_as_if_added_one_by_one():
+    odd = [
+        Subscription("broken", "/m[", "broken", owner="bob"),
+        Subscription("unbound", "/p:m", "unbound", {"p": ""}),
+        Subscription("surrogate", "/m['\ud800']", "surrogate"),
+        Subscription("ordered", "/m[a][b]", "ordered", ordered=True),
+        Subscription("reversed", "/m[b][a]", "reversed", ordered=True),
+        Subscription("named", "/m/p:c", "named", {"p": "urn:c"}, owner="ann"),
+        Subscription("newer", "/m[@n eq '7']", "newer", language="3.1"),
+    ]
+    usual = [Subscription(f"s{n}", f"/m[@n = {n}]", f"out{n}") for n in range(1000)]
+    made = router(*usual[:5], *odd, *usual[5:])
+    routed = made.route(batch(b'<m n="7"><a/><b/><c xmlns="urn:c"/></m>'), Scope())
+    assert written(routed).keys() == {"ordered", "named", "newer", "out7"}
+    assert len(made.filters.engine) == 1004
+
+
 def test_refused_deliveries_become_dead_letters_in_the_inputs_order():
     routed = router(Subscription("a", "/m", "out")).route(
         batch(b"<m>1</m>", b"<", b"<m>3</m>"), Scope()
