@@ -53,7 +53,7 @@ async def test_a_subscriptions_topic_that_would_expire_is_refused(kafka, clients
 
 
 async def test_a_topic_that_cannot_be_created_gives_kafkas_reason(kafka, topics):
-    assert "replication factor" in await refusal(kafka, topics, replication_factor=99)
+    assert "replication factor" in (await refusal(kafka, topics, replication_factor=99)).lower()
 
 
 def test_partitions_are_assigned_evenly_among_those_who_read_them():
