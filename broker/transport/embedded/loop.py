@@ -19,9 +19,11 @@ from broker.transport.topics import Topics
 _BATCH_RECORDS = 4000
 # Of all inputs together.
 _FETCH_BYTES = 4 * PAGE_BYTES
-# A round costs about as much as storing three messages, so under steady publishing rounds begin
-# at least this far apart. A message that arrives after a pause is routed at once.
-_ROUND_SECONDS = 0.01
+# A round's commit keeps publishers waiting, the longer the more topics it writes. So under steady
+# publishing, rounds begin ten commits' time apart, within these bounds. A message that arrives
+# after a pause is routed at once.
+_LEAST_ROUND_SECONDS, _MOST_ROUND_SECONDS = 0.01, 0.05
+_COMMITS_A_ROUND = 10
 _RETRY_SECONDS = 1.0
 
 _log = logging.getLogger(__name__)
@@ -45,6 +47,7 @@ class RoutingLoop:
         self._on_stored = on_stored
         self._draining = False
         self._turn = 0
+        self._commit_seconds = 0.0
 
     async def run(self, processor: Processor) -> None:
         while not self._draining:
@@ -61,7 +64,8 @@ class RoutingLoop:
             self.trouble = None
             if not self._draining:
                 await self.input_grew.wait()
-            if (early := started + _ROUND_SECONDS - time.monotonic()) > 0:
+            spacing = max(_LEAST_ROUND_SECONDS, _COMMITS_A_ROUND * self._commit_seconds)
+            if (early := started + min(spacing, _MOST_ROUND_SECONDS) - time.monotonic()) > 0:
                 await asyncio.sleep(early)
 
     def drain(self) -> None:
@@ -112,8 +116,9 @@ class RoutingLoop:
         moved: Mapping[str, Position],
     ) -> None:
         positions = {(LIVE, name): position for name, position in moved.items()}
-        database = self._threads.database
+        database, began = self._threads.database, time.monotonic()
         written = await self._threads.writing(partial(deliver, database, results, positions))
+        self._commit_seconds = time.monotonic() - began
         self.trouble = None
         for batch, routed in zip(batches, results, strict=True):
             processor.committed(batch, routed)
