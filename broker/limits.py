@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 # The most that each limit can be raised to: the tape's offsets have 32 bits, libxml2 stops at a
-# depth of 2,048, a program's sizes have 19 bits, and filters are compiled by recursion.
+# depth of 2,048, a program's sizes have 22 bits, and filters are compiled by recursion.
 _CEILINGS = {
     "message_bytes": 1 << 30,
     "depth": 2000,

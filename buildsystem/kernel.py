@@ -15,11 +15,8 @@ from buildsystem.steps import FIRST, Step, run_command, run_steps
 from buildsystem.translator import Translator
 
 # With `binding`, each module compiles a function type of its own, in a sixth of its time.
-COMMON = {"language_level": 3, "auto_pickle": False, "binding": False}
-DIRECTIVES: dict[str, dict[str, object]] = {
-    ".py": COMMON | {"annotation_typing": False},
-    ".pyx": COMMON | {"boundscheck": False, "wraparound": False, "cdivision": True},
-}
+DIRECTIVES = {"language_level": 3, "auto_pickle": False, "binding": False}
+DIRECTIVES |= {"boundscheck": False, "wraparound": False, "cdivision": True}
 SUFFIX: str = sysconfig.get_config_var("EXT_SUFFIX")
 WORKSPACE = Path("build/kernel")
 # A compiler does not list what it took from a precompiled header among the files that it read.
@@ -72,7 +69,7 @@ class Plan:
                 "source": str(module.source),
                 "name": module.name,
                 "output": str(output),
-                "directives": DIRECTIVES[module.source.suffix],
+                "directives": DIRECTIVES,
             }
         )
         action = partial(self.translator.translate, request)

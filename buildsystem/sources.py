@@ -1,6 +1,6 @@
 """Finds the extension modules, and reads the `build:` comments at the top of their sources.
 
-Each .pyx file is a module, and so is each .py file that has a .pxd file. The comments are:
+Each .pyx file is a module. The comments are:
 
     # build: sources broker/xpath/**/*.cpp    C++ files to link into the module; may be repeated
     # build: cold                             this module's speed does not matter
@@ -27,9 +27,7 @@ class Module:
 
 
 def find_modules() -> list[Module]:
-    compiled_python = (path.with_suffix(".py") for path in PACKAGE.rglob("*.pxd"))
-    sources = [*PACKAGE.rglob("*.pyx"), *filter(Path.exists, compiled_python)]
-    return [Module(source, linked_files(source)) for source in sorted(sources)]
+    return [Module(source, linked_files(source)) for source in sorted(PACKAGE.rglob("*.pyx"))]
 
 
 def linked_files(source: Path) -> tuple[Path, ...]:

@@ -21,7 +21,7 @@ from broker.matching.native cimport Answers, End, RowSource
 from broker.xml.reader cimport Reader
 
 from broker.errors import MessageError
-from broker.matching.results import Batch, MatchResult, PartialMatch
+from broker.matching.results import Batch
 from broker.matching.xtrie.decomposition import decompose
 from broker.xml.content_types import content_type_of
 
@@ -127,7 +127,7 @@ cdef class Engine:
             self.release()
 
     def plan(self, xpath, namespaces, bint ordered, language, limits):
-        """How a filter would run. For an ordered one, how its gate would, or None if it has none."""
+        """How a filter would run. For an ordered one it is its gate's plan, if it has a gate."""
         self.acquire()
         try:
             number = self.compile(xpath, namespaces, ordered, language, 0, limits)
@@ -184,7 +184,9 @@ cdef class Engine:
         self.arena.clear()
         PyThread_release_lock(self.lock)
 
-    cdef int64_t compile(self, xpath, namespaces, bint ordered, language, uint32_t owner, limits) except -1:
+    cdef int64_t compile(
+        self, xpath, namespaces, bint ordered, language, uint32_t owner, limits
+    ) except -1:
         cdef Prefixes prefixes = prefixes_of(namespaces)
         cdef CompileOptions options = (
             self.options if limits is self.limits else options_of(limits, None, False)
@@ -208,7 +210,9 @@ cdef class Engine:
         options.language = slot.language
         cdef const Expr* expr = native.compile(slot.text, slot.scope[0], options, self.arena).expr
         cdef const native.Condition* condition = native.condition_of(expr, True, self.arena)
-        slot.number = self.native.add(condition, no_rows, slot.owner, expr.flags & native.kUsesRecord)
+        slot.number = self.native.add(
+            condition, no_rows, slot.owner, expr.flags & native.kUsesRecord
+        )
         self.arena.clear()
         return 0
 
@@ -224,7 +228,9 @@ cdef class Engine:
                     if self.reader.scan(slots[at].data, slots[at].size) or self.load(
                         messages, records, at, unreadable
                     ):
-                        self.native.match(view_of(self.reader.tape), slots[at].size, slots[at].record)
+                        self.native.match(
+                            view_of(self.reader.tape), slots[at].size, slots[at].record
+                        )
                     else:
                         self.native.skip()
         finally:
@@ -233,7 +239,8 @@ cdef class Engine:
 
     cdef int load(self, list messages, list records, size_t at, dict unreadable) except -1 with gil:
         try:
-            self.reader.load(messages[at], content_type_of(records[at].headers) if records else None)
+            headers = records[at].headers if records else None
+            self.reader.load(messages[at], content_type_of(headers))
             return True
         except MessageError as error:
             unreadable[at] = error.with_traceback(None)
@@ -292,7 +299,8 @@ cdef list numbers_of(const uint32_t* numbers, size_t start, size_t end):
 
 cdef list errors_of(Answers* answers, size_t start, size_t end):
     return [
-        (answers.errors[at].subscriber, decoded(answers.errors[at].text)) for at in range(start, end)
+        (answers.errors[at].subscriber, decoded(answers.errors[at].text))
+        for at in range(start, end)
     ]
 
 
@@ -305,11 +313,15 @@ cdef object batch_of(Answers* answers, dict unreadable):
         end = answers.ends[at]
         ends.push_back(end.matched)
         if end.timed_out > start.timed_out:
-            batch.timed_out[at] = numbers_of(answers.timed_out.data(), start.timed_out, end.timed_out)
+            batch.timed_out[at] = numbers_of(
+                answers.timed_out.data(), start.timed_out, end.timed_out
+            )
         if end.errors > start.errors:
             batch.errors[at] = errors_of(answers, start.errors, end.errors)
         if end.cut_short > start.cut_short:
-            batch.cut_short[at] = numbers_of(answers.cut_short.data(), start.cut_short, end.cut_short)
+            batch.cut_short[at] = numbers_of(
+                answers.cut_short.data(), start.cut_short, end.cut_short
+            )
         start = end
     batch.numbers = PyBytes_FromStringAndSize(<char*>answers.matched.data(), 4 * start.matched)
     batch.ends = PyBytes_FromStringAndSize(<char*>ends.data(), 4 * ends.size())

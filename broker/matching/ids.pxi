@@ -1,5 +1,8 @@
 # The engine as the library's Matcher uses it.
 
+from broker.matching.results import MatchResult, PartialMatch
+
+
 @cython.final
 @cython.no_gc
 cdef class EngineWithIds(Engine):
