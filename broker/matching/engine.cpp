@@ -13,17 +13,22 @@ constexpr size_t kKeptAnswers = 1 << 20;  // A longer list is freed when the nex
 
 Engine::Engine(Options options)
     : meter(context, result),
-      machine(options.triggers ? nullptr : new Machine(context, meter, result, options.cache_bytes, options.early)),
+      machine(options.triggers
+                  ? nullptr
+                  : new Machine(context, meter, result, options.cache_bytes, options.early)),
       unordered(context, meter, result, filters, options.cache_bytes, machine.get()),
       ordered(context, result, meter, options.cache_bytes, options.eager),
       filter_seconds_(options.filter_seconds) {}
 
-uint32_t Engine::add(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner, bool reads_record) {
-    FilterHead& filter = rows.empty() ? unordered.add(*condition, owner) : add_ordered(condition, rows, owner);
+uint32_t Engine::add(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner,
+                     bool reads_record) {
+    FilterHead& filter =
+        rows.empty() ? unordered.add(*condition, owner) : add_ordered(condition, rows, owner);
     return subscribers.add(filter.number, reads_record);
 }
 
-FilterHead& Engine::add_ordered(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner) {
+FilterHead& Engine::add_ordered(const Condition* condition, Slice<xtrie::RowSource> rows,
+                                uint32_t owner) {
     Filter* gate = condition ? &unordered.add(*condition, owner) : nullptr;
     FilterHead* filter;
     try {
@@ -32,7 +37,8 @@ FilterHead& Engine::add_ordered(const Condition* condition, Slice<xtrie::RowSour
         if (gate) unordered.release(*gate);
         throw;
     }
-    if (filter->references == 1) filter->number = filters.add(filter), ordered.activate(*filter, gate);
+    if (filter->references == 1)
+        filter->number = filters.add(filter), ordered.activate(*filter, gate);
     else if (gate) unordered.release(*gate);
     return *filter;
 }
@@ -49,7 +55,9 @@ void Engine::remove(uint32_t subscriber) {
 Description Engine::describe(uint32_t subscriber) {
     FilterHead* filter = filters[subscribers.filter_of(subscriber)];
     if (filter->is_ordered) filter = ordered.gate_of(*filter);
-    return filter ? matching::describe(static_cast<Filter&>(*filter), unordered.clusters, context.parts) : Description{};
+    return filter ? matching::describe(static_cast<Filter&>(*filter), unordered.clusters,
+                                       context.parts)
+                  : Description{};
 }
 
 void Engine::declare_order(Text parent, Text child, uint32_t rank) {
@@ -109,7 +117,8 @@ void Engine::end_batch() {
         subscribers.list({&filter->number, 1}, listed_);
         if (FilterHead* waiter = listed_.empty() ? ordered.some_waiter(*filter) : nullptr)
             subscribers.list({&waiter->number, 1}, listed_);
-        for (uint32_t subscriber : listed_) answers.costs.push({subscriber, filter->cost / listed_.size()});
+        for (uint32_t subscriber : listed_)
+            answers.costs.push({subscriber, filter->cost / listed_.size()});
     }
     meter.end_batch();
 }
@@ -139,13 +148,15 @@ Stats Engine::stats() const {
     if (machine) {
         const BottomUp& bottom_up = machine->bottom_up;
         add_top_down(machine->prober);
-        stats.automaton_states += machine->automaton.size() + machine->automaton.clusters.trie.size() - 1;
+        stats.automaton_states +=
+            machine->automaton.size() + machine->automaton.clusters.trie.size() - 1;
         stats.states += stats.bottom_up_states = bottom_up.size();
         stats.state_members = bottom_up.members, stats.cache_bytes += bottom_up.bytes();
         stats.lookups += bottom_up.lookups, stats.misses += bottom_up.misses;
     }
     stats.lookups -= rehearsed_.lookups, stats.misses -= rehearsed_.misses;
-    stats.checks = unordered.checks - rehearsed_.checks, stats.replans = unordered.replanner.replans;
+    stats.checks = unordered.checks - rehearsed_.checks,
+    stats.replans = unordered.replanner.replans;
     stats.ordered = ordered.stats();
     return stats;
 }

@@ -1,4 +1,5 @@
-// The whole matcher: both kinds of filter, their subscribers, and the answers for a batch of messages.
+// The whole matcher: both kinds of filter, their subscribers, and the answers for a batch of
+// messages.
 #pragma once
 
 #include "broker/matching/planning/description.h"
@@ -38,7 +39,8 @@ struct Answers {
 };
 
 struct Stats {
-    size_t filters, messages, timeouts, distinct_filters, automaton_states, states, bottom_up_states;
+    size_t filters, messages, timeouts, distinct_filters, automaton_states, states,
+        bottom_up_states;
     size_t state_members, lookups, misses, cache_bytes, flushes, checks, replans;
     OrderedEngine::Stats ordered;
 };
@@ -47,9 +49,10 @@ class Engine {
 public:
     explicit Engine(Options options);
 
-    // Returns the subscriber. An ordered filter has rows, and its `condition` is its gate's, or null
-    // if it needs none. Throws StaticError.
-    uint32_t add(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner, bool reads_record);
+    // Returns the subscriber. An ordered filter has rows, and its `condition` is its gate's, or
+    // null if it needs none. Throws StaticError.
+    uint32_t add(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner,
+                 bool reads_record);
     void remove(uint32_t subscriber);
     // Unless some filter does, `match` can be given an empty record.
     bool reads_records() const { return subscribers.record_readers(); }

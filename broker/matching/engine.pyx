@@ -4,6 +4,7 @@ An Engine knows filters by number, as the router wants them. An EngineWithIds gi
 """
 
 # build: sources broker/native/*.cpp broker/xpath/**/*.cpp broker/matching/**/*.cpp
+# build: cold
 
 include "broker/xpath/bridge.pxi"
 

@@ -18,7 +18,9 @@ public:
 
     // The subscriber, or -1. `id` is a str.
     int64_t find(PyObject* id) const {
-        char* found = subscribers_.find(hash_of(id), [&](const char& record) { return !PyUnicode_Compare(ids_[number_of(&record)], id); });
+        char* found = subscribers_.find(hash_of(id), [&](const char& record) {
+            return !PyUnicode_Compare(ids_[number_of(&record)], id);
+        });
         return found ? number_of(found) : -1;
     }
     void insert(PyObject* id, uint32_t subscriber) {
@@ -46,7 +48,9 @@ private:
     // The hash of str itself, which a subclass cannot change.
     static uint64_t hash_of(PyObject* id) { return combine(PyUnicode_Type.tp_hash(id), 0); }
     // The set holds numbers in the guise of pointers, which are never null.
-    static char* record_of(uint32_t subscriber) { return reinterpret_cast<char*>(uintptr_t{subscriber} + 1); }
+    static char* record_of(uint32_t subscriber) {
+        return reinterpret_cast<char*>(uintptr_t{subscriber} + 1);
+    }
     static int64_t number_of(const char* record) { return reinterpret_cast<uintptr_t>(record) - 1; }
 
     Array<PyObject*> ids_;

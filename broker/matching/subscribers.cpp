@@ -31,13 +31,14 @@ void Subscribers::set_first(uint32_t filter, uint32_t subscriber) {
 void Subscribers::list(Slice<uint32_t> filters, Array<uint32_t>& out) const {
     uint32_t start = out.size(), flags = 0, known = first_.size();
     uint32_t* found = out.extend(filters.size);
-    for (uint32_t filter : filters) flags |= *found++ = filter < known ? first_[filter] : kNone;
+    for (uint32_t filter : filters) flags |= * found++ = filter < known ? first_[filter] : kNone;
     if (!(flags & kNotOne)) return;
     out.truncate(start);
     for (uint32_t filter : filters) {
         if (filter >= known) continue;
         if (!(first_[filter] & kNotOne)) out.push(first_[filter]);
-        else for (uint32_t at = first_of(filter); at != kNone; at = links_[at].next) out.push(at);
+        else
+            for (uint32_t at = first_of(filter); at != kNone; at = links_[at].next) out.push(at);
     }
 }
 

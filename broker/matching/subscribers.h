@@ -1,4 +1,5 @@
-// Who has each filter. A subscriber is a small number, which is used again once it has been removed.
+// Who has each filter. A subscriber is a small number, which is used again once it has been
+// removed.
 #pragma once
 
 #include "broker/native/array.h"

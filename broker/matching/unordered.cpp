@@ -16,16 +16,26 @@ constexpr double kBlockSeconds = 50e-9;
 // Anchored checks give way to one check of the whole message once they have cost this much a node.
 constexpr double kAnchoredSecondsANode = 5e-9, kLeastAnchoredSeconds = 500e-9;
 
-uint64_t hash_filter(Op program, uint32_t owner) { return combine(hash_text(program.bytes()), owner); }
+uint64_t hash_filter(Op program, uint32_t owner) {
+    return combine(hash_text(program.bytes()), owner);
+}
 
 }  // namespace
 
 Unordered::Unordered(Context& context, Meter& meter, Result& result, Numbered<FilterHead>& numbers,
                      size_t cache_bytes, Machine* machine)
-    : clusters(context, meter), prober(context, meter, clusters.atoms, clusters.trie, cache_bytes),
-      planner(context.parts), replanner(clusters, planner), context_(context), meter_(meter),
-      result_(result), numbers_(numbers), machine_(machine), writer_(context.parts),
-      checker_(context), runner_(context, meter, clusters.fields) {}
+    : clusters(context, meter),
+      prober(context, meter, clusters.atoms, clusters.trie, cache_bytes),
+      planner(context.parts),
+      replanner(clusters, planner),
+      context_(context),
+      meter_(meter),
+      result_(result),
+      numbers_(numbers),
+      machine_(machine),
+      writer_(context.parts),
+      checker_(context),
+      runner_(context, meter, clusters.fields) {}
 
 Unordered::~Unordered() { filters_.for_each(delete_with_tail<Filter>); }
 
@@ -92,7 +102,8 @@ void Unordered::fire(Slice<Firing> firings) {
     for (const Firing& firing : firings)
         if (!firing.cluster->blocks.empty()) firing.cluster->blocks[0]->prefetch_head();
     for (uint32_t at = 0; at < firings.size + kBlocksAhead; ++at) {
-        if (at < firings.size && !firings[at].cluster->blocks.empty()) firings[at].cluster->blocks[0]->prefetch_slots();
+        if (at < firings.size && !firings[at].cluster->blocks.empty())
+            firings[at].cluster->blocks[0]->prefetch_slots();
         if (at >= kBlocksAhead) fire_cluster(firings[at - kBlocksAhead]);
     }
     answer_wakes();
@@ -103,11 +114,13 @@ Filter& Unordered::sponsor(const Probe& probe) { return Clusters::some_member(*p
 inline void Unordered::fire_cluster(const Firing& firing) {
     Cluster& cluster = *firing.cluster;
     for (Single single : cluster.singles) {
-        bool is_decided = single.matches != Single::kNeedsCheck && firing.certainty == Certainty::Sure;
+        bool is_decided =
+            single.matches != Single::kNeedsCheck && firing.certainty == Certainty::Sure;
         if (is_decided) result_.match(single.matches);
         else wake(single.filter, single.membership, firing);
     }
-    if (!cluster.blocks.empty()) replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
+    if (!cluster.blocks.empty())
+        replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
     if (cluster.blocks.empty() || cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
     for (Block* block : cluster.blocks) run_block(*block, firing);
 }
@@ -115,14 +128,18 @@ inline void Unordered::fire_cluster(const Firing& firing) {
 inline void Unordered::run_block(Block& block, const Firing& firing) {
     uint32_t width = block.width();
     BitRow occupied = block.occupied(), inexact = block.inexact(), matched = block.matched();
-    if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial) matched.clear();
+    if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial)
+        matched.clear();
     bool is_sure = firing.certainty == Certainty::Sure;
     Bits lines[2][kWidestBlock];
     BitRow left{lines[0], width}, unsure{lines[1], width};
     for (uint32_t line = 0; line < width; ++line)
-        left[line] = occupied[line].without(matched[line]), unsure[line] = is_sure ? inexact[line] : Bits::all();
+        left[line] = occupied[line].without(matched[line]),
+        unsure[line] = is_sure ? inexact[line] : Bits::all();
     if (!block.triggers.empty() && is_sure)
-        firing.cluster->fired += static_cast<float>(BlockRunner::keep_fired(block.triggers, firing, left)) / firing.cluster->size;
+        firing.cluster->fired +=
+            static_cast<float>(BlockRunner::keep_fired(block.triggers, firing, left)) /
+            firing.cluster->size;
     if (!left.any() || meter_.is_out(block.owner)) return;
     if (block.owner) meter_.charge(*block.members[left.first()].filter, kBlockSeconds * width);
     if (firing.certainty == Certainty::Abandoned) {
@@ -149,7 +166,8 @@ inline void Unordered::run_block(Block& block, const Firing& firing) {
 }
 
 inline void Unordered::wake(Filter* filter, uint32_t membership, const Firing& firing) {
-    for (uint32_t offset = 0; offset < 192; offset += 64) prefetch(reinterpret_cast<char*>(filter) + offset);
+    for (uint32_t offset = 0; offset < 192; offset += 64)
+        prefetch(reinterpret_cast<char*>(filter) + offset);
     wakes_.push({filter, membership, firing.certainty == Certainty::Abandoned ? 0 : firing.node});
     if (wakes_.size() == kMostWakes) answer_wakes();
 }
@@ -157,17 +175,20 @@ inline void Unordered::wake(Filter* filter, uint32_t membership, const Firing& f
 void Unordered::answer_wakes() {
     for (Wake wake : wakes_) {
         Text program = wake.filter->program().bytes().substr(0, kPrefetchedBytes);
-        for (size_t offset = 128; offset < program.size(); offset += 64) prefetch(program.data() + offset);
+        for (size_t offset = 128; offset < program.size(); offset += 64)
+            prefetch(program.data() + offset);
     }
     uint32_t message = context_.document.serial;
-    double anchored_seconds = kLeastAnchoredSeconds + kAnchoredSecondsANode * context_.document.count;
+    double anchored_seconds =
+        kLeastAnchoredSeconds + kAnchoredSecondsANode * context_.document.count;
     for (Wake wake : wakes_) {
         Filter& filter = *wake.filter;
         if (result_.is_decided(filter.number)) continue;
         Membership& membership = filter.memberships[wake.membership];
         bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
                            (filter.checked_in != message || filter.checked_for < anchored_seconds);
-        if (!check(filter, is_anchored ? Anchor{filter.op_of(membership.trigger), wake.node} : Anchor{}))
+        if (!check(filter,
+                   is_anchored ? Anchor{filter.op_of(membership.trigger), wake.node} : Anchor{}))
             replanner.note_work(*membership.cluster, 1, message);
     }
     wakes_.clear();

@@ -2,8 +2,8 @@
 // sets. Only what is left is checked filter by filter.
 //
 // Equal filters of one owner are one record. Each is decided at most once in a message: by a match,
-// or by a check of the whole message that fails. An anchored check that fails decides nothing, since
-// the filter may yet hold by way of another node.
+// or by a check of the whole message that fails. An anchored check that fails decides nothing,
+// since the filter may yet hold by way of another node.
 #pragma once
 
 #include "broker/matching/planning/replanner.h"

@@ -69,7 +69,8 @@ public:
 
     void push(T item) {
         if (this->size == capacity_) {
-            T* old = std::exchange(this->items, arena_.array<T>(capacity_ = 2 * capacity_ + 4).items);
+            T* old =
+                std::exchange(this->items, arena_.array<T>(capacity_ = 2 * capacity_ + 4).items);
             if (old) std::memcpy(static_cast<void*>(this->items), old, this->size * sizeof(T));
         }
         this->items[this->size++] = item;

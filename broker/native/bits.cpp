@@ -9,8 +9,8 @@ namespace xpush {
 namespace {
 
 #ifdef __x86_64__
-__attribute__((target("avx2"))) uint64_t overlaps_with_avx2(
-    const double* lows, const double* highs, double least, double most) {
+__attribute__((target("avx2"))) uint64_t overlaps_with_avx2(const double* lows, const double* highs,
+                                                            double least, double most) {
     uint64_t bits = 0;
 #pragma GCC unroll 16
     for (int at = 0; at < 64; at += 4) {
@@ -40,7 +40,8 @@ void BitTable::resize(uint32_t size) {
 
 void BitTable::widen(uint32_t width) {
     std::vector<Bits> lines(size_ * width);
-    for (uint32_t at = 0; at < lines_.size(); ++at) lines[at / width_ * width + at % width_] = lines_[at];
+    for (uint32_t at = 0; at < lines_.size(); ++at)
+        lines[at / width_ * width + at % width_] = lines_[at];
     lines_.swap(lines), width_ = width;
 }
 

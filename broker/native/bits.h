@@ -67,7 +67,8 @@ struct alignas(64) Bits {
     }
     uint32_t count() const {
         uint32_t total = 0;
-        for (uint32_t used = used_words(); used; used &= used - 1) total += count_bits(words[__builtin_ctz(used)]);
+        for (uint32_t used = used_words(); used; used &= used - 1)
+            total += count_bits(words[__builtin_ctz(used)]);
         return total;
     }
 };
@@ -78,7 +79,9 @@ struct BitRow {
     uint32_t width;
 
     Bits& operator[](uint32_t line) const { return lines[line]; }
-    uint64_t& word(uint32_t index) const { return lines[index / Bits::kWords].words[index % Bits::kWords]; }
+    uint64_t& word(uint32_t index) const {
+        return lines[index / Bits::kWords].words[index % Bits::kWords];
+    }
     bool has(uint32_t at) const { return word(at / 64) >> at % 64 & 1; }
     void add(uint32_t at) const { word(at / 64) |= uint64_t{1} << at % 64; }
     void remove(uint32_t at) const { word(at / 64) &= ~(uint64_t{1} << at % 64); }
@@ -106,7 +109,8 @@ struct BitRow {
     }
     template <class Visitor>
     void for_each(Visitor visit) const {
-        for (uint32_t line = 0; line < width; ++line) lines[line].for_each([&](uint32_t at) { visit(line * Bits::kSize + at); });
+        for (uint32_t line = 0; line < width; ++line)
+            lines[line].for_each([&](uint32_t at) { visit(line * Bits::kSize + at); });
     }
 };
 
@@ -115,7 +119,9 @@ class BitTable {
 public:
     uint32_t size() const { return size_; }
     uint32_t width() const { return width_; }
-    BitRow operator[](uint32_t row) const { return {const_cast<Bits*>(lines_.data()) + size_t{row} * width_, width_}; }
+    BitRow operator[](uint32_t row) const {
+        return {const_cast<Bits*>(lines_.data()) + size_t{row} * width_, width_};
+    }
     void resize(uint32_t size);
     void widen(uint32_t width);
 
@@ -125,7 +131,8 @@ private:
 };
 
 // Bit i says whether lows[i] <= most and highs[i] >= least, for 64 intervals.
-using OverlapTest = uint64_t (*)(const double* lows, const double* highs, double least, double most);
+using OverlapTest = uint64_t (*)(const double* lows, const double* highs, double least,
+                                 double most);
 // With AVX2 where the processor has it, or else with `overlaps_portably`.
 extern const OverlapTest overlaps;
 uint64_t overlaps_portably(const double* lows, const double* highs, double least, double most);

@@ -59,8 +59,7 @@ void PointerSet::erase(uint64_t hash, const void* record) {
     }
     shard.slots[hole] = {};
     --shard.size, --size_, ++shard.erased, ++erased_;
-    if (shard.mask > 64 && shard.size * 16 < shard.mask)
-        resize(shard, (shard.mask + 1) / 2);
+    if (shard.mask > 64 && shard.size * 16 < shard.mask) resize(shard, (shard.mask + 1) / 2);
     else if (shard.erased > shard.mask / 2 || erased_ % kTidyAfter == 0)
         resize(shard, shard.mask + 1);
 }

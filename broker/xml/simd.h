@@ -86,7 +86,8 @@ inline size_t wide_character(const uint8_t* p) {
     if (p[0] < 0xE0) return 2;
     if ((p[2] & 0xC0) != 0x80) return 0;
     uint32_t code = (p[0] & 0x0F) << 12 | (p[1] & 0x3F) << 6 | (p[2] & 0x3F);
-    if (p[0] < 0xF0) return code >= 0x800 && (code < 0xD800 || (code > 0xDFFF && code < 0xFFFE)) ? 3 : 0;
+    if (p[0] < 0xF0)
+        return code >= 0x800 && (code < 0xD800 || (code > 0xDFFF && code < 0xFFFE)) ? 3 : 0;
     return (p[3] & 0xC0) == 0x80 && code >= 0x10000 >> 6 && code <= 0x10FFFF >> 6 ? 4 : 0;
 }
 
@@ -145,8 +146,8 @@ inline Verdict classify(const char* text, size_t size, Marks marks) {
     for (size_t at = 0; at <= size; at += BLOCK) {
         Block block = {};
         mark(bytes + at, block);
-        uint64_t words[] = {
-            little_endian(block.text), little_endian(block.value), little_endian(block.name)};
+        uint64_t words[] = {little_endian(block.text), little_endian(block.value),
+                            little_endian(block.name)};
         std::memcpy(marks.text + at / 8, words, 8);
         std::memcpy(marks.value + at / 8, words + 1, 8);
         std::memcpy(marks.name + at / 8, words + 2, 8);
@@ -175,8 +176,8 @@ struct Avx2 {
     }
 };
 
-__attribute__((target("avx2"), flatten))
-inline Verdict classify_avx2(const char* text, size_t size, Marks marks) {
+__attribute__((target("avx2"), flatten)) inline Verdict classify_avx2(const char* text, size_t size,
+                                                                      Marks marks) {
     return classify<mark_vectors<Avx2>>(text, size, marks);
 }
 #endif

@@ -14,8 +14,9 @@ inline void raise_in_python() {
     } catch (const StaticError& error) {
         PyObject* module = PyImport_ImportModule("broker.xpath.syntax.errors");
         if (!module) return;
-        PyObject* exception = PyObject_CallMethod(module, "filter_error", "y#Li", error.reason.data(), Py_ssize_t(error.reason.size()),
-                                                  static_cast<long long>(error.position), error.has_stray ? int(error.stray) : -1);
+        PyObject* exception = PyObject_CallMethod(
+            module, "filter_error", "y#Li", error.reason.data(), Py_ssize_t(error.reason.size()),
+            static_cast<long long>(error.position), error.has_stray ? int(error.stray) : -1);
         if (exception) PyErr_SetObject(PyExceptionInstance_Class(exception), exception);
         Py_XDECREF(exception);
         Py_DECREF(module);

@@ -35,7 +35,8 @@ Description describe(Filter& filter, Clusters& clusters, Parts& parts) {
     add_references(program, parts, Value::kShared);
     for (const Membership& membership : filter.memberships) {
         Trigger trigger = membership.trigger;
-        result.triggers.push_back({membership.cluster->probe->node, trigger.is_test ? filter.op_of(trigger) : Op()});
+        result.triggers.push_back(
+            {membership.cluster->probe->node, trigger.is_test ? filter.op_of(trigger) : Op()});
         if (result.triggers.size() > kLookedAt) continue;
         Spine spine = clusters.spine_of(filter, trigger);
         result.is_whole &= Clusters::is_whole(filter, trigger, spine);

@@ -9,7 +9,8 @@ namespace {
 constexpr float kNoTrigger = INFINITY;
 // A hint fires as often as the test that it stands for, but leaves that test still to be made.
 constexpr float kHintPenalty = 1.5;
-// Groups of ranges are small, so a member of one costs several times as much as one of a wide block.
+// Groups of ranges are small, so a member of one costs several times as much as one of a wide
+// block.
 constexpr float kRangePenalty = 4;
 // A present trigger counts as this much rarer than it is, so that filters do not move to and fro.
 // A range costs so little each time it fires that a move seldom pays.
@@ -49,7 +50,9 @@ Planner::PathContext Planner::inside(Op op, PathContext context) const {
     if (op.kind() == Kind::AtRoot) return {0, 0, 0, 2};
     if (op.kind() != Kind::Some) return context;
     const Path& path = *parts_.path_at(op.path());
-    uint64_t before = path.length > 1 ? path.steps()[path.length - 2].bits() : path.descends ? 0 : context.last;
+    uint64_t before = path.length > 1 ? path.steps()[path.length - 2].bits()
+                      : path.descends ? 0
+                                      : context.last;
     return {path.last().bits(), before, context.depth + path.length, context.leaps + path.descends};
 }
 
@@ -62,8 +65,7 @@ float Planner::estimate(Op op, const PathContext& context) {
     float rate = kNoTrigger;
     switch (op.kind()) {
     case Kind::True:
-    case Kind::Not:
-        break;
+    case Kind::Not: break;
     case Kind::And:
         for (Op part : op) rate = std::min(rate, estimate(part, context));
         break;
@@ -72,17 +74,10 @@ float Planner::estimate(Op op, const PathContext& context) {
         rate = 0;
         for (Op part : op) rate += estimate(part, context);
         break;
-    case Kind::Hint:
-        rate = kHintPenalty * estimate(op.part(), context);
-        break;
-    case Kind::AtRoot:
-        rate = estimate(op.part(), inside(op, context));
-        break;
-    case Kind::Some:
-        rate = estimate_step(op, inside(op, context));
-        break;
-    case Kind::Test:
-        rate = estimate_test(op, context);
+    case Kind::Hint: rate = kHintPenalty * estimate(op.part(), context); break;
+    case Kind::AtRoot: rate = estimate(op.part(), inside(op, context)); break;
+    case Kind::Some: rate = estimate_step(op, inside(op, context)); break;
+    case Kind::Test: rate = estimate_test(op, context);
     }
     return estimate_of(op).rate = rate;
 }
@@ -110,7 +105,8 @@ void Planner::choose(Op op, const PathContext& context) {
     float rate = estimate_of(op).rate;
     stack_.push(op);
     if (rate == kNoTrigger || op.kind() == Kind::Test) {
-        triggers.push({static_cast<uint32_t>(op.words - program_.words), rate != kNoTrigger, context.leaps < 2});
+        triggers.push({static_cast<uint32_t>(op.words - program_.words), rate != kNoTrigger,
+                       context.leaps < 2});
         std::copy(stack_.begin(), stack_.end(), spines_.extend(stack_.size()));
         spine_ends_.push(spines_.size());
     } else if (op.kind() == Kind::And) {

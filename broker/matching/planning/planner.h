@@ -38,9 +38,9 @@ private:
         uint32_t leaps = 0;
     };
     struct Estimate {
-        float rate;             // Of the best triggers within the operation.
-        bool is_tested : 1;     // It is one of the filter's present triggers, as a test.
-        bool is_awaited : 1;    // The presence of its node is one.
+        float rate;           // Of the best triggers within the operation.
+        bool is_tested : 1;   // It is one of the filter's present triggers, as a test.
+        bool is_awaited : 1;  // The presence of its node is one.
     };
 
     PathContext inside(Op op, PathContext context) const;

@@ -1,9 +1,9 @@
-// Learns from traffic. A cluster that has caused enough work is reviewed after the message: its rate
-// is noted, and some of its members are planned again.
+// Learns from traffic. A cluster that has caused enough work is reviewed after the message: its
+// rate is noted, and some of its members are planned again.
 //
 // The first review tries only a few members. While they find better triggers, each review tries
-// twice as many, and once they do not, reviews grow rare. So the time spent here stays a fraction of
-// the work that it tries to save.
+// twice as many, and once they do not, reviews grow rare. So the time spent here stays a fraction
+// of the work that it tries to save.
 #pragma once
 
 #include "broker/matching/planning/planner.h"

@@ -23,7 +23,8 @@ T* zeroed(size_t count) {
 }
 
 float by_form(Op test) {
-    if (test.is_range()) return std::isinf(test.low()) || std::isinf(test.high()) ? kOpenRange : kWindow;
+    if (test.is_range())
+        return std::isinf(test.low()) || std::isinf(test.high()) ? kOpenRange : kWindow;
     Relation relation = test.relation();
     if (relation == Relation::Within || relation == Relation::Equal) return kEquality;
     if (relation == Relation::Matches) return kPattern;

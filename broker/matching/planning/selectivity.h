@@ -1,9 +1,9 @@
 // A guess at how often a test fires in a message. It decides speed, and never an answer.
 //
-// Until traffic says otherwise, a test is as common as its form suggests, or as the number of filters
-// that share it does: many subscribers ask for euros, and only one for her own account. Those counts
-// are kept in a count-min sketch, and the rates seen in traffic in a table that forgets on collision,
-// so neither grows.
+// Until traffic says otherwise, a test is as common as its form suggests, or as the number of
+// filters that share it does: many subscribers ask for euros, and only one for her own account.
+// Those counts are kept in a count-min sketch, and the rates seen in traffic in a table that
+// forgets on collision, so neither grows.
 #pragma once
 
 #include "broker/matching/programs/program.h"

@@ -23,8 +23,9 @@ Atoms::~Atoms() {
 
 ValueIndex* Atoms::index(Value& value, uint32_t local) {
     uint64_t salt = combine(value.number, local) | 1;
-    ValueIndex* index = indexes_.find(
-        salt >> 1, [&](ValueIndex& other) { return other.value == &value && other.local == local; });
+    ValueIndex* index = indexes_.find(salt >> 1, [&](ValueIndex& other) {
+        return other.value == &value && other.local == local;
+    });
     if (!index) {
         index = new ValueIndex{&value, local};
         index->salt = salt;

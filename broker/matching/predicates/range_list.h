@@ -42,7 +42,9 @@ public:
         starts_.erase(group);
         for (Array<double>* ends : {&lows_, &highs_}) ends->erase(group), pad(*ends);
     }
-    void set_hull(uint32_t group, Range hull) { lows_[group] = hull.low, highs_[group] = hull.high; }
+    void set_hull(uint32_t group, Range hull) {
+        lows_[group] = hull.low, highs_[group] = hull.high;
+    }
     void widen(uint32_t group, Range range) {
         set_hull(group, {std::fmin(lows_[group], range.low), std::fmax(highs_[group], range.high)});
     }
@@ -51,7 +53,8 @@ public:
     template <class Visitor>
     void find(double least, double most, Visitor visit) const {
         for (uint32_t at = 0; at < lows_.size(); at += 64)
-            for (uint64_t word = overlaps(&lows_[at], &highs_[at], least, most); word; word &= word - 1)
+            for (uint64_t word = overlaps(&lows_[at], &highs_[at], least, most); word;
+                 word &= word - 1)
                 visit(at + __builtin_ctzll(word));
     }
 

@@ -5,7 +5,7 @@
 namespace xpush::matching {
 namespace {
 Truth truth_of(bool holds) { return holds ? Truth::Yes : Truth::No; }
-}
+}  // namespace
 
 Truth Checker::check(Op program, uint32_t node, bool is_lenient, Anchor anchor) {
     program_ = program, anchor_ = anchor;
@@ -17,13 +17,12 @@ Truth Checker::check(Op program, uint32_t node, bool is_lenient, Anchor anchor) 
 Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
     switch (op.kind()) {
     case Kind::True:
-    case Kind::Hint:
-        return Truth::Yes;
-    case Kind::False:
-        return Truth::No;
+    case Kind::Hint: return Truth::Yes;
+    case Kind::False: return Truth::No;
     case Kind::And:
         for (Op part : op)
-            if (Truth truth = part.kind() == Kind::Some ? some(part, node, is_lenient) : quickly_holds(part, node, is_lenient);
+            if (Truth truth = part.kind() == Kind::Some ? some(part, node, is_lenient)
+                                                        : quickly_holds(part, node, is_lenient);
                 truth != Truth::Yes)
                 return truth;
         return Truth::Yes;
@@ -41,15 +40,13 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
         Truth truth = holds(op.part(), node, false);
         return truth == Truth::Error ? truth : truth_of(truth == Truth::No);
     }
-    case Kind::Some:
-        return some(op, node, is_lenient);
+    case Kind::Some: return some(op, node, is_lenient);
     case Kind::AtRoot: {
         Memo& memo = memos_[op.words - program_.words];
         if (memo.check != checks_) memo = {checks_, 0, 0, 0, holds(op.part(), 0, is_lenient)};
         return memo.truth;
     }
-    case Kind::Test:
-        return test(op, node, is_lenient);
+    case Kind::Test: return test(op, node, is_lenient);
     }
     return Truth::No;
 }

@@ -29,7 +29,9 @@ void Context::load(const tape::View& view, const RecordInfo& record) {
 void Context::find_reach(uint32_t number, uint32_t start, Reach& reach) {
     const Path& path = *parts.path_at(number);
     uint32_t count = 0, most = path.descends ? 1 : Reach::kMany - 1;
-    bool has_more = find(path, start, [&](uint32_t node) { return count == most || (reach.nodes[count++] = node, false); });
+    bool has_more = find(path, start, [&](uint32_t node) {
+        return count == most || (reach.nodes[count++] = node, false);
+    });
     reach.path = number, reach.count = has_more ? Reach::kMany : count;
     reach.stamp = budget.exhausted() ? 0 : document.serial << 32 | start;
 }
@@ -80,7 +82,8 @@ Keys Context::computed_keys(Value& value, uint32_t node) {
         budget.give_up();
         return {Outcome::OverBudget, {}, {}};
     }
-    bool has_whole_allowance = !budget.reads_clock() && budget.allowed() >= kWholeAllowance * allowance;
+    bool has_whole_allowance =
+        !budget.reads_clock() && budget.allowed() >= kWholeAllowance * allowance;
     Keys result = evaluator.keys(value.recipe.expr, node);
     if (result.outcome == Outcome::OverBudget && has_whole_allowance)
         value.timed_out_in = document.serial, value.timed_out_at = node;

@@ -13,7 +13,8 @@ namespace xpush::matching {
 
 class Context {
 public:
-    Context() : document(names), graph(names), parts(names, graph), evaluator(graph, document, budget) {}
+    Context()
+        : document(names), graph(names), parts(names, graph), evaluator(graph, document, budget) {}
 
     void load(const tape::View& view, const RecordInfo& record);
 
@@ -42,7 +43,8 @@ public:
     // Valid until the next call.
     const Reach& reach(uint32_t path, uint32_t start) {
         Reach& known = reaches_[(start * 29 + path) % kRemembered];
-        if (known.stamp != (document.serial << 32 | start) || known.path != path) find_reach(path, start, known);
+        if (known.stamp != (document.serial << 32 | start) || known.path != path)
+            find_reach(path, start, known);
         return known;
     }
 
@@ -68,7 +70,8 @@ private:
     static constexpr uint32_t kRemembered = 512;
     // Up to so many nodes, walking a subtree is quicker than asking the index of names.
     static constexpr uint32_t kSmallSubtree = 12;
-    // Past so many nodes with a path's last name, most may be at other depths, so the path is walked.
+    // Past so many nodes with a path's last name, most may be at other depths, so the path is
+    // walked.
     static constexpr uint32_t kManyNamed = 24;
 
     struct Number {
@@ -90,7 +93,8 @@ private:
     Keys computed_keys(Value& value, uint32_t node);
     Keys span_keys(Value& value, uint32_t node, Key* ends);
 
-    uint64_t walked_ = 0;  // The index of names is built once walking has cost as much as that does.
+    uint64_t walked_ =
+        0;  // The index of names is built once walking has cost as much as that does.
     Number numbers_[kRemembered] = {};
     Reach reaches_[kRemembered] = {};
     Remembered remembered_[kRemembered] = {};

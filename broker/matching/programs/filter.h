@@ -7,10 +7,10 @@ namespace xpush::matching {
 
 // What filters of both kinds, ordered and unordered, have in common.
 struct FilterHead {
-    uint32_t number = 0;      // Names it in a Result.
-    uint32_t references = 0;  // Subscribers, and ordered filters that wait behind it.
-    uint32_t owner = 0;       // Who pays for its work. 0 is nobody.
-    float cost = 0;           // Seconds charged in this batch.
+    uint32_t number = 0;       // Names it in a Result.
+    uint32_t references = 0;   // Subscribers, and ordered filters that wait behind it.
+    uint32_t owner = 0;        // Who pays for its work. 0 is nobody.
+    float cost = 0;            // Seconds charged in this batch.
     uint32_t timeouts_in = 0;  // The batch in which it has had `timeouts`.
     uint8_t timeouts = 0;
     bool is_ordered = false;

@@ -34,7 +34,8 @@ public:
     bool admits(FilterHead& filter);
     // Starts the budget for a filter that has already used `used` seconds on this message.
     void start(const FilterHead& filter, double used);
-    // Charges for the work since `start`, and returns it. A filter that ran out of time is reported.
+    // Charges for the work since `start`, and returns it. A filter that ran out of time is
+    // reported.
     double finish(FilterHead& filter);
     void charge(FilterHead& filter, double seconds);
     // Reports that the filter has had to stop: for its own limit, or else for its owner's.
@@ -50,7 +51,7 @@ public:
         return bytes <= kFreeBytes || (renewed(usage).bytes += bytes) <= readable_;
     }
 
-    Array<uint32_t> cut_short;  // The owners whose filters were not all run on this message.
+    Array<uint32_t> cut_short;   // The owners whose filters were not all run on this message.
     Array<FilterHead*> charged;  // The filters that have a cost in this batch.
 
 private:

@@ -6,7 +6,8 @@ namespace xpush::matching {
 namespace {
 
 // A rank has four bits for each character, in the 53 of a double. The characters from '-' to '9'
-// are told apart. A lower one counts as kBelow and a higher one as kAbove, and either ends the rank.
+// are told apart. A lower one counts as kBelow and a higher one as kAbove, and either ends the
+// rank.
 constexpr size_t kRankedCharacters = 13;
 constexpr uint64_t kBelow = 1, kAbove = 15;
 

@@ -23,7 +23,7 @@ struct Path {
 // How a Value gets its keys at a node. It has no padding, so its bytes can be hashed.
 struct Recipe {
     const Expr* expr = nullptr;  // Interned. Null for the node's own string value.
-    Path* span_path = nullptr;   // For a span: the nodes whose keys count. Null for the node itself.
+    Path* span_path = nullptr;  // For a span: the nodes whose keys count. Null for the node itself.
     Subject::Type type = Subject::Type::Text;
     uint8_t view = 0;
     Reading reading = Reading::Number;
@@ -41,8 +41,8 @@ struct Value {
     Recipe recipe;
     Value* of_each = nullptr;  // For a span: the value that it reads at each node.
     uint32_t number = 0;
-    uint32_t references = 0;  // From programs and spans.
-    uint32_t holds = 0;       // From indexes, which do not make it more worth sharing.
+    uint32_t references = 0;   // From programs and spans.
+    uint32_t holds = 0;        // From indexes, which do not make it more worth sharing.
     bool is_computed = false;  // It needs the evaluator, and so may take any time.
     bool may_fail = false;
     // Who pays for computing it: the one owner whose filters have used it, or else 0.

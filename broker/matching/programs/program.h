@@ -47,7 +47,9 @@ public:
     // A test of numbers is a point, which asks for one number, or else a range.
     bool is_range() const { return relation() == Relation::Within && !(words[0] & kPoint); }
     // No index serves an order between texts. The writer puts a range of ranks beside it.
-    bool orders_texts() const { return relation() >= Relation::Less && relation() <= Relation::AtLeast; }
+    bool orders_texts() const {
+        return relation() >= Relation::Less && relation() <= Relation::AtLeast;
+    }
     Text text() const { return {reinterpret_cast<const char*>(words + 3), words[2]}; }
     double low() const { return number_at(2); }
     double high() const { return number_at(size() - 2); }

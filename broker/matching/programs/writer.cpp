@@ -33,15 +33,11 @@ void Writer::close(uint32_t start) { words[start] |= (words.size() - start) << O
 void Writer::write(const Condition& condition, bool at_document) {
     switch (condition.kind) {
     case Kind::True:
-    case Kind::False:
-        return close(open(condition.kind));
+    case Kind::False: return close(open(condition.kind));
     case Kind::And:
-    case Kind::Or:
-        return write_group(condition, at_document);
-    case Kind::Some:
-        return write_stepped(stepped(condition), at_document);
-    case Kind::Test:
-        return write_test(condition.test);
+    case Kind::Or: return write_group(condition, at_document);
+    case Kind::Some: return write_stepped(stepped(condition), at_document);
+    case Kind::Test: return write_test(condition.test);
     case Kind::AtRoot:
         if (at_document) return write(*condition.parts[0], true);
         [[fallthrough]];
@@ -94,7 +90,8 @@ void Writer::write_group(const Condition& group, bool at_document) {
 bool Writer::write_alternatives(uint32_t first, uint32_t end) {
     Path* path = groups_[first].path;
     uint32_t start = 0, list = 0;
-    for (uint32_t at = first + 1, last = first; path && at < end && at - last < kMergeDistance; ++at) {
+    for (uint32_t at = first + 1, last = first; path && at < end && at - last < kMergeDistance;
+         ++at) {
         if (groups_[at].path != path || groups_[at].is_written) continue;
         if (last == first) {
             start = open(Kind::Some);
@@ -198,8 +195,8 @@ void Writer::write_test(const Test& test) {
         close(hint);
     }
     uint32_t start = open(Kind::Test);
-    words[start] |= static_cast<uint32_t>(test.relation) << Op::kRelationShift |
-                    test.negated * Op::kNegated;
+    words[start] |=
+        static_cast<uint32_t>(test.relation) << Op::kRelationShift | test.negated * Op::kNegated;
     words.push(value_of(test.subject, {}));
     if (test.relation != Relation::True) {
         words.push(test.text.size());

@@ -155,13 +155,15 @@ void Block::resize_keys(uint32_t bits) {
 }
 
 void Block::erase(uint32_t first_slot) {
-    for (uint32_t slot = first_slot; slot != kNoSlot; slot = members[slot].next_slot) erase_from_rows(slot), erase_slot(slot);
+    for (uint32_t slot = first_slot; slot != kNoSlot; slot = members[slot].next_slot)
+        erase_from_rows(slot), erase_slot(slot);
 }
 
 void Block::erase_from_rows(uint32_t slot) {
     uint32_t before = row_count_;
     for (RowKey& each : row_keys_) {
-        if (!each.key || !column_slots(each.key >> 56).has(slot) || !rows_[each.row].has(slot)) continue;
+        if (!each.key || !column_slots(each.key >> 56).has(slot) || !rows_[each.row].has(slot))
+            continue;
         rows_[each.row].remove(slot);
         if (rows_[each.row].any()) continue;
         atoms_.release(reinterpret_cast<Atom*>(std::exchange(each.key, 0) & kAtomBits));
@@ -174,7 +176,8 @@ void Block::erase_from_rows(uint32_t slot) {
 
 void Block::erase_slot(uint32_t slot) {
     for (uint32_t column = 0; column < columns.size(); ++column)
-        if (column_slots(column).has(slot)) column_slots(column).remove(slot), leave(columns[column]);
+        if (column_slots(column).has(slot))
+            column_slots(column).remove(slot), leave(columns[column]);
     for (RangeColumn* column : ranges)
         if (column->has(slot)) column->remove(slot), leave(range_sources[column->sources[slot]]);
     if (slot < preconditions.size() && preconditions[slot].field != Precondition::kNone)

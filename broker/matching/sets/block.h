@@ -77,7 +77,9 @@ public:
         uint32_t base;
     };
 
-    Block(Fields& fields, Atoms& atoms) : fields_(fields), atoms_(atoms) { sets_.resize(kFirstColumn); }
+    Block(Fields& fields, Atoms& atoms) : fields_(fields), atoms_(atoms) {
+        sets_.resize(kFirstColumn);
+    }
 
     bool has_room() const;
     // Gives each alternative a slot, and returns the first. `trigger` is null unless it is a range.
@@ -105,14 +107,18 @@ public:
     void prefetch_slots() const {
         prefetch(sets_[0].lines), prefetch(sets_[1].lines), prefetch(sets_[2].lines);
         if (triggers.empty()) return prefetch(columns.data());
-        for (uint32_t slot = 0; slot < members.size(); slot += 8) prefetch(&triggers.lows[slot]), prefetch(&triggers.highs[slot]);
-        for (uint32_t slot = 0; slot < preconditions.size(); slot += 5) prefetch(&preconditions[slot]);
+        for (uint32_t slot = 0; slot < members.size(); slot += 8)
+            prefetch(&triggers.lows[slot]), prefetch(&triggers.highs[slot]);
+        for (uint32_t slot = 0; slot < preconditions.size(); slot += 5)
+            prefetch(&preconditions[slot]);
     }
-    void prefetch_key(uint32_t column, const Atom* atom) const { prefetch(&row_keys_[home_of(row_key(column, atom))]); }
+    void prefetch_key(uint32_t column, const Atom* atom) const {
+        prefetch(&row_keys_[home_of(row_key(column, atom))]);
+    }
 
     uint64_t matched_in = 0;
     Array<Source> columns;
-    SlotRanges triggers;  // Empty unless they are ranges.
+    SlotRanges triggers;                // Empty unless they are ranges.
     Array<Precondition> preconditions;  // By slot, up to the last that has one.
     std::vector<RangeColumn*> ranges;
     Array<Source> range_sources;
@@ -135,7 +141,8 @@ private:
 
     uint32_t place_of(uint64_t key) const {
         uint32_t at = home_of(key);
-        while (row_keys_[at].key && row_keys_[at].key != key) at = (at + 1) & (row_keys_.size() - 1);
+        while (row_keys_[at].key && row_keys_[at].key != key)
+            at = (at + 1) & (row_keys_.size() - 1);
         return at;
     }
     bool is_full() const { return size + Literals::kMostAlternatives > width() * Bits::kSize; }

@@ -21,7 +21,8 @@ bool tells_nothing(const Block::Source& source, const Field& field) {
 uint32_t BlockRunner::keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left) {
     uint32_t count = 0;
     for (uint32_t at = 0; at < triggers.lows.size(); at += 64)
-        count += count_bits(left.word(at / 64) &= overlaps(&triggers.lows[at], &triggers.highs[at], firing.least, firing.most));
+        count += count_bits(left.word(at / 64) &= overlaps(&triggers.lows[at], &triggers.highs[at],
+                                                           firing.least, firing.most));
     return count;
 }
 
@@ -34,8 +35,10 @@ uint32_t BlockRunner::keep_possible(const Block& block, BitRow left) {
             if (slot >= size || block.preconditions[slot].field == Precondition::kNone) continue;
             const Precondition& wanted = block.preconditions[slot];
             const Fields::Bounds& bounds = fields_.bounds[wanted.field];
-            if (bounds.serial != document_.serial) read_bounds(wanted.field, *block.members[slot].filter);
-            failed |= uint64_t{!((wanted.low <= bounds.most) & (wanted.high >= bounds.least))} << bit;
+            if (bounds.serial != document_.serial)
+                read_bounds(wanted.field, *block.members[slot].filter);
+            failed |= uint64_t{!((wanted.low <= bounds.most) & (wanted.high >= bounds.least))}
+                      << bit;
         }
         count += count_bits(left.word(first / 64) &= ~failed);
     }
@@ -44,9 +47,12 @@ uint32_t BlockRunner::keep_possible(const Block& block, BitRow left) {
 
 void BlockRunner::read_bounds(uint32_t number, Filter& payer) {
     Field& field = fields_.at(number);
-    if (double seconds = fields_.is_read(field, 0) ? 0 : fields_.read(field, 0)) meter_.charge(payer, seconds);
+    if (double seconds = fields_.is_read(field, 0) ? 0 : fields_.read(field, 0))
+        meter_.charge(payer, seconds);
     if (field.is_unknown) fields_.bounds[number] = {document_.serial, -INFINITY, INFINITY};
-    else fields_.bounds[number] = {document_.serial, static_cast<float>(field.least), static_cast<float>(field.most)};
+    else
+        fields_.bounds[number] = {document_.serial, static_cast<float>(field.least),
+                                  static_cast<float>(field.most)};
 }
 
 void BlockRunner::run(Block& block, uint32_t node, BitRow left, BitRow unsure) {
@@ -66,7 +72,8 @@ void BlockRunner::prefetch_rows() {
     for (uint32_t column = 0; column < block_->columns.size(); ++column) {
         const Block::Source& source = block_->columns[column];
         const Field* field = source.field;
-        if (field && !fields_.is_read(*field, ancestor(source.base))) read(source, block_->column_slots(column).first());
+        if (field && !fields_.is_read(*field, ancestor(source.base)))
+            read(source, block_->column_slots(column).first());
         firsts[column] = field && !field->atoms.empty() ? field->atoms[0] : nullptr;
         block_->prefetch_key(column, firsts[column]);
         prefetch(block_->column_slots(column).lines);
@@ -104,9 +111,11 @@ inline void BlockRunner::run_column(uint32_t column, BitRow left, BitRow unsure)
     if (field.atoms.size() == 2 && field.atoms[0] && !source.of_all) {
         const Bits* row = block_->row(column, field.atoms[0]);
         if (source.negated) {
-            for (uint32_t line = 0; row && line < left.width; ++line) left[line] = left[line].without(row[line]);
+            for (uint32_t line = 0; row && line < left.width; ++line)
+                left[line] = left[line].without(row[line]);
         } else {
-            for (uint32_t line = 0; line < left.width; ++line) left[line] = left[line].without(row ? slots[line].without(row[line]) : slots[line]);
+            for (uint32_t line = 0; line < left.width; ++line)
+                left[line] = left[line].without(row ? slots[line].without(row[line]) : slots[line]);
         }
         return;
     }
@@ -114,12 +123,16 @@ inline void BlockRunner::run_column(uint32_t column, BitRow left, BitRow unsure)
     BitRow failed{lines, left.width};
     bool is_known = false;
     if (field.atoms.size() > kManyAtoms) {
-        if (block_->remembered.size() <= column) block_->remembered.resize(column + 1), block_->failed.resize(column + 1);
-        Block::Remembered known = std::exchange(block_->remembered[column], {field.serial, field.base});
-        failed = block_->failed[column], is_known = known.serial == field.serial && known.base == field.base;
+        if (block_->remembered.size() <= column)
+            block_->remembered.resize(column + 1), block_->failed.resize(column + 1);
+        Block::Remembered known =
+            std::exchange(block_->remembered[column], {field.serial, field.base});
+        failed = block_->failed[column],
+        is_known = known.serial == field.serial && known.base == field.base;
     }
     if (!is_known) find_failed(column, field, failed);
-    for (uint32_t line = 0; line < left.width; ++line) left[line] = left[line].without(failed[line]);
+    for (uint32_t line = 0; line < left.width; ++line)
+        left[line] = left[line].without(failed[line]);
 }
 
 void BlockRunner::find_failed(uint32_t column, const Field& field, BitRow failed) const {
@@ -128,15 +141,20 @@ void BlockRunner::find_failed(uint32_t column, const Field& field, BitRow failed
     // The slots that every key passes, or else those that some key does.
     Bits passed[kWidestBlock], listing[kWidestBlock];
     bool starts_full = source.of_all && (field.index || !field.has_keys);
-    for (uint32_t line = 0; line < width; ++line) passed[line] = starts_full ? Bits::all() : Bits{}, listing[line] = {};
+    for (uint32_t line = 0; line < width; ++line)
+        passed[line] = starts_full ? Bits::all() : Bits{}, listing[line] = {};
     for (const Atom* atom : field.atoms) {
         if (const Bits* row = atom ? block_->row(column, atom) : nullptr)
-            for (uint32_t line = 0; line < width; ++line) (source.of_all ? listing : passed)[line] |= row[line];
+            for (uint32_t line = 0; line < width; ++line)
+                (source.of_all ? listing : passed)[line] |= row[line];
         if (!atom && source.of_all)
-            for (uint32_t line = 0; line < width; ++line) passed[line] &= std::exchange(listing[line], Bits{});
+            for (uint32_t line = 0; line < width; ++line)
+                passed[line] &= std::exchange(listing[line], Bits{});
     }
     BitRow slots = block_->column_slots(column);
-    for (uint32_t line = 0; line < width; ++line) failed[line] = source.negated ? slots[line] & passed[line] : slots[line].without(passed[line]);
+    for (uint32_t line = 0; line < width; ++line)
+        failed[line] =
+            source.negated ? slots[line] & passed[line] : slots[line].without(passed[line]);
 }
 
 inline const BlockRunner::Numbers& BlockRunner::numbers_of(uint32_t number, uint32_t slot) {
@@ -159,28 +177,35 @@ void BlockRunner::run_ranges(const RangeColumn& column, BitRow left, BitRow unsu
     uint64_t asked[kWidestBlock * Bits::kWords];
     uint32_t indexes[kWidestBlock * Bits::kWords], count = 0;
     for (uint32_t index = 0; index < left.width * Bits::kWords; ++index) {
-        asked[count] = left.word(index) & column.used[index / Bits::kWords].words[index % Bits::kWords];
+        asked[count] =
+            left.word(index) & column.used[index / Bits::kWords].words[index % Bits::kWords];
         indexes[count] = index;
         count += asked[count] != 0;
     }
     for (uint32_t at = 0; at < count; ++at) {
         for (uint32_t bit : {__builtin_ctzll(asked[at]), 63 - __builtin_clzll(asked[at])})
-            prefetch(&column.lows[indexes[at] * 64 + bit]), prefetch(&column.highs[indexes[at] * 64 + bit]);
+            prefetch(&column.lows[indexes[at] * 64 + bit]),
+                prefetch(&column.highs[indexes[at] * 64 + bit]);
     }
-    for (uint32_t at = 0; at < count; ++at) left.word(indexes[at]) &= passing(column, indexes[at] * 64, asked[at], unsure) | ~asked[at];
+    for (uint32_t at = 0; at < count; ++at)
+        left.word(indexes[at]) &= passing(column, indexes[at] * 64, asked[at], unsure) | ~asked[at];
 }
 
 // Which of these slots, counted from `first`, pass their ranges. Other bits may be set too.
-inline uint64_t BlockRunner::passing(const RangeColumn& column, uint32_t first, uint64_t word, BitRow unsure) {
+inline uint64_t BlockRunner::passing(const RangeColumn& column, uint32_t first, uint64_t word,
+                                     BitRow unsure) {
     if (!column.is_mixed && count_bits(word) >= kDenseSlots) {
         const Numbers& numbers = numbers_of(column.first_source, first + __builtin_ctzll(word));
-        if (numbers.is_plain) return overlaps(&column.lows[first], &column.highs[first], numbers.least, numbers.most);
+        if (numbers.is_plain)
+            return overlaps(&column.lows[first], &column.highs[first], numbers.least, numbers.most);
     }
     uint64_t passed = 0;
     for (; word; word &= word - 1) {
         uint32_t bit = __builtin_ctzll(word), slot = first + bit;
-        const Numbers& numbers = numbers_of(column.is_mixed ? column.sources[slot] : column.first_source, slot);
-        bool passes = numbers.is_plain ? (column.lows[slot] <= numbers.most) & (column.highs[slot] >= numbers.least)
+        const Numbers& numbers =
+            numbers_of(column.is_mixed ? column.sources[slot] : column.first_source, slot);
+        bool passes = numbers.is_plain ? (column.lows[slot] <= numbers.most) &
+                                             (column.highs[slot] >= numbers.least)
                                        : passes_range(column, slot, unsure);
         passed |= uint64_t{passes} << bit;
     }

@@ -37,8 +37,11 @@ void list_members(const Block& block, Array<Member>& out, uint32_t most = ~0u) {
 }  // namespace
 
 Clusters::Clusters(Context& context, Meter& meter)
-    : trie(context.names), atoms(context.parts), fields(context, meter, atoms),
-      parts_(context.parts), literals_(context.parts) {}
+    : trie(context.names),
+      atoms(context.parts),
+      fields(context, meter, atoms),
+      parts_(context.parts),
+      literals_(context.parts) {}
 
 Clusters::~Clusters() {
     probes_.for_each([](Probe* probe) {
@@ -55,7 +58,8 @@ void Clusters::join(Filter& filter, Trigger trigger, Spine spine, PathNode& star
     uint32_t first = spine.size - 1;
     while (first && spine[first - 1].kind() != Kind::AtRoot) --first;
     for (uint32_t at = first; at + 1 < spine.size; ++at)
-        if (spine[at].kind() == Kind::Some) node = &trie.follow(*node, *parts_.path_at(spine[at].path()));
+        if (spine[at].kind() == Kind::Some)
+            node = &trie.follow(*node, *parts_.path_at(spine[at].path()));
     Op test = trigger.is_test ? spine.back() : Op();
     Cluster& cluster = cluster_for(probe_for(*node, test), test);
     filter.memberships.push({nullptr, nullptr, trigger, 0});
@@ -74,7 +78,9 @@ void Clusters::use_blocks(Cluster& cluster) {
 
 Probe& Clusters::probe_for(PathNode& node, Op test) {
     Value* value = test ? parts_.value_at(test.value()) : nullptr;
-    auto kind = !test ? Probe::Kind::Presence : test.is_range() ? Probe::Kind::Ranges : Probe::Kind::Atoms;
+    auto kind = !test             ? Probe::Kind::Presence
+                : test.is_range() ? Probe::Kind::Ranges
+                                  : Probe::Kind::Atoms;
     uint64_t hash = hash_probe(node, value, kind);
     Probe* probe = probes_.find(hash, [&](const Probe& other) {
         return other.node == &node && other.value == value && other.kind == kind;
@@ -94,11 +100,13 @@ Cluster& Clusters::cluster_for(Probe& probe, Op test) {
     if (probe.kind == Probe::Kind::Atoms) {
         Atom* atom = atoms.atom(*probe.index, test);
         for (Atom::Listener listener : atom->listeners)
-            if (listener.path_node == probe.node->number) return atoms.release(atom), *listener.cluster;
+            if (listener.path_node == probe.node->number)
+                return atoms.release(atom), *listener.cluster;
         return add_cluster(probe, probe.clusters.size(), atom);
     }
     bool has_ranges = probe.kind == Probe::Kind::Ranges;
-    if (!probe.clusters.empty()) return *probe.clusters[has_ranges ? probe.ranges.group_for(range_of(test)) : 0];
+    if (!probe.clusters.empty())
+        return *probe.clusters[has_ranges ? probe.ranges.group_for(range_of(test)) : 0];
     if (has_ranges) probe.ranges.insert(0, range_of(test));
     return add_cluster(probe, 0, nullptr);
 }
@@ -108,7 +116,8 @@ Cluster& Clusters::add_cluster(Probe& probe, uint32_t position, Atom* atom) {
     ++size_;
     cluster->probe = &probe, cluster->atom = atom;
     probe.clusters.insert(position, cluster);
-    for (uint32_t at = position; at < probe.clusters.size(); ++at) probe.clusters[at]->position = at;
+    for (uint32_t at = position; at < probe.clusters.size(); ++at)
+        probe.clusters[at]->position = at;
     if (atom) atom->listeners.push({probe.node->number, cluster});
     return *cluster;
 }
@@ -126,12 +135,15 @@ void Clusters::insert(Cluster& cluster, Filter& filter, uint32_t index, Spine sp
     ++cluster.size;
     if (!has_ranges && !cluster.is_busy) {
         bool matches = is_whole(filter, membership.trigger, spine);
-        return cluster.singles.push({&filter, index, matches ? filter.number : Single::kNeedsCheck});
+        return cluster.singles.push(
+            {&filter, index, matches ? filter.number : Single::kNeedsCheck});
     }
     Range range = has_ranges ? range_of(spine.back()) : Range{};
-    literals_.gather(spine, membership.trigger.is_test, std::max(kFewestTests, kMostTests / (index + 1)));
+    literals_.gather(spine, membership.trigger.is_test,
+                     std::max(kFewestTests, kMostTests / (index + 1)));
     membership.block = &block_with_room(cluster);
-    membership.slot = membership.block->insert({&filter, index, 0}, literals_, has_ranges ? &range : nullptr);
+    membership.slot =
+        membership.block->insert({&filter, index, 0}, literals_, has_ranges ? &range : nullptr);
     literals_.clear();
     if (has_ranges) cluster.probe->ranges.widen(cluster.position, range);
 }
@@ -174,8 +186,10 @@ void Clusters::move(Slice<Member> members, Cluster* target) {
     for (Member member : members) take_out(*member.filter, member.membership);
     for (Member member : members) {
         Membership& membership = member.filter->memberships[member.membership];
-        Cluster& cluster = target ? *target : cluster_for(*membership.cluster->probe, trigger_op(member));
-        insert(cluster, *member.filter, member.membership, spine_of(*member.filter, membership.trigger));
+        Cluster& cluster =
+            target ? *target : cluster_for(*membership.cluster->probe, trigger_op(member));
+        insert(cluster, *member.filter, member.membership,
+               spine_of(*member.filter, membership.trigger));
     }
 }
 
@@ -186,9 +200,11 @@ void Clusters::tidy(Cluster& cluster, Block* block) {
     Array<Member> members;
     if (probe.kind != Probe::Kind::Ranges) {
         if (!block) return;
-        // A narrow one only on reaching the size, so that members which fill a block with rows move just once.
-        bool is_sparse = block->width() > 1 ? block->size <= kSparseBlock * block->width()
-                                            : block->size == kSparseBlock && cluster.blocks.size() > 1;
+        // A narrow one only on reaching the size, so that members which fill a block with rows move
+        // just once.
+        bool is_sparse = block->width() > 1
+                             ? block->size <= kSparseBlock * block->width()
+                             : block->size == kSparseBlock && cluster.blocks.size() > 1;
         if (!is_sparse) return;
         list_members(*block, members);
         return move(members.slice(), &cluster);
@@ -203,11 +219,12 @@ void Clusters::tidy(Cluster& cluster, Block* block) {
 void Clusters::split(Cluster& cluster) {
     Array<Member> members;
     for (Block* block : cluster.blocks) list_members(*block, members);
-    std::qsort(members.data(), members.size(), sizeof(Member), [](const void* one, const void* other) {
-        Range first = range_of(trigger_op(*static_cast<const Member*>(one)));
-        Range second = range_of(trigger_op(*static_cast<const Member*>(other)));
-        return (second < first) - (first < second);
-    });
+    std::qsort(members.data(), members.size(), sizeof(Member),
+               [](const void* one, const void* other) {
+                   Range first = range_of(trigger_op(*static_cast<const Member*>(one)));
+                   Range second = range_of(trigger_op(*static_cast<const Member*>(other)));
+                   return (second < first) - (first < second);
+               });
     Probe& probe = *cluster.probe;
     uint32_t half = members.size() / 2;
     probe.ranges.insert(cluster.position + 1, range_of(trigger_op(members[half])));

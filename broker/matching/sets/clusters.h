@@ -1,7 +1,8 @@
 // Puts filters into the clusters of their triggers, and takes them out again.
 //
 // Every change is small and complete. A block that has become sparse is merged into others, and a
-// group of ranges that has grown is split, so the structure does not wear down as filters come and go.
+// group of ranges that has grown is split, so the structure does not wear down as filters come and
+// go.
 #pragma once
 
 #include "broker/matching/sets/block.h"

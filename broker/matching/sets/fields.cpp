@@ -20,7 +20,8 @@ Fields::~Fields() {
 
 Field* Fields::acquire(const FieldKey& key) {
     uint64_t hash = hash_text(bytes_of(key));
-    Field* field = set_.find(hash, [&](Field& other) { return bytes_of(other.key) == bytes_of(key); });
+    Field* field =
+        set_.find(hash, [&](Field& other) { return bytes_of(other.key) == bytes_of(key); });
     if (!field) {
         field = new Field{key};
         set_.insert(hash, field);
@@ -60,7 +61,8 @@ double Fields::read(Field& field, uint32_t base) {
         uint32_t count = 0;
         field.is_repeated = context_.find(*key.via, base, [&](uint32_t) { return ++count > 1; });
     }
-    if (key.path) context_.find(*key.path, base, [&](uint32_t node) { return take_keys(field, node); });
+    if (key.path)
+        context_.find(*key.path, base, [&](uint32_t node) { return take_keys(field, node); });
     else take_keys(field, base);
     if (key.use == FieldKey::Use::Ranges) order_numbers(field);
     field.is_unknown |= context_.budget.exhausted();
@@ -102,7 +104,8 @@ void Fields::take_atoms(Field& field, const Key& key) {
 void Fields::order_numbers(Field& field) {
     Array<Range>& numbers = field.numbers;
     if (numbers.size() > 1) std::sort(numbers.begin(), numbers.end());
-    for (uint32_t at = 1; at < numbers.size(); ++at) numbers[at].high = std::max(numbers[at].high, numbers[at - 1].high);
+    for (uint32_t at = 1; at < numbers.size(); ++at)
+        numbers[at].high = std::max(numbers[at].high, numbers[at - 1].high);
     field.least = numbers.empty() ? NAN : numbers[0].low;
     field.most = numbers.empty() ? NAN : numbers.back().high;
     if (numbers.size() == 1 || field.least == field.most) numbers.clear();

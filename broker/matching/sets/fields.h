@@ -28,12 +28,12 @@ struct Field {
     uint32_t base = 0;
     uint64_t serial = 0;
     bool has_keys = false;
-    bool is_unknown = false;   // Reading it raised an error, or took too long.
-    bool is_repeated = false;  // `via` reaches several nodes.
+    bool is_unknown = false;     // Reading it raised an error, or took too long.
+    bool is_repeated = false;    // `via` reaches several nodes.
     double least = 0, most = 0;  // NaN if it has no number.
     // Each number or span, by its low end, with the highest end so far. Empty if there is just one.
     Array<Range> numbers;
-    Array<Atom*> atoms;     // For each key, the atoms that it satisfies and then null.
+    Array<Atom*> atoms;  // For each key, the atoms that it satisfies and then null.
     Usage usage;
 
     bool overlaps(Range range) const;

@@ -22,7 +22,8 @@ void Literals::gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests
     uint32_t start = 0, levels_left = 0, descents_left = 0;
     for (uint32_t at = 0; at + 1 < spine.size; ++at) {
         // What stands before a jump to the root is about some other node.
-        if (spine[at].kind() == Kind::AtRoot) start = at, levels_left = descents_left = 0, is_exact = false;
+        if (spine[at].kind() == Kind::AtRoot)
+            start = at, levels_left = descents_left = 0, is_exact = false;
         if (spine[at].kind() != Kind::Some) continue;
         const Path& path = *parts_.path_at(spine[at].path());
         levels_left += path.length, descents_left += path.descends;
@@ -36,7 +37,8 @@ void Literals::gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests
         Position position{{static_cast<uint16_t>(levels), knows_depth}, nullptr, nullptr};
         auto require = [&](Op part) {
             if (part.kind() == Kind::Hint) return;
-            alternatives = both(alternatives, has_base ? at_node(part, position, false) : left_out());
+            alternatives =
+                both(alternatives, has_base ? at_node(part, position, false) : left_out());
         };
         if (at + 1 == spine.size) {
             if (!trigger_is_test) require(op);
@@ -70,21 +72,15 @@ Alternatives Literals::at_node(Op op, Position position, bool negated) {
     switch (op.kind()) {
     case Kind::Hint:
     case Kind::True:
-    case Kind::False:
-        return (op.kind() == Kind::False) == negated ? kAlways : kNever;
+    case Kind::False: return (op.kind() == Kind::False) == negated ? kAlways : kNever;
     case Kind::Or:
         if (is_list(op)) return of_tests(op.begin(), op.end(), position, negated, false);
         [[fallthrough]];
-    case Kind::And:
-        return group(op, position, negated, false);
-    case Kind::Not:
-        return at_node(op.part(), position, !negated);
-    case Kind::AtRoot:
-        return at_node(op.part(), {kDocument, nullptr, nullptr}, negated);
-    case Kind::Some:
-        return below(op, position, negated);
-    case Kind::Test:
-        return of_tests(op, op.next(), position, negated, op.negated());
+    case Kind::And: return group(op, position, negated, false);
+    case Kind::Not: return at_node(op.part(), position, !negated);
+    case Kind::AtRoot: return at_node(op.part(), {kDocument, nullptr, nullptr}, negated);
+    case Kind::Some: return below(op, position, negated);
+    case Kind::Test: return of_tests(op, op.next(), position, negated, op.negated());
     }
     return left_out();
 }
@@ -93,7 +89,8 @@ Alternatives Literals::at_node(Op op, Position position, bool negated) {
 Alternatives Literals::at_some(Op op, Position position, bool negated) {
     Kind kind = op.kind();
     if (kind == Kind::True) return of_presence(position, negated);
-    if (kind == Kind::Test || kind == Kind::Some || is_list(op)) return at_node(op, position, negated);
+    if (kind == Kind::Test || kind == Kind::Some || is_list(op))
+        return at_node(op, position, negated);
     if (kind == Kind::Or) return group(op, position, negated, true);
     if (kind == Kind::And) {
         Op only;
@@ -120,7 +117,8 @@ Alternatives Literals::group(Op op, Position position, bool negated, bool is_at_
     Alternatives result = needs_all ? kAlways : kNever;
     for (Op part : op) {
         if (part.kind() == Kind::Hint) continue;
-        Alternatives each = is_at_some ? at_some(part, position, negated) : at_node(part, position, negated);
+        Alternatives each =
+            is_at_some ? at_some(part, position, negated) : at_node(part, position, negated);
         result = needs_all ? both(result, each) : either(result, each);
     }
     return result;
@@ -146,7 +144,8 @@ bool Literals::is_list(Op op) const {
 }
 
 // Some key passes one of the tests or, if `each_negated`, some key passes none.
-Alternatives Literals::of_tests(Op first, Op end, Position position, bool negated, bool each_negated) {
+Alternatives Literals::of_tests(Op first, Op end, Position position, bool negated,
+                                bool each_negated) {
     Value* value = parts_.value_at(first.value());
     uint32_t count = 0;
     for (Op test = first; test != end && count <= tests_left_; ++test) ++count;

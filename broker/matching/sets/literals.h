@@ -14,7 +14,9 @@ struct Base {
     uint16_t levels;
     bool from_top;  // `levels` is its depth. Otherwise it is so many levels above the node.
 
-    bool operator==(Base other) const { return levels == other.levels && from_top == other.from_top; }
+    bool operator==(Base other) const {
+        return levels == other.levels && from_top == other.from_top;
+    }
 };
 
 // Some key of a field passes one of a list of tests or, if `of_all`, every key does. `negated` asks
@@ -23,7 +25,7 @@ struct Literal {
     FieldKey field;
     Base base;
     bool of_all, negated;
-    Op tests, tests_end;  // Atoms, or one range.
+    Op tests, tests_end;    // Atoms, or one range.
     uint32_t spine_at = 0;  // The operation of the spine whose node is the base.
 };
 
@@ -39,8 +41,8 @@ public:
 
     explicit Literals(Parts& parts) : parts_(parts) {}
 
-    // `spine` leads from the program to the trigger's operation. The result has at most `most_tests`
-    // tests, and is valid until `clear`.
+    // `spine` leads from the program to the trigger's operation. The result has at most
+    // `most_tests` tests, and is valid until `clear`.
     void gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests);
     // The literal's field as it is seen from the document node, where it has those keys and more.
     FieldKey from_document(const Literal& literal);

@@ -26,7 +26,8 @@ bool Automaton::can_hold(Op program) const {
     uint32_t steps = 0;
     for_each_op(program, program.next(), [&](Op op) {
         if (op.kind() == Kind::Some) steps += parts_.path_at(op.path())->length;
-        if (op.kind() == Kind::Test) can &= !op.orders_texts() && !parts_.value_at(op.value())->is_computed;
+        if (op.kind() == Kind::Test)
+            can &= !op.orders_texts() && !parts_.value_at(op.value())->is_computed;
         can &= op.kind() != Kind::AtRoot;
     });
     return can && steps <= kMostSteps;
@@ -63,8 +64,7 @@ State* Automaton::build(Op op, PathNode& place, State* guard) {
     case Kind::Test:
         operand = leaf(op, place);
         return op.negated() ? state(Form::Negation, place, {&operand, 1}) : operand;
-    default:
-        return build_group(op, place);
+    default: return build_group(op, place);
     }
 }
 
@@ -83,7 +83,8 @@ State* Automaton::build_group(Op op, PathNode& place) {
     for (Op part : op) {
         const Path* path = part.kind() == Kind::Some ? parts_.path_at(part.path()) : nullptr;
         bool has_rank = op.kind() == Kind::And && path && !path->descends && !order.empty();
-        uint32_t rank = has_rank ? order.rank(place.test, path->steps()[0]) : SiblingOrder::kUnranked;
+        uint32_t rank =
+            has_rank ? order.rank(place.test, path->steps()[0]) : SiblingOrder::kUnranked;
         if (part.kind() != Kind::Hint) ranked.emplace_back(rank, part.words);
     }
     std::sort(ranked.begin(), ranked.end());
@@ -112,13 +113,15 @@ State* Automaton::leaf(Op op, PathNode& place) {
 
 // Takes over a reference to each operand.
 State* Automaton::state(Form form, PathNode& place, Slice<State*> operands) {
-    State* state = intern(form, place, {reinterpret_cast<char*>(operands.items), operands.size * sizeof(State*)});
+    State* state = intern(
+        form, place, {reinterpret_cast<char*>(operands.items), operands.size * sizeof(State*)});
     if (state->references > 1) {
         for (State* operand : operands) release(operand);
         return state;
     }
     for (State* operand : operands) state->rank = std::max(state->rank, operand->rank + 1);
-    for (uint32_t at = 0; at < (form == Form::Lift ? 1 : operands.size); ++at) operands[at]->watchers.push(state);
+    for (uint32_t at = 0; at < (form == Form::Lift ? 1 : operands.size); ++at)
+        operands[at]->watchers.push(state);
     if (form == Form::Negation) {
         if (negations_.size() <= place.number) negations_.resize(place.number + 1);
         negations_[place.number].push_back(state);

@@ -12,7 +12,9 @@ struct State {
         Leaf,       // A test of the node's own value, or its mere presence.
         Lift,       // The operand holds at a child. A second operand is a guard: see BottomUp::add.
         Somewhere,  // The operand holds at the node or below it.
-        Every, Some, Negation,
+        Every,
+        Some,
+        Negation,
     };
 
     Form form;
@@ -33,7 +35,8 @@ struct State {
 
 class Automaton {
 public:
-    Automaton(Context& context, Meter& meter) : clusters(context, meter), order(context.names), parts_(context.parts) {}
+    Automaton(Context& context, Meter& meter)
+        : clusters(context, meter), order(context.names), parts_(context.parts) {}
     ~Automaton();
 
     // Whether every operation of the program has a form of state.

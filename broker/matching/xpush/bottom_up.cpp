@@ -8,7 +8,9 @@ namespace {
 using Form = State::Form;
 
 Slice<State*> members_of(StateSet set) { return set ? *set : Slice<State*>{}; }
-Text key_of(Slice<State*> set) { return {reinterpret_cast<char*>(set.items), set.size * sizeof(State*)}; }
+Text key_of(Slice<State*> set) {
+    return {reinterpret_cast<char*>(set.items), set.size * sizeof(State*)};
+}
 uint64_t address_of(StateSet set) { return reinterpret_cast<uint64_t>(set); }
 bool comes_later(const State* one, const State* other) { return one->rank > other->rank; }
 
@@ -20,7 +22,8 @@ StateSet BottomUp::intern(Array<State*>& states) {
     states.truncate(std::unique(states.begin(), states.end()) - states.begin());
     Text key = key_of(states.slice());
     uint64_t hash = hash_text(key);
-    if (StateSet set = sets_.find(hash, [&](Slice<State*> other) { return key_of(other) == key; })) return set;
+    if (StateSet set = sets_.find(hash, [&](Slice<State*> other) { return key_of(other) == key; }))
+        return set;
     auto* set = arena_.make<Slice<State*>>(arena_.copy(states.data(), states.size()));
     sets_.insert(hash, set);
     members += set->size;
@@ -29,7 +32,8 @@ StateSet BottomUp::intern(Array<State*>& states) {
 
 BottomUp::Move& BottomUp::move_for(uint64_t first, uint64_t second, bool& is_new) {
     uint64_t hash = combine(first, second);
-    Move* move = moves_.find(hash, [&](Move& other) { return other.first == first && other.second == second; });
+    Move* move = moves_.find(
+        hash, [&](Move& other) { return other.first == first && other.second == second; });
     ++lookups, misses += is_new = !move;
     if (!move) moves_.insert(hash, move = arena_.make<Move>(first, second));
     return *move;

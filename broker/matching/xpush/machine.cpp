@@ -9,7 +9,10 @@ namespace xpush::matching {
 Machine::Machine(Context& context, Meter& meter, Result& result, size_t cache_bytes, bool early)
     : automaton(context, meter),
       prober(context, meter, automaton.clusters.atoms, automaton.clusters.trie, cache_bytes),
-      bottom_up(automaton), document_(context.document), result_(result), cache_bytes_(cache_bytes),
+      bottom_up(automaton),
+      document_(context.document),
+      result_(result),
+      cache_bytes_(cache_bytes),
       early_(early) {}
 
 bool Machine::add(Filter& filter) {
@@ -51,7 +54,8 @@ void Machine::fire(Slice<Firing> firings) {
             BitRow slots{lines, block->width()};
             std::copy_n(block->occupied().lines, slots.width, lines);
             BlockRunner::keep_fired(block->triggers, firing, slots);
-            slots.for_each([&](uint32_t slot) { note_leaf(*block->members[slot].filter, firing.node); });
+            slots.for_each(
+                [&](uint32_t slot) { note_leaf(*block->members[slot].filter, firing.node); });
         }
     }
 }

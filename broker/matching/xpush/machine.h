@@ -39,7 +39,9 @@ private:
     };
 
     void fire(Slice<Firing> firings) override;
-    Filter& sponsor(const Probe& probe) override { return Clusters::some_member(*probe.clusters[0]); }
+    Filter& sponsor(const Probe& probe) override {
+        return Clusters::some_member(*probe.clusters[0]);
+    }
     void note_leaf(const Filter& probe, uint32_t node);
     void ascend();
     void leave(bool in_order);
@@ -49,7 +51,7 @@ private:
     Result& result_;
     size_t cache_bytes_;
     bool early_, has_changed_ = false, is_sure_ = true;
-    std::vector<Entry> entries_;  // By the filter's number.
+    std::vector<Entry> entries_;                       // By the filter's number.
     std::vector<std::pair<uint32_t, State*>> leaves_;  // That hold, each with its node.
     // For each open node: its index, its top-down state, and what it holds so far.
     Array<uint32_t> open_;

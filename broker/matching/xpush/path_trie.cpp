@@ -74,8 +74,8 @@ void PathTrie::release(PathNode& last) {
     }
 }
 
-void PathTrie::children_for(
-    const PathNode& parent, NameTest name, NodeKind kind, Array<uint32_t>& out) const {
+void PathTrie::children_for(const PathNode& parent, NameTest name, NodeKind kind,
+                            Array<uint32_t>& out) const {
     auto look_up = [&](uint32_t local) {
         for (uint32_t uri : {name.uri, 0u, NameTest::kFamily}) {
             uint64_t hash = hash_child(parent, {local, uri});

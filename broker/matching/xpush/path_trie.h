@@ -35,7 +35,8 @@ public:
     void release(PathNode& node);
 
     // Appends the children of `parent` whose tests a name passes.
-    void children_for(const PathNode& parent, NameTest name, NodeKind kind, Array<uint32_t>& out) const;
+    void children_for(const PathNode& parent, NameTest name, NodeKind kind,
+                      Array<uint32_t>& out) const;
 
     // Whatever is cached about a node is out of date once it has been touched.
     void touch(uint32_t number) { touched_at_[number] = ++clock; }

@@ -119,7 +119,8 @@ void Prober::fire_hits() {
 void Prober::compute(const Task& task, Usage& usage, Visit visit) {
     Value& value = *task.probe->value;
     if (meter_.is_out(value.owner)) return;
-    if (!meter_.start_shared(usage, value.owner)) return fire_all(task, visit, Certainty::Abandoned);
+    if (!meter_.start_shared(usage, value.owner))
+        return fire_all(task, visit, Certainty::Abandoned);
     Keys keys = context_.keys(value, visit.node);
     bool is_complete = !context_.budget.exhausted() && keys.outcome != Outcome::OverBudget;
     double seconds = meter_.finish_shared(usage);
@@ -149,7 +150,8 @@ void Prober::use_keys(const Task& task, Slice<const Key> keys, Visit visit) {
 void Prober::search(ValueIndex& index, Key key, bool with_equality, Visit visit) {
     atoms_.find(index, key, with_equality);
     for (void* atom : atoms_.holding) prefetch(atom), hits_.push({visit, static_cast<Atom*>(atom)});
-    for (void* atom : atoms_.undecided) fire_atom(*static_cast<Atom*>(atom), visit, Certainty::Unsure);
+    for (void* atom : atoms_.undecided)
+        fire_atom(*static_cast<Atom*>(atom), visit, Certainty::Unsure);
 }
 
 void Prober::fire_atom(Atom& atom, Visit visit, Certainty certainty) {
@@ -157,7 +159,8 @@ void Prober::fire_atom(Atom& atom, Visit visit, Certainty certainty) {
         if (visit.state->has(listener.path_node)) fire(listener.cluster, visit.node, certainty);
 }
 
-inline void Prober::fire(Cluster* cluster, uint32_t node, Certainty certainty, double least, double most) {
+inline void Prober::fire(Cluster* cluster, uint32_t node, Certainty certainty, double least,
+                         double most) {
     prefetch(cluster), prefetch(&cluster->backoff);
     firings_.push({cluster, node, certainty, least, most});
 }
@@ -169,7 +172,8 @@ void Prober::fire_all(const Task& task, Visit visit, Certainty certainty) {
     for (uint32_t number : visit.state->nodes()) {
         for (Probe* probe : trie_.at(number).probes) {
             if (task.index ? probe->index != task.index : probe != task.probe) continue;
-            uint64_t& fired_in = certainty == Certainty::Unsure ? probe->failed_in : probe->gave_up_in;
+            uint64_t& fired_in =
+                certainty == Certainty::Unsure ? probe->failed_in : probe->gave_up_in;
             if (std::exchange(fired_in, serial) == serial) continue;
             for (Cluster* cluster : probe->clusters) fire(cluster, visit.node, certainty);
         }

@@ -22,8 +22,12 @@ protected:
 class Prober {
 public:
     Prober(Context& context, Meter& meter, Atoms& atoms, PathTrie& trie, size_t cache_bytes)
-        : top_down(trie, context.document), context_(context), meter_(meter), atoms_(atoms),
-          trie_(trie), cache_bytes_(cache_bytes) {}
+        : top_down(trie, context.document),
+          context_(context),
+          meter_(meter),
+          atoms_(atoms),
+          trie_(trie),
+          cache_bytes_(cache_bytes) {}
 
     void run(FiringListener& listener);
 
@@ -61,7 +65,8 @@ private:
     void fire_hits();
     void fire_atom(Atom& atom, Visit visit, Firing::Certainty certainty);
     void fire_all(const TopDownState::Task& task, Visit visit, Firing::Certainty certainty);
-    void fire(Cluster* cluster, uint32_t node, Firing::Certainty, double least = 0, double most = 0);
+    void fire(Cluster* cluster, uint32_t node, Firing::Certainty, double least = 0,
+              double most = 0);
     void hand_over();
 
     Context& context_;

@@ -10,15 +10,16 @@ void SiblingOrder::declare(Text parent, Text child, uint32_t rank) {
     auto number = [&](Text local) {
         return names_.acquire({NodeKind::Element, UriMatch::Any, false, {}, local}).local;
     };
-    Ranking* ranking = arena_.make<Ranking>(number(parent), number(child), kAttributeRank + 1 + rank);
+    Ranking* ranking =
+        arena_.make<Ranking>(number(parent), number(child), kAttributeRank + 1 + rank);
     rankings_.insert(combine(ranking->parent, ranking->child), ranking);
 }
 
 uint32_t SiblingOrder::rank(NameTest parent, NameTest child) const {
     if (names_.kind_of(child) == NodeKind::Attribute) return kAttributeRank;
-    const Ranking* ranking = rankings_.find(combine(parent.local, child.local), [&](Ranking& other) {
-        return other.parent == parent.local && other.child == child.local;
-    });
+    const Ranking* ranking = rankings_.find(
+        combine(parent.local, child.local),
+        [&](Ranking& other) { return other.parent == parent.local && other.child == child.local; });
     return ranking ? ranking->rank : kUnranked;
 }
 

@@ -6,7 +6,8 @@ namespace xpush::matching {
 namespace {
 
 constexpr uint32_t kFirstBits = 5;
-// Moves from states that have been built again are dropped when they are this many, and half of all.
+// Moves from states that have been built again are dropped when they are this many, and half of
+// all.
 constexpr uint32_t kManyStale = 4096;
 
 Text key_of(Slice<const uint32_t> nodes) {

@@ -1,6 +1,7 @@
 // The top-down half of the XPush machine (Gupta and Suciu, 2003): the trie of paths, determinised
-// lazily. A state is the set of PathNodes that reach a node of a message. It is built when a message
-// first needs it, and from then on a node costs one look-up, however many filters there are.
+// lazily. A state is the set of PathNodes that reach a node of a message. It is built when a
+// message first needs it, and from then on a node costs one look-up, however many filters there
+// are.
 //
 // All of it is a cache. A change to the trie touches some PathNodes, and only the states that hold
 // those are built again, when they are next met.
@@ -26,10 +27,13 @@ struct TopDownState {
     bool has_children = false;
     uint32_t moves = 0;
 
-    Slice<const uint32_t> nodes() const { return {reinterpret_cast<const uint32_t*>(this + 1), size}; }
+    Slice<const uint32_t> nodes() const {
+        return {reinterpret_cast<const uint32_t*>(this + 1), size};
+    }
     bool has(uint32_t node) const {
         const uint32_t* at = nodes().begin();
-        for (uint32_t left = size; left > 1; left -= left / 2) at += at[left / 2] <= node ? left / 2 : 0;
+        for (uint32_t left = size; left > 1; left -= left / 2)
+            at += at[left / 2] <= node ? left / 2 : 0;
         return size && *at == node;
     }
 };

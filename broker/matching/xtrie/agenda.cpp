@@ -30,7 +30,8 @@ inline uint32_t Agenda::new_list() {
 void Agenda::add(uint32_t number, const Row& row) {
     Substring& substring = *row.substring;
     if (substring.listed_in != walk_) substring.list = new_list(), substring.listed_in = walk_;
-    uint32_t chosen = row.is_tested() ? narrowest_list(substring.list, row.condition()) : substring.list;
+    uint32_t chosen =
+        row.is_tested() ? narrowest_list(substring.list, row.condition()) : substring.list;
     List& list = lists_[chosen];
     if (list.size == list.capacity) {
         list.capacity = 2 * list.size + 2;
@@ -38,7 +39,8 @@ void Agenda::add(uint32_t number, const Row& row) {
         std::copy_n(entries_.data() + list.start, list.size, moved);
         list.start = moved - entries_.data();
     }
-    entries_[list.start + list.size++] = {number, row.level <= kSkippedLevels ? row.level : kAnyLevel};
+    entries_[list.start + list.size++] = {number,
+                                          row.level <= kSkippedLevels ? row.level : kAnyLevel};
 }
 
 Agenda::ListedValue* Agenda::find_value(uint64_t hash, uint32_t field, Text constant) const {
@@ -54,7 +56,8 @@ uint32_t Agenda::narrowest_list(uint32_t general, Op condition) {
     for_each_equality(context_.parts, condition, [&](const Equality& equality) {
         uint32_t field = field_for(general, equality);
         if (!field) return;
-        fields_[field].longest = std::max<uint32_t>(fields_[field].longest, equality.constant.size());
+        fields_[field].longest =
+            std::max<uint32_t>(fields_[field].longest, equality.constant.size());
         uint64_t hash = combine(hash_text(equality.constant), field);
         ListedValue* value = find_value(hash, field, equality.constant);
         if (!value) {
@@ -71,7 +74,8 @@ uint32_t Agenda::field_for(uint32_t general, const Equality& equality) {
     uint32_t& first = lists_[general].first_field;
     uint32_t count = 0;
     for (uint32_t field = first; field; field = fields_[field].next, ++count)
-        if (fields_[field].place == equality.place && fields_[field].is_number == equality.is_number)
+        if (fields_[field].place == equality.place &&
+            fields_[field].is_number == equality.is_number)
             return field;
     if (count == kMostFields) return 0;
     if (equality.is_number && equality.place == Equality::kOwnValue && nests_heavily()) return 0;
@@ -82,7 +86,8 @@ uint32_t Agenda::field_for(uint32_t general, const Equality& equality) {
 // Nested elements repeat their text. What reads much of it must count against a filter.
 bool Agenda::nests_heavily() {
     const Document& document = context_.document;
-    if (std::exchange(nesting_measured_in_, document.serial) == document.serial) return nests_heavily_;
+    if (std::exchange(nesting_measured_in_, document.serial) == document.serial)
+        return nests_heavily_;
     size_t length = 0;
     for (const tape::Node& node : Slice<const tape::Node>{document.nodes, document.count})
         if (node.kind == NodeKind::Element) length += node.length;
@@ -93,7 +98,8 @@ void Agenda::read_field(uint32_t field, uint32_t node) {
     const Document& document = context_.document;
     NameTest place = fields_[field].place;
     if (place == Equality::kOwnValue) return look_up(field, node);
-    for (uint32_t child = node + 1; child < document.nodes[node].end; child = document.nodes[child].end)
+    for (uint32_t child = node + 1; child < document.nodes[node].end;
+         child = document.nodes[child].end)
         if (document.passes(child, place)) look_up(field, child);
 }
 

@@ -1,11 +1,11 @@
 // The rows that are worth probing at this point of a message, listed by substring.
 //
-// The paper chains all rows of a substring, and reads the chain at each of its matchings. Here a list
-// starts with the rows that open an admitted filter. A later row joins it when some matching comes to
-// wait for that row, and leaves when it is met and nothing does.
+// The paper chains all rows of a substring, and reads the chain at each of its matchings. Here a
+// list starts with the rows that open an admitted filter. A later row joins it when some matching
+// comes to wait for that row, and leaves when it is met and nothing does.
 //
-// A row that asks for one value is listed under that value. So a log of ten thousand approvals, each
-// of which some subscriber wants, is not ten thousand tests for each approval.
+// A row that asks for one value is listed under that value. So a log of ten thousand approvals,
+// each of which some subscriber wants, is not ten thousand tests for each approval.
 #pragma once
 
 #include "broker/matching/programs/context.h"

@@ -1,8 +1,8 @@
 // The filters that one walk tries to match: whether each is decided, and the time that it has used.
 //
 // A filter's work is spread over the whole walk, between that of others, in pieces far shorter than
-// it takes to read a clock. So short pieces are charged at an estimate, and only a test that runs long
-// enough for the budget to read the clock is charged by it.
+// it takes to read a clock. So short pieces are charged at an estimate, and only a test that runs
+// long enough for the budget to read the clock is charged by it.
 #pragma once
 
 #include "broker/matching/programs/checker.h"
@@ -35,7 +35,8 @@ public:
     // Charges for the steps that have been taken since the last charge.
     void end() {
         for (Attempt& attempt : attempts_)
-            meter_.charge(*attempt.filter, kStartSeconds + (attempt.steps - attempt.steps_left) * kStepSeconds);
+            meter_.charge(*attempt.filter,
+                          kStartSeconds + (attempt.steps - attempt.steps_left) * kStepSeconds);
     }
 
     Slice<Attempt> all() const { return attempts_.slice(); }

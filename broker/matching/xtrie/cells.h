@@ -12,9 +12,9 @@ namespace xpush::matching::xtrie {
 struct Cell {
     uint32_t row;
     uint16_t level;
-    bool is_due;       // Not a matching but a note, for the end tag, that the whole row has matched.
-    uint32_t awaited;  // The child row that must match next, or 0.
-    uint32_t after;    // The first node at which that branch may start.
+    bool is_due;  // Not a matching but a note, for the end tag, that the whole row has matched.
+    uint32_t awaited;         // The child row that must match next, or 0.
+    uint32_t after;           // The first node at which that branch may start.
     uint32_t earlier, later;  // In the queue of the awaited row.
     uint32_t next_in_bucket;
     uint32_t next_at_level;  // Or among the unused.
@@ -55,7 +55,8 @@ public:
             if (cells_.size() == buckets_.size()) double_buckets();
             number = cells_.extend(1) - cells_.data();
         }
-        cells_[number] = {row, level, is_due, 0, 0, 0, 0, 0, std::exchange(last_at_[level], number)};
+        cells_[number] = {
+            row, level, is_due, 0, 0, 0, 0, 0, std::exchange(last_at_[level], number)};
         ++count_;
         put_in_bucket(number);
         return number;

@@ -1,8 +1,8 @@
 // The simple decomposition of an ordered filter into substrings.
 //
-// A substring is a run of names joined by `/`. One ends before `//` or a wildcard, and at an element
-// that has several branches; the branches' substrings then begin with its names. One also ends at an
-// element with tests, so that each row has one node to test.
+// A substring is a run of names joined by `/`. One ends before `//` or a wildcard, and at an
+// element that has several branches; the branches' substrings then begin with its names. One also
+// ends at an element with tests, so that each row has one node to test.
 #pragma once
 
 #include "broker/xpath/compiler/condition.h"

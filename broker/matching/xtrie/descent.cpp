@@ -7,8 +7,9 @@ namespace {
 constexpr int32_t kSteps = 512;
 constexpr int32_t kStepsOfACall = 4;  // This also bounds the stack.
 constexpr double kStepSeconds = 2e-9, kFetchSeconds = 50e-9;
-constexpr size_t kMostWords = 1 << 17;  // Of all sets. A message that needs more is left to the search.
-constexpr uint32_t kAhead = 4;          // A filter's record is fetched while so many others are tried.
+constexpr size_t kMostWords =
+    1 << 17;                    // Of all sets. A message that needs more is left to the search.
+constexpr uint32_t kAhead = 4;  // A filter's record is fetched while so many others are tried.
 constexpr uint32_t kAnyElement = NameTest::any(NodeKind::Element).local;
 
 }  // namespace
@@ -23,7 +24,8 @@ void Descent::settle(Array<OrderedFilter*>& filters, uint32_t start) {
         const Row* row = filter.rows().items;
         steps_left_ = kSteps;
         bool holds = row->length ? first_end(row, 0, 1) : children_match(row, 0);
-        if (filter.owner) meter_.charge(filter, kFetchSeconds + (kSteps - steps_left_) * kStepSeconds);
+        if (filter.owner)
+            meter_.charge(filter, kFetchSeconds + (kSteps - steps_left_) * kStepSeconds);
         if (steps_left_ < 0) filters[left++] = &filter;
         else if (holds) result_.match(filter.number);
     }
@@ -53,7 +55,8 @@ bool Descent::make_sets() {
         uint32_t depth = document_.nodes[node].depth, name = document_.name_of(node).local;
         if (at_depth_.size() == depth + 1) at_depth_.push(0);
         if (!named_[name]) names_in_use_.push(name);
-        insert(at_depth_[depth], node), insert(named_[name], node), insert(named_[kAnyElement], node);
+        insert(at_depth_[depth], node), insert(named_[name], node),
+            insert(named_[kAnyElement], node);
     }
     return true;
 }
@@ -89,7 +92,8 @@ bool Descent::takes_step(const Row* row, uint32_t step, uint32_t node) {
     steps_left_ -= kStepsOfACall;
     if (!document_.table.passes_uri(document_.name_of(node), row->steps()[step])) return false;
     if (++step == row->length) return children_match(row, node);
-    Set named = named_[row->steps()[step].local], placed = at_depth_[document_.nodes[node].depth + 1];
+    Set named = named_[row->steps()[step].local],
+        placed = at_depth_[document_.nodes[node].depth + 1];
     uint32_t stop = document_.nodes[node].end;
     while ((node = next_in(named, placed, node + 1, stop)) < stop && steps_left_ >= 0)
         if (takes_step(row, step, node)) return true;

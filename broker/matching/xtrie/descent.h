@@ -1,11 +1,11 @@
 // A short cut past the search, for an admitted filter of names alone.
 //
 // Such a filter has all its substrings in the message, and a few steps down from the root usually
-// settle it: each row takes the top that ends first, as in the search. The elements of each name, and
-// those at each depth, are sets of bits, so a step goes straight to the next that it can take. That
-// is several times quicker than cells and queues, but goes back over the same elements in a recursive
-// message. So a filter has a fixed number of steps, and one that uses them up is left to the search,
-// which is linear.
+// settle it: each row takes the top that ends first, as in the search. The elements of each name,
+// and those at each depth, are sets of bits, so a step goes straight to the next that it can take.
+// That is several times quicker than cells and queues, but goes back over the same elements in a
+// recursive message. So a filter has a fixed number of steps, and one that uses them up is left to
+// the search, which is linear.
 #pragma once
 
 #include "broker/matching/programs/meter.h"

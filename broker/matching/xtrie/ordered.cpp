@@ -41,7 +41,8 @@ struct OrderedEngine::State {
     size_t cell_bytes, references = 0;
 };
 
-OrderedEngine::OrderedEngine(Context& context, Result& result, Meter& meter, size_t cache_bytes, bool eager)
+OrderedEngine::OrderedEngine(Context& context, Result& result, Meter& meter, size_t cache_bytes,
+                             bool eager)
     : state_(new State(context, result, meter, cache_bytes, eager)) {}
 
 OrderedEngine::~OrderedEngine() = default;
@@ -92,14 +93,15 @@ void OrderedEngine::match() {
     if (!counts_probes) state.search.probes = probes;
 }
 
-// Walks the message for some filters at a time, and for fewer if their cells outgrow the room. A turn
-// has as many filters as the message has nodes, so that walking is not most of its cost.
+// Walks the message for some filters at a time, and for fewer if their cells outgrow the room. A
+// turn has as many filters as the message has nodes, so that walking is not most of its cost.
 void OrderedEngine::State::search_in_turns() {
     uint32_t most = std::max(kShortestTurn, context.document.count), turn = most;
     while (!admitted.empty()) {
         turn = std::min(turn, admitted.size());
         uint32_t start = admitted.size() - turn;
-        bool had_room = search.walk(admitted.slice(start), turn > 1 ? cell_bytes : context.budget.memory);
+        bool had_room =
+            search.walk(admitted.slice(start), turn > 1 ? cell_bytes : context.budget.memory);
         admitted.truncate(start);
         if (had_room) {
             turn = std::min(turn + turn / 8 + 1, most);

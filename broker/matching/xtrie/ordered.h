@@ -25,7 +25,8 @@ public:
     // This owner's filter with these rows, with one more reference. Throws StaticError if it is too
     // large. If it is new, it has one reference: give it its `number`, and then call `activate`.
     FilterHead* add(Slice<xtrie::RowSource> rows, uint32_t owner);
-    // `gate` is null unless the filter needs one. The caller holds a reference to it for the filter.
+    // `gate` is null unless the filter needs one. The caller holds a reference to it for the
+    // filter.
     void activate(FilterHead& filter, FilterHead* gate);
     // Takes one reference away, and frees the filter with the last. Only then does it return the
     // gate, if there is one, for the caller to release.

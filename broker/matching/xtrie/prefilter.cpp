@@ -34,7 +34,8 @@ Gate* Prefilter::find_gate(uint32_t number) const {
 Substring* Prefilter::rarest_substring(const OrderedFilter& filter) const {
     Substring* rarest = nullptr;
     for (const Row& row : filter.rows())
-        if (table_.is_distinctive(row) && (!rarest || row.substring->references < rarest->references))
+        if (table_.is_distinctive(row) &&
+            (!rarest || row.substring->references < rarest->references))
             rarest = row.substring;
     return rarest ? rarest : &table_.trie.empty;
 }

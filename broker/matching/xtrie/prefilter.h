@@ -1,12 +1,13 @@
 // Finds the filters that have a chance on a message, before any row is probed.
 //
 // Most filters begin to match and then fail, and on a stream each must be followed that far. A tape
-// can be read twice. The first reading only moves through the trie, and notes the fingerprint of each
-// substring that it finds, with its first and last place. A filter is a candidate of one of its
-// substrings, and is admitted if the others are all there and could be in order. Fingerprints that
-// collide admit a filter in vain, and never keep one out.
+// can be read twice. The first reading only moves through the trie, and notes the fingerprint of
+// each substring that it finds, with its first and last place. A filter is a candidate of one of
+// its substrings, and is admitted if the others are all there and could be in order. Fingerprints
+// that collide admit a filter in vain, and never keep one out.
 //
-// A filter that tests values is a candidate of its gate instead, and is admitted if that has matched.
+// A filter that tests values is a candidate of its gate instead, and is admitted if that has
+// matched.
 #pragma once
 
 #include "broker/matching/programs/result.h"
@@ -23,7 +24,8 @@ struct Gate {
 
 class Prefilter {
 public:
-    Prefilter(const Document& document, SubstringTable& table) : document_(document), table_(table) {}
+    Prefilter(const Document& document, SubstringTable& table)
+        : document_(document), table_(table) {}
     ~Prefilter();
 
     void add(OrderedFilter& filter, FilterHead* gate);

@@ -59,7 +59,8 @@ void SubstringTable::write_row(uint32_t index, const RowSource& source, uint32_t
     uint32_t start = words.size();
     words.extend(source.steps.size * sizeof(NameTest) / kWord);
     // A row tests one element, where the ranks and spans of the value indexes gain nothing.
-    if (source.condition) writer_.write(*source.condition, source.steps.empty(), owner, {false, false});
+    if (source.condition)
+        writer_.write(*source.condition, source.steps.empty(), owner, {false, false});
     auto* steps = reinterpret_cast<NameTest*>(words.data() + start);
     for (const NodeTest& test : source.steps) *steps++ = parts_.names.acquire(test);
 
@@ -100,8 +101,9 @@ void SubstringTable::link_row(uint32_t index) {
 void SubstringTable::choose_probed(Slice<Row> rows) const {
     for (uint32_t at = rows.size; at--;) {
         Row& row = rows[at];
-        bool is_probed = eager || row.is_leaf() ||
-                         (row.first_child().is_probed() && row.first_child().substring == &trie.empty);
+        bool is_probed =
+            eager || row.is_leaf() ||
+            (row.first_child().is_probed() && row.first_child().substring == &trie.empty);
         if (row.is_tested())
             for_each_equality(parts_, row.condition(), [&](Equality) { is_probed = true; });
         if (is_probed) row.flags |= Row::kProbed;
@@ -118,7 +120,8 @@ void SubstringTable::release(Slice<const Row> rows) {
 
 bool SubstringTable::is_distinctive(const Row& row) const {
     if (!row.substring->prefix) return false;
-    return row.is_leaf() || row.first_child().descends() || row.first_child().substring == &trie.empty;
+    return row.is_leaf() || row.first_child().descends() ||
+           row.first_child().substring == &trie.empty;
 }
 
 }  // namespace xpush::matching::xtrie

@@ -54,7 +54,8 @@ struct OrderedFilter : FilterHead {
     }
     // Starts to load the record of a typical filter.
     void prefetch() const {
-        for (size_t at = 0; at < 384; at += 64) xpush::prefetch(reinterpret_cast<const char*>(this) + at);
+        for (size_t at = 0; at < 384; at += 64)
+            xpush::prefetch(reinterpret_cast<const char*>(this) + at);
     }
 };
 
@@ -93,7 +94,8 @@ void for_each_equality(const Parts& parts, Op condition, Visitor visit) {
 
 class SubstringTable {
 public:
-    SubstringTable(Parts& parts, bool eager) : trie(parts.names), eager(eager), parts_(parts), writer_(parts) {}
+    SubstringTable(Parts& parts, bool eager)
+        : trie(parts.names), eager(eager), parts_(parts), writer_(parts) {}
     ~SubstringTable();
 
     // This owner's filter with these rows, with one more reference. Throws StaticError.

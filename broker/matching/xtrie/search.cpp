@@ -7,7 +7,8 @@ namespace {
 
 constexpr uint32_t kAhead = 6;  // A filter's record is fetched while so many others start.
 constexpr size_t kKeptRows = 1 << 20;
-constexpr uint32_t kServed = UINT32_MAX;  // For Cell::after: its branch has matched, and has yet to end.
+constexpr uint32_t kServed =
+    UINT32_MAX;  // For Cell::after: its branch has matched, and has yet to end.
 
 }  // namespace
 
@@ -44,7 +45,8 @@ bool Search::read_tags() {
     uint32_t level = 0;
     open_[0] = {};
     bool has_room = probe(&trie_.document, 0);
-    for (uint32_t node = 1; node < document_.count && attempts.any_undecided() && has_room; ++node) {
+    for (uint32_t node = 1; node < document_.count && attempts.any_undecided() && has_room;
+         ++node) {
         if (nodes[node].kind != NodeKind::Element) continue;
         for (; level >= nodes[node].depth; --level) close(level);
         open_[++level] = {node, document_.name_of(node)};

@@ -1,18 +1,21 @@
 // One walk over a message, for many ordered filters at once.
 //
-// Each start tag moves through the trie, and the rows listed under the substrings that end there are
-// probed. A row's matching at an element becomes a cell, which waits for the row's children in turn.
-// When the last has matched, so has the row as a whole, and the cells that wait for it move on. A row
-// that is not probed gets its cells late, from the open elements, when its first child needs them.
+// Each start tag moves through the trie, and the rows listed under the substrings that end there
+// are probed. A row's matching at an element becomes a cell, which waits for the row's children in
+// turn. When the last has matched, so has the row as a whole, and the cells that wait for it move
+// on. A row that is not probed gets its cells late, from the open elements, when its first child
+// needs them.
 //
-// The top of a matching is the element of its first step, and must end before the next branch starts.
-// The paper asks less, that branches follow in post-order, and moves on at start tags. Here a branch
-// is handed to the waiting cells at its top's end tag, so each gets the one that ends first, which
-// leaves the most room for the rest. The last branch needs no room, and is handed over at once.
+// The top of a matching is the element of its first step, and must end before the next branch
+// starts. The paper asks less, that branches follow in post-order, and moves on at start tags. Here
+// a branch is handed to the waiting cells at its top's end tag, so each gets the one that ends
+// first, which leaves the most room for the rest. The last branch needs no room, and is handed over
+// at once.
 //
 // No matching is redundant: a row is entered only where a cell waits for it, and only once at an
-// element. Cells wait for a descendant in the order in which they began to, so those that a matching
-// serves are at the front of the queue. Nothing searches the levels, and depth costs nothing.
+// element. Cells wait for a descendant in the order in which they began to, so those that a
+// matching serves are at the front of the queue. Nothing searches the levels, and depth costs
+// nothing.
 #pragma once
 
 #include "broker/matching/xtrie/agenda.h"
@@ -24,7 +27,10 @@ namespace xpush::matching::xtrie {
 class Search {
 public:
     Search(Context& context, Result& result, Meter& meter, const Trie& trie)
-        : attempts(context, result, meter), document_(context.document), trie_(trie), agenda_(context) {}
+        : attempts(context, result, meter),
+          document_(context.document),
+          trie_(trie),
+          agenda_(context) {}
 
     // Matches these filters. False if it stopped because their cells outgrew `bytes`.
     bool walk(Slice<OrderedFilter*> filters, size_t bytes);

@@ -10,12 +10,14 @@ namespace {
 constexpr NodeTest kAnyNode;
 
 bool is_constant(const Expr* expr) {
-    if (expr->op == Op::Sequence) return std::all_of(expr->operands.begin(), expr->operands.end(), is_constant);
+    if (expr->op == Op::Sequence)
+        return std::all_of(expr->operands.begin(), expr->operands.end(), is_constant);
     return expr->op == Op::Literal || expr->op == Op::SequenceType;
 }
 
 bool is_worth_folding(const Expr& expr) {
-    if (!is_atomic(expr.type) || expr.op == Op::Literal || expr.op == Op::Sequence || expr.op == Op::Range || expr.has_test())
+    if (!is_atomic(expr.type) || expr.op == Op::Literal || expr.op == Op::Sequence ||
+        expr.op == Op::Range || expr.has_test())
         return false;
     return !(expr.flags & (kUsesItem | kUsesPosition | kUsesRecord)) && !expr.free_variables &&
            std::all_of(expr.operands.begin(), expr.operands.end(), is_constant);
@@ -23,7 +25,8 @@ bool is_worth_folding(const Expr& expr) {
 
 // For `f(.) = 'text'`, where f gives a part of the context node's name: the call, and the text.
 const Expr* name_compared(const Expr& expr, Text& text) {
-    if ((expr.op != Op::GeneralComparison && expr.op != Op::ValueComparison) || expr.comparison != Comparison::Equal)
+    if ((expr.op != Op::GeneralComparison && expr.op != Op::ValueComparison) ||
+        expr.comparison != Comparison::Equal)
         return nullptr;
     bool is_right = is_literal(expr[1], Type::String);
     const Expr &constant = expr[is_right], &call = expr[!is_right];
@@ -52,7 +55,8 @@ Expr* Builder::like(const Expr& model, Slice<Expr*> operands) {
 Expr* Builder::simplified(Expr* expr) {
     Slice<Expr*> operands = expr->operands;
     switch (expr->op) {
-    case Op::And: case Op::Or: return simplified_junction(expr);
+    case Op::And:
+    case Op::Or: return simplified_junction(expr);
     case Op::Path: return simplified_path(expr);
     case Op::Truth: return operands[0]->is_one(Type::Boolean) ? operands[0] : nullptr;
     case Op::Not:
@@ -60,10 +64,14 @@ Expr* Builder::simplified(Expr* expr) {
         return operands[0]->op == Op::Not ? operands[0]->operands[0] : nullptr;
     case Op::If:
         operands[0] = truth(operands[0]);
-        return operands[0]->op == Op::Literal ? operands[operands[0]->value.boolean ? 1 : 2] : nullptr;
-    case Op::Some: case Op::Every: operands[1] = truth(operands[1]); break;
-    case Op::Step: case Op::Filter:
-        for (Expr*& predicate : operands.from(expr->op == Op::Filter)) predicate = simplified_predicate(predicate);
+        return operands[0]->op == Op::Literal ? operands[operands[0]->value.boolean ? 1 : 2]
+                                              : nullptr;
+    case Op::Some:
+    case Op::Every: operands[1] = truth(operands[1]); break;
+    case Op::Step:
+    case Op::Filter:
+        for (Expr*& predicate : operands.from(expr->op == Op::Filter))
+            predicate = simplified_predicate(predicate);
         if (expr->op == Op::Step && !operands.empty()) fold_names(*expr);
         break;
     default: break;
@@ -88,11 +96,12 @@ Expr* Builder::simplified_junction(Expr* expr) {
 Expr* Builder::simplified_path(Expr* path) {
     List parts(arena);
     auto add = [&](Expr* part) {
-        if (!parts.empty() && parts.back()->has(kSorted) && (part->op == Op::ContextItem || is_bare_step(*part, Axis::Self)))
+        if (!parts.empty() && parts.back()->has(kSorted) &&
+            (part->op == Op::ContextItem || is_bare_step(*part, Axis::Self)))
             return;
         // `//a` is `descendant::a`, unless a predicate counts among siblings.
-        if (parts.size > 1 && is_bare_step(*parts.back(), Axis::DescendantOrSelf) && part->op == Op::Step &&
-            part->axis == Axis::Child && !counts_positions(part->operands))
+        if (parts.size > 1 && is_bare_step(*parts.back(), Axis::DescendantOrSelf) &&
+            part->op == Op::Step && part->axis == Axis::Child && !counts_positions(part->operands))
             parts.back() = step(Axis::Descendant, part->test, part->operands);
         else parts.push(part);
     };
@@ -102,9 +111,11 @@ Expr* Builder::simplified_path(Expr* path) {
             continue;
         }
         Slice<Expr*> steps = part->operands.from(1);
-        bool has_only_steps = std::all_of(steps.begin(), steps.end(), [](Expr* each) { return each->op == Op::Step; });
+        bool has_only_steps = std::all_of(steps.begin(), steps.end(),
+                                          [](Expr* each) { return each->op == Op::Step; });
         if (parts.empty()) parts.append(part->operands);
-        else if (has_only_steps && part->operands[0]->op == Op::ContextItem) std::for_each(steps.begin(), steps.end(), add);
+        else if (has_only_steps && part->operands[0]->op == Op::ContextItem)
+            std::for_each(steps.begin(), steps.end(), add);
         else add(part);
     }
     path->operands = parts;
@@ -113,19 +124,27 @@ Expr* Builder::simplified_path(Expr* path) {
 
 // A condition becomes a boolean, and a fixed position an integer.
 Expr* Builder::simplified_predicate(Expr* predicate) {
-    auto position_of = [](Expr* number) { return number->op == Op::Cast && (*number)[1].type == Type::Double ? number->operands[0] : number; };
-    bool is_comparison = predicate->op == Op::GeneralComparison || predicate->op == Op::ValueComparison;
-    if (is_comparison && predicate->comparison == Comparison::Equal && position_of(predicate->operands[0])->op == Op::Position) {
+    auto position_of = [](Expr* number) {
+        return number->op == Op::Cast && (*number)[1].type == Type::Double ? number->operands[0]
+                                                                           : number;
+    };
+    bool is_comparison =
+        predicate->op == Op::GeneralComparison || predicate->op == Op::ValueComparison;
+    if (is_comparison && predicate->comparison == Comparison::Equal &&
+        position_of(predicate->operands[0])->op == Op::Position) {
         Expr* wanted = predicate->operands[1];
-        if (is_literal(*wanted, Type::Numeric) || position_of(wanted)->op == Op::Last) predicate = wanted;
+        if (is_literal(*wanted, Type::Numeric) || position_of(wanted)->op == Op::Last)
+            predicate = wanted;
     }
     if (position_of(predicate)->op == Op::Last) return position_of(predicate);
     if (is_literal(*predicate, Type::Double)) {
         double number = predicate->value.number;
-        if (number >= 1 && number < 1 << 30 && number == static_cast<int>(number)) return literal(integer_item(number));
+        if (number >= 1 && number < 1 << 30 && number == static_cast<int>(number))
+            return literal(integer_item(number));
     }
     Type type = predicate->type;
-    return type == Type::Node || type == Type::Boolean || is_text(type) ? truth(predicate) : predicate;
+    return type == Type::Node || type == Type::Boolean || is_text(type) ? truth(predicate)
+                                                                        : predicate;
 }
 
 // `*[local-name() = 'x']` is `*:x`, so long as no predicate has counted positions yet.
@@ -137,7 +156,8 @@ void Builder::fold_names(Expr& step) {
     bool has_counted = false;
     for (Expr*& predicate : step.operands) {
         has_counted |= is_positional(predicate);
-        for (Expr* part : predicate->op == Op::And && !has_counted ? predicate->operands : Slice<Expr*>{&predicate, 1}) {
+        for (Expr* part : predicate->op == Op::And && !has_counted ? predicate->operands
+                                                                   : Slice<Expr*>{&predicate, 1}) {
             Text text;
             const Expr* call = has_counted ? nullptr : name_compared(*part, text);
             if (call && test.uri_match == UriMatch::Any && calls(*call, "namespace-uri")) {
@@ -148,7 +168,8 @@ void Builder::fold_names(Expr& step) {
                 test.any_local = false, test.local = text;
                 continue;
             }
-            if (call && test.any_local && calls(*call, "name")) test.any_local = false, test.local = text.substr(text.rfind(':') + 1);
+            if (call && test.any_local && calls(*call, "name"))
+                test.any_local = false, test.local = text.substr(text.rfind(':') + 1);
             kept.push(part);
         }
     }

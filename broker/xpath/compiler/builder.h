@@ -28,14 +28,17 @@ inline bool counts_positions(Slice<Expr*> predicates) {
 }
 // Whether it is `axis::node()`, with no predicate.
 inline bool is_bare_step(const Expr& expr, Axis axis) {
-    return expr.op == Op::Step && expr.axis == axis && expr.test->kind == NodeKind::Any && expr.operands.empty();
+    return expr.op == Op::Step && expr.axis == axis && expr.test->kind == NodeKind::Any &&
+           expr.operands.empty();
 }
 // Whether it calls this function of the fn namespace, or the dialect's form of it.
 inline bool calls(const Expr& expr, Text local) {
     return expr.op == Op::Call && expr.function->name.local == local &&
            (expr.function->is_dialect || expr.function->name.prefix == "fn");
 }
-inline bool is_literal(const Expr& expr, Type type) { return expr.op == Op::Literal && is_a(expr.type, type); }
+inline bool is_literal(const Expr& expr, Type type) {
+    return expr.op == Op::Literal && is_a(expr.type, type);
+}
 
 class Builder {
 public:
@@ -49,11 +52,15 @@ public:
     // A copy of `model` with other operands, not yet finished.
     Expr* like(const Expr& model, Slice<Expr*> operands);
     Expr* make(Op op, Slice<Expr*> operands) { return finish(new_expr(arena, op, 0, operands)); }
-    Expr* make(Op op, std::initializer_list<Expr*> operands) { return finish(new_expr(arena, op, 0, operands)); }
+    Expr* make(Op op, std::initializer_list<Expr*> operands) {
+        return finish(new_expr(arena, op, 0, operands));
+    }
 
     Expr* literal(Item value);
     Expr* context_item(Type type = Type::Node);
-    Expr* truth(Expr* value) { return value->is_one(Type::Boolean) ? value : make(Op::Truth, {value}); }
+    Expr* truth(Expr* value) {
+        return value->is_one(Type::Boolean) ? value : make(Op::Truth, {value});
+    }
     Expr* negation(Expr* value) { return make(Op::Not, {value}); }
     Expr* comparison(Comparison comparison, Expr* left, Expr* right, Op op = Op::GeneralComparison);
     Expr* arithmetic(Text operators, std::initializer_list<Expr*> operands);

@@ -8,7 +8,8 @@ namespace {
 
 int64_t characters_before(Text text, int64_t offset) {
     if (offset < 0) return offset;
-    return std::count_if(text.begin(), text.begin() + offset, [](char byte) { return (byte & 0xC0) != 0x80; });
+    return std::count_if(text.begin(), text.begin() + offset,
+                         [](char byte) { return (byte & 0xC0) != 0x80; });
 }
 
 std::string with_commas(size_t number) {
@@ -17,9 +18,11 @@ std::string with_commas(size_t number) {
     return digits;
 }
 
-Compiled compile_in(Language language, Text text, const Scope& scope, const CompileOptions& options, Arena& arena) {
+Compiled compile_in(Language language, Text text, const Scope& scope, const CompileOptions& options,
+                    Arena& arena) {
     try {
-        const Expr* written = (language == Language::XPath10 ? parse_dialect : parse_xpath31)(text, scope, options, arena);
+        const Expr* written = (language == Language::XPath10 ? parse_dialect : parse_xpath31)(
+            text, scope, options, arena);
         return {typed(written, language, arena), written, language};
     } catch (StaticError& error) {
         error.position = characters_before(text, error.position);
@@ -30,14 +33,16 @@ Compiled compile_in(Language language, Text text, const Scope& scope, const Comp
 }  // namespace
 
 const Expr* typed(const Expr* written, Language language, Arena& arena) {
-    return language == Language::XPath31 ? typed_xpath31(*written, arena) : typed_dialect(*written, arena);
+    return language == Language::XPath31 ? typed_xpath31(*written, arena)
+                                         : typed_dialect(*written, arena);
 }
 
 Compiled compile(Text text, const Scope& scope, const CompileOptions& options, Arena& arena) {
     if (text.size() > options.filter_bytes)
-        refuse(-1, "the filter's size, %s bytes, is past the limit of %s (filter_bytes)", with_commas(text.size()).c_str(),
-               with_commas(options.filter_bytes).c_str());
-    if (options.language != Language::Either) return compile_in(options.language, text, scope, options, arena);
+        refuse(-1, "the filter's size, %s bytes, is past the limit of %s (filter_bytes)",
+               with_commas(text.size()).c_str(), with_commas(options.filter_bytes).c_str());
+    if (options.language != Language::Either)
+        return compile_in(options.language, text, scope, options, arena);
     try {
         return compile_in(Language::XPath10, text, scope, options, arena);
     } catch (StaticError& first) {
@@ -46,7 +51,8 @@ Compiled compile(Text text, const Scope& scope, const CompileOptions& options, A
         } catch (const StaticError& second) {
             // If 3.1 got further, the text was probably meant as 3.1.
             if (second.position > first.position)
-                first.reason += "; as XPath 3.1 it fails at character " + std::to_string(second.position + 1) + ": " + second.reason;
+                first.reason += "; as XPath 3.1 it fails at character " +
+                                std::to_string(second.position + 1) + ": " + second.reason;
             throw std::move(first);
         }
     }

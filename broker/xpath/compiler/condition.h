@@ -42,8 +42,10 @@ struct Test {
 
 struct Condition {
     enum class Kind : uint8_t {
-        True, False,
-        And, Or,  // Two or more parts, in the order written.
+        True,
+        False,
+        And,
+        Or,  // Two or more parts, in the order written.
         Not,
         Some,    // The one part holds at some node that `path` reaches.
         AtRoot,  // The one part holds at the document node.

@@ -1,5 +1,6 @@
 // What a computed value implies of the message, so that the matcher has something to wait for.
-// `a[2]/b = 'x'` cannot hold unless some a/b is 'x', and `price * qty > 100` not unless a price exists.
+// `a[2]/b = 'x'` cannot hold unless some a/b is 'x', and `price * qty > 100` not unless a price
+// exists.
 #include "broker/xpath/compiler/condition_maker.h"
 
 namespace xpush {
@@ -15,11 +16,16 @@ const Condition* ConditionMaker::hinted(const Condition* hint, const Condition* 
 }
 
 const Condition* ConditionMaker::implied(Expr* expr, NodeKind kind) {
-    if (expr->op == Op::Truth && expr->operands[0]->op == Op::ValueComparison) expr = expr->operands[0];
+    if (expr->op == Op::Truth && expr->operands[0]->op == Op::ValueComparison)
+        expr = expr->operands[0];
     if (expr->op == Op::Truth || expr->op == Op::Some) return if_not_empty(expr->operands[0], kind);
     if (expr->op != Op::GeneralComparison && expr->op != Op::ValueComparison) return &kTrue;
     // NaN is unequal to everything, so that only empty sides are ruled out.
-    auto needed = [&](Expr* side) { return expr->comparison != Comparison::Unequal || side->type == Type::Node ? if_not_empty(side, kind) : &kTrue; };
+    auto needed = [&](Expr* side) {
+        return expr->comparison != Comparison::Unequal || side->type == Type::Node
+                   ? if_not_empty(side, kind)
+                   : &kTrue;
+    };
     const Condition* left = needed(expr->operands[0]);
     return both(left, needed(expr->operands[1]));
 }
@@ -33,7 +39,8 @@ const Condition* ConditionMaker::if_not_empty(Expr* value, NodeKind kind) {
         return group(Kind::And, parts);
     }
     bool keeps_absence = value->op == Op::Cast || value->op == Op::Read || value->op == Op::Negate;
-    for (Text name : {"number", "round", "floor", "ceiling", "abs", "min", "max", "avg"}) keeps_absence |= calls(*value, name);
+    for (Text name : {"number", "round", "floor", "ceiling", "abs", "min", "max", "avg"})
+        keeps_absence |= calls(*value, name);
     return keeps_absence ? if_not_empty(value->operands[0], kind) : &kTrue;
 }
 
@@ -72,7 +79,8 @@ const Condition* ConditionMaker::stepped(const Expr& step, const Condition* goal
     if (step.axis == Axis::Self) return goal;
     if (step.axis == Axis::DescendantOrSelf) return weakened(goal, true);
     bool is_down = step.axis <= Axis::Descendant;
-    if (!is_down && step.test->kind != NodeKind::Element) return at_root(weakened(goal, true), NodeKind::Any);
+    if (!is_down && step.test->kind != NodeKind::Element)
+        return at_root(weakened(goal, true), NodeKind::Any);
     NodeTest test;
     if (!test_below(step, test)) return &kFalse;
     goal = some({step.axis >= Axis::Descendant, {arena.make<NodeTest>(test), 1}}, goal);
@@ -83,14 +91,17 @@ const Condition* ConditionMaker::stepped(const Expr& step, const Condition* goal
 // condition holds at the context node or at one of its descendants.
 const Condition* ConditionMaker::weakened(const Condition* condition, bool is_anywhere_below) {
     switch (condition->kind) {
-    case Kind::True: case Kind::False: return condition;
+    case Kind::True:
+    case Kind::False: return condition;
     case Kind::Not: return &kTrue;
     case Kind::Test: return condition->test.subject.expr || is_anywhere_below ? &kTrue : condition;
     case Kind::Hint: return weakened(condition->parts[0], is_anywhere_below);
     case Kind::AtRoot: return at_root(weakened(condition->parts[0], false), NodeKind::Any);
     case Kind::Some:
-        return some({condition->path.descends || is_anywhere_below, condition->path.steps}, weakened(condition->parts[0], false));
-    case Kind::And: case Kind::Or: break;
+        return some({condition->path.descends || is_anywhere_below, condition->path.steps},
+                    weakened(condition->parts[0], false));
+    case Kind::And:
+    case Kind::Or: break;
     }
     Conditions parts(arena);
     for (const Condition* part : condition->parts) parts.push(weakened(part, is_anywhere_below));

@@ -50,14 +50,18 @@ private:
     void add_links(Expr* expr, bool keeps_meaning, List& links);
     const Condition* along(Links links, NodeKind kind, const Goal& goal);
     const Condition* along_down(Links links, NodeKind kind, const Goal& goal);
-    const Condition* along_each(const Expr& alternatives, Links rest, NodeKind kind, const Goal& goal);
+    const Condition* along_each(const Expr& alternatives, Links rest, NodeKind kind,
+                                const Goal& goal);
     const Condition* at_step(const Expr& step, Links rest, NodeKind kind, const Goal& goal);
     const Condition* at_end(Links rest, NodeKind kind, const Goal& goal);
 
     const Condition* compared(Expr* comparison, NodeKind kind);
-    const Condition* against_constants(Expr* value, Comparison comparison, Expr* constants, Op op, NodeKind kind);
-    const Condition* against_texts(Expr* value, Comparison comparison, Slice<Expr*> constants, NodeKind kind);
-    const Condition* against_numbers(Expr* value, Comparison comparison, Slice<Expr*> constants, NodeKind kind);
+    const Condition* against_constants(Expr* value, Comparison comparison, Expr* constants, Op op,
+                                       NodeKind kind);
+    const Condition* against_texts(Expr* value, Comparison comparison, Slice<Expr*> constants,
+                                   NodeKind kind);
+    const Condition* against_numbers(Expr* value, Comparison comparison, Slice<Expr*> constants,
+                                     NodeKind kind);
     Expr* as_number(Expr* value, Type type);
     const Condition* searched(Expr* expr, NodeKind kind);
     Source source_of(Expr* value, Subject::Type type);

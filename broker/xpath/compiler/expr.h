@@ -16,49 +16,73 @@ namespace xpush {
 struct Signature;
 
 enum class Axis : uint8_t {
-    Child, Attribute, Self, Descendant, DescendantOrSelf, FollowingSibling, Following, Namespace,
-    Parent, Ancestor, AncestorOrSelf, PrecedingSibling, Preceding,  // These go backwards.
+    Child,
+    Attribute,
+    Self,
+    Descendant,
+    DescendantOrSelf,
+    FollowingSibling,
+    Following,
+    Namespace,
+    Parent,
+    Ancestor,
+    AncestorOrSelf,
+    PrecedingSibling,
+    Preceding,  // These go backwards.
 };
 
 // The comments give the operands, and then the other fields that count.
 enum class Op : uint8_t {
-    Literal,      // value
-    Sequence,     // The parts.
-    Range,        // From, to.
+    Literal,   // value
+    Sequence,  // The parts.
+    Range,     // From, to.
     ContextItem,
     Root,
-    Variable,     // index: how many bindings lie between it and its own.
+    Variable,  // index: how many bindings lie between it and its own.
     Position,
     Last,
 
-    Path,         // A start, and then steps or other expressions.
-    Step,         // Predicates; axis, test. Only in a Path.
-    Filter,       // A source, and then predicates.
-    SimpleMap,    // The parts of a ! b ! c.
-    Union, Intersect, Except,
+    Path,       // A start, and then steps or other expressions.
+    Step,       // Predicates; axis, test. Only in a Path.
+    Filter,     // A source, and then predicates.
+    SimpleMap,  // The parts of a ! b ! c.
+    Union,
+    Intersect,
+    Except,
 
-    And, Or, Not,
-    Truth,        // boolean(x), which for nodes is exists(x).
-    GeneralComparison, ValueComparison, NodeComparison,  // Left, right; comparison.
-    Arithmetic,   // Two or more, from left to right; value is a text of Operators.
-    Negate, Plus,
+    And,
+    Or,
+    Not,
+    Truth,  // boolean(x), which for nodes is exists(x).
+    GeneralComparison,
+    ValueComparison,
+    NodeComparison,  // Left, right; comparison.
+    Arithmetic,      // Two or more, from left to right; value is a text of Operators.
+    Negate,
+    Plus,
 
-    If,           // Condition, then, else.
-    For, Let, Some, Every,  // What the variable is bound to, and the body.
+    If,  // Condition, then, else.
+    For,
+    Let,
+    Some,
+    Every,  // What the variable is bound to, and the body.
 
     SequenceType,  // Inner types; type, occurrence, test.
-    InstanceOf, Treat,  // A value and a SequenceType.
+    InstanceOf,
+    Treat,  // A value and a SequenceType.
     // A value, a SequenceType, and for xs:QName literal prefixes and URIs by turns.
-    Cast, Castable,
+    Cast,
+    Castable,
 
-    Call,           // Arguments; function.
-    FunctionName,   // name#arity; function, index.
+    Call,            // Arguments; function.
+    FunctionName,    // name#arity; function, index.
     InlineFunction,  // The body, and the types of the parameters and of the result.
-    DynamicCall,    // The function, and arguments.
-    Placeholder,    // The ? of a partial application.
+    DynamicCall,     // The function, and arguments.
+    Placeholder,     // The ? of a partial application.
     MapConstructor,  // Keys and values by turns.
-    SquareArray, CurlyArray,
-    Lookup,         // A source, and keys unless it is ?*.
+    SquareArray,
+    CurlyArray,
+    Lookup,  // A source, and keys unless it is ?*.
 
     // The conversions of the 1.0 dialect.
     Read,     // Each item as a double; reading. What is no date is left out.
@@ -67,13 +91,52 @@ enum class Op : uint8_t {
 
 // For the Python side.
 constexpr const char* kOpNames[] = {
-    "literal", "sequence", "range", "context-item", "root", "variable", "position", "last",
-    "path", "step", "filter", "simple-map", "union", "intersect", "except",
-    "and", "or", "not", "truth", "general-comparison", "value-comparison", "node-comparison",
-    "arithmetic", "negate", "plus", "if", "for", "let", "some", "every",
-    "sequence-type", "instance-of", "treat", "cast", "castable",
-    "call", "function-name", "inline-function", "dynamic-call", "placeholder", "map", "square-array",
-    "curly-array", "lookup", "read", "matches",
+    "literal",
+    "sequence",
+    "range",
+    "context-item",
+    "root",
+    "variable",
+    "position",
+    "last",
+    "path",
+    "step",
+    "filter",
+    "simple-map",
+    "union",
+    "intersect",
+    "except",
+    "and",
+    "or",
+    "not",
+    "truth",
+    "general-comparison",
+    "value-comparison",
+    "node-comparison",
+    "arithmetic",
+    "negate",
+    "plus",
+    "if",
+    "for",
+    "let",
+    "some",
+    "every",
+    "sequence-type",
+    "instance-of",
+    "treat",
+    "cast",
+    "castable",
+    "call",
+    "function-name",
+    "inline-function",
+    "dynamic-call",
+    "placeholder",
+    "map",
+    "square-array",
+    "curly-array",
+    "lookup",
+    "read",
+    "matches",
 };
 constexpr int kOpCount = static_cast<int>(Op::Matches) + 1;
 static_assert(sizeof kOpNames / sizeof *kOpNames == kOpCount);
@@ -83,9 +146,9 @@ enum Flag : uint8_t {
     kUsesPosition = 2,  // position() or last().
     kUsesRecord = 4,
     kMayFail = 8,
-    kSorted = 16,       // Nodes in document order, each once.
-    kCostly = 32,       // Worth remembering, if several expressions share it.
-    kByNames = 64,      // A short Path from the context node to named children and attributes.
+    kSorted = 16,   // Nodes in document order, each once.
+    kCostly = 32,   // Worth remembering, if several expressions share it.
+    kByNames = 64,  // A short Path from the context node to named children and attributes.
 };
 
 struct Expr {

@@ -40,10 +40,15 @@ public:
         case Op::Or: return write_joined(parts, " or ");
         case Op::Not: return write_list("not(", parts, ")");
         case Op::Truth: return write(expr[0]);
-        case Op::GeneralComparison: case Op::ValueComparison: case Op::NodeComparison: return write_joined(parts, sign_of(expr));
+        case Op::GeneralComparison:
+        case Op::ValueComparison:
+        case Op::NodeComparison: return write_joined(parts, sign_of(expr));
         case Op::Arithmetic: return write_arithmetic(expr);
-        case Op::Negate: case Op::Plus: return put(expr.op == Op::Plus ? "+" : "-"), write_operand(expr[0]);
-        case Op::If: return put("if ("), write(expr[0]), put(") then "), write_joined(parts.from(1), " else ");
+        case Op::Negate:
+        case Op::Plus: return put(expr.op == Op::Plus ? "+" : "-"), write_operand(expr[0]);
+        case Op::If:
+            return put("if ("), write(expr[0]), put(") then "),
+                   write_joined(parts.from(1), " else ");
         case Op::For: return write_binding(expr, "for", " in ", " return ");
         case Op::Let: return write_binding(expr, "let", " := ", " return ");
         case Op::Some: return write_binding(expr, "some", " in ", " satisfies ");
@@ -65,13 +70,18 @@ public:
         case Op::MapConstructor: return put("map {...}");
         case Op::SquareArray: return write_list("[", parts, "]");
         case Op::CurlyArray: return write_list("array {", parts, "}");
-        case Op::Lookup: return write_operand(expr[0]), parts.size == 1 ? put("?*") : write_list("?(", parts.from(1), ")");
+        case Op::Lookup:
+            return write_operand(expr[0]),
+                   parts.size == 1 ? put("?*") : write_list("?(", parts.from(1), ")");
         case Op::Read:
             if (&shown(expr) != &expr) return write(shown(expr));
-            return write_list(expr.reading == Reading::Date ? "xs:date(" : "xs:dateTime(", parts, ")");
+            return write_list(expr.reading == Reading::Date ? "xs:date(" : "xs:dateTime(", parts,
+                              ")");
         case Op::Matches:
-            write_list("matches(", parts, ", "), write_literal(text_item(pattern_of(expr.value.text())));
-            if (std::string flags = flags_of(expr.value.text()); !flags.empty()) put(", '" + flags + "'");
+            write_list("matches(", parts, ", "),
+                write_literal(text_item(pattern_of(expr.value.text())));
+            if (std::string flags = flags_of(expr.value.text()); !flags.empty())
+                put(", '" + flags + "'");
             return put(")");
         }
     }
@@ -83,26 +93,33 @@ private:
 
     // What stands inside the conversions that nobody writes.
     static const Expr& shown(const Expr& expr) {
-        if (expr.op == Op::Call && expr.function->is_dialect && (calls(expr, "string") || calls(expr, "number"))) {
+        if (expr.op == Op::Call && expr.function->is_dialect &&
+            (calls(expr, "string") || calls(expr, "number"))) {
             const Expr& inner = expr[0];
-            bool is_first = inner.op == Op::Filter && inner.operands.size == 2 && is_literal(inner[1], Type::Integer) && inner[1].value.integer == 1;
+            bool is_first = inner.op == Op::Filter && inner.operands.size == 2 &&
+                            is_literal(inner[1], Type::Integer) && inner[1].value.integer == 1;
             return is_first ? inner[0] : shown(inner);
         }
-        bool is_promotion = expr.op == Op::Cast && expr.type == Type::Double && is_numeric(expr[0].type);
-        bool is_reading = expr.op == Op::Read && (expr.reading == Reading::Number || expr.reading == Reading::Moment);
+        bool is_promotion =
+            expr.op == Op::Cast && expr.type == Type::Double && is_numeric(expr[0].type);
+        bool is_reading = expr.op == Op::Read &&
+                          (expr.reading == Reading::Number || expr.reading == Reading::Moment);
         return is_promotion || is_reading || expr.op == Op::Truth ? shown(expr[0]) : expr;
     }
 
     static const char* sign_of(const Expr& expr) {
-        static constexpr const char* kSigns[][3] = {{" < ", " lt ", " << "}, {" = ", " eq ", " is "}, {" <= ", " le "}, {" > ", " gt ", " >> "},
-                                                    {" != ", " ne "},        {" >= ", " ge "}};
-        return kSigns[(expr.detail & 7) - 1][static_cast<int>(expr.op) - static_cast<int>(Op::GeneralComparison)];
+        static constexpr const char* kSigns[][3] = {
+            {" < ", " lt ", " << "}, {" = ", " eq ", " is "}, {" <= ", " le "},
+            {" > ", " gt ", " >> "}, {" != ", " ne "},        {" >= ", " ge "}};
+        return kSigns[(expr.detail & 7) - 1]
+                     [static_cast<int>(expr.op) - static_cast<int>(Op::GeneralComparison)];
     }
 
     void write_operand(const Expr& written) {
         const Expr& expr = shown(written);
         Op op = expr.op;
-        bool is_loose = op == Op::Range || (op >= Op::SimpleMap && op <= Op::Every && op != Op::Not) ||
+        bool is_loose = op == Op::Range ||
+                        (op >= Op::SimpleMap && op <= Op::Every && op != Op::Not) ||
                         op == Op::InstanceOf || op == Op::Treat || op == Op::Castable;
         put(is_loose ? "(" : ""), write(expr), put(is_loose ? ")" : "");
     }
@@ -125,13 +142,19 @@ private:
         write_operand(expr[0]);
         for (uint32_t at = 1; at < expr.operands.size; ++at) {
             Text op = expr.value.text().substr(at - 1, 1);
-            put(" "), put(op == "/" ? "div" : op == "i" ? "idiv" : op == "%" ? "mod" : op), put(" ");
+            put(" "),
+                put(op == "/"   ? "div"
+                    : op == "i" ? "idiv"
+                    : op == "%" ? "mod"
+                                : op),
+                put(" ");
             write_operand(expr[at]);
         }
     }
 
     void write_binding(const Expr& expr, Text keyword, Text sign, Text before_body) {
-        put(keyword), put(" $v" + std::to_string(depth_ + 1)), put(sign), write(expr[0]), put(before_body);
+        put(keyword), put(" $v" + std::to_string(depth_ + 1)), put(sign), write(expr[0]),
+            put(before_body);
         ++depth_, write(expr[1]), --depth_;
     }
 
@@ -160,14 +183,17 @@ private:
         if (!is_relative && path[0].op != Op::Root) write_operand(path[0]);
         for (uint32_t at = 1; at < path.operands.size; ++at) {
             const Expr& part = path[at];
-            bool is_deep = part.op == Op::Step && part.axis == Axis::Descendant && !counts_positions(part.operands);
+            bool is_deep = part.op == Op::Step && part.axis == Axis::Descendant &&
+                           !counts_positions(part.operands);
             put(at == 1 && is_relative ? (is_deep ? ".//" : "") : is_deep ? "//" : "/");
             if (is_deep) write_test(test_of(part)), write_predicates(part.operands);
             else write_operand(part);
         }
     }
 
-    NodeTest test_of(const Expr& expr) const { return names_ ? names_->describe(expr.name) : *expr.test; }
+    NodeTest test_of(const Expr& expr) const {
+        return names_ ? names_->describe(expr.name) : *expr.test;
+    }
 
     void write_step(const Expr& step) {
         NodeTest test = test_of(step);
@@ -186,9 +212,13 @@ private:
         case NodeKind::Document: return put("document-node()");
         case NodeKind::Text: return put("text()");
         case NodeKind::Comment: return put("comment()");
-        case NodeKind::Instruction: return put("processing-instruction("), put(test.local), put(")");
-        case NodeKind::AnyChild: case NodeKind::Any: return put("node()");
-        case NodeKind::Element: case NodeKind::Attribute: case NodeKind::Namespace:
+        case NodeKind::Instruction:
+            return put("processing-instruction("), put(test.local), put(")");
+        case NodeKind::AnyChild:
+        case NodeKind::Any: return put("node()");
+        case NodeKind::Element:
+        case NodeKind::Attribute:
+        case NodeKind::Namespace:
             if (!test.any_local || test.uri_match != UriMatch::Any) put(prefix_for(test));
             return put(test.any_local ? "*" : test.local);
         }
@@ -210,7 +240,10 @@ private:
     void write_type(const Expr& type) {
         if (type.occurrence == kNone) return put("empty-sequence()");
         put(name_of(type.type));
-        put(type.occurrence == kOptional ? "?" : type.occurrence == kOneOrMore ? "+" : type.occurrence == kAnyNumber ? "*" : "");
+        put(type.occurrence == kOptional    ? "?"
+            : type.occurrence == kOneOrMore ? "+"
+            : type.occurrence == kAnyNumber ? "*"
+                                            : "");
     }
 
     const Scope* prefixes_;

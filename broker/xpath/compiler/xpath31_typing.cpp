@@ -27,24 +27,31 @@ struct Uses {
 void find_uses(const Expr& expr, uint32_t index, Uses place, Uses& uses) {
     if (expr.free_variables <= index) return;
     if (expr.op == Op::Variable && expr.index == index)
-        ++uses.count, uses.under_focus |= place.under_focus, uses.under_binding |= place.under_binding;
+        ++uses.count, uses.under_focus |= place.under_focus,
+            uses.under_binding |= place.under_binding;
     for (uint32_t at = 0; at < expr.operands.size; ++at) {
         uint32_t bound = bindings_for(expr, at);
-        find_uses(expr[at], index + bound, {0, place.under_focus || has_own_focus(expr, at), place.under_binding || bound}, uses);
+        find_uses(expr[at], index + bound,
+                  {0, place.under_focus || has_own_focus(expr, at), place.under_binding || bound},
+                  uses);
     }
 }
 
 // Whether its nodes are in the tree of the context node, and are the same at each evaluation.
 bool is_plain_path(const Expr* expr) {
     if (expr->op == Op::Filter) return is_plain_path(expr->operands[0]);
-    if (expr->op == Op::Path || expr->op == Op::Union) return std::all_of(expr->operands.begin(), expr->operands.end(), is_plain_path);
-    return expr->op == Op::Step || expr->op == Op::Root || (expr->op == Op::ContextItem && expr->type == Type::Node);
+    if (expr->op == Op::Path || expr->op == Op::Union)
+        return std::all_of(expr->operands.begin(), expr->operands.end(), is_plain_path);
+    return expr->op == Op::Step || expr->op == Op::Root ||
+           (expr->op == Op::ContextItem && expr->type == Type::Node);
 }
 
 class XPath31Typing : Builder {
 public:
     XPath31Typing(Arena& arena, const Expr& whole)
-        : Builder(arena, false), variables_(arena), spare_nodes_(kFreeNodes + kGrowth * count_nodes(whole)) {}
+        : Builder(arena, false),
+          variables_(arena),
+          spare_nodes_(kFreeNodes + kGrowth * count_nodes(whole)) {}
 
     // `focus` is the type of the context item.
     Expr* value(const Expr& written, Type focus) {
@@ -53,7 +60,8 @@ public:
         for (uint32_t at = 0; at < written.operands.size; ++at) {
             uint32_t outer = variables_.size;
             bind(*expr, written, at);
-            expr->operands[at] = value(written[at], has_own_focus(written, at) ? focus_for(*expr, at) : focus);
+            expr->operands[at] =
+                value(written[at], has_own_focus(written, at) ? focus_for(*expr, at) : focus);
             variables_.size = outer;
         }
         switch (expr->op) {
@@ -65,7 +73,9 @@ public:
         case Op::Path: require_nodes(written, *expr, expr->operands.size - 1, "/"); break;
         case Op::Union: require_nodes(written, *expr, expr->operands.size, "|"); break;
         case Op::Call: return called(expr, focus);
-        case Op::Let: case Op::Some: case Op::Every:
+        case Op::Let:
+        case Op::Some:
+        case Op::Every:
             if (Expr* simpler = without_variable(*expr)) return simpler;
             break;
         default: break;
@@ -93,17 +103,20 @@ private:
         }
     }
 
-    static void require_nodes(const Expr& written, const Expr& expr, uint32_t count, const char* user) {
+    static void require_nodes(const Expr& written, const Expr& expr, uint32_t count,
+                              const char* user) {
         for (uint32_t at = 0; at < count; ++at)
             if (is_atomic(expr[at].type) && !(expr[at].occurrence & kNone))
-                refuse(written[at].at, "XPTY0004: %s needs nodes, not %s", user, name_of(expr[at].type));
+                refuse(written[at].at, "XPTY0004: %s needs nodes, not %s", user,
+                       name_of(expr[at].type));
     }
 
     Expr* called(Expr* expr, Type focus) {
         const Signature& function = *expr->function;
         if (function.takes_context(expr->operands.size)) {
             Expr* item = context_item(focus);
-            if (function.has(kDefaultsToString)) item = call(find_function(kFunctionNamespace, "string", 1), arena.copy(&item, 1));
+            if (function.has(kDefaultsToString))
+                item = call(find_function(kFunctionNamespace, "string", 1), arena.copy(&item, 1));
             List arguments(arena);
             arguments.append(expr->operands), arguments.push(item);
             expr->operands = arguments;
@@ -111,16 +124,23 @@ private:
         if (function.name.prefix != "fn") return finish(expr);
         Text name = function.name.local;
         Slice<Expr*> given = expr->operands;
-        if (name == "not" || (name == "empty" && given[0]->type == Type::Node)) return negation(given[0]);
-        if (name == "boolean" || (name == "exists" && given[0]->type == Type::Node)) return truth(given[0]);
+        if (name == "not" || (name == "empty" && given[0]->type == Type::Node))
+            return negation(given[0]);
+        if (name == "boolean" || (name == "exists" && given[0]->type == Type::Node))
+            return truth(given[0]);
         if (name == "true" || name == "false") return literal(boolean_item(name == "true"));
-        if (name == "position" || name == "last") return make(name == "last" ? Op::Last : Op::Position, Slice<Expr*>{});
-        if (name == "matches" && is_literal(*given[1], Type::String) && is_literal(*given.back(), Type::String))
-            return matches(given[0], given[1]->value.text(), given.size > 2 ? given[2]->value.text() : "", true, expr->at);
+        if (name == "position" || name == "last")
+            return make(name == "last" ? Op::Last : Op::Position, Slice<Expr*>{});
+        if (name == "matches" && is_literal(*given[1], Type::String) &&
+            is_literal(*given.back(), Type::String))
+            return matches(given[0], given[1]->value.text(),
+                           given.size > 2 ? given[2]->value.text() : "", true, expr->at);
         return finish(expr);
     }
 
-    bool can_afford(int64_t nodes) { return nodes <= spare_nodes_ && (spare_nodes_ -= nodes, true); }
+    bool can_afford(int64_t nodes) {
+        return nodes <= spare_nodes_ && (spare_nodes_ -= nodes, true);
+    }
 
     // Null if the variable has to stay.
     Expr* without_variable(const Expr& expr) {
@@ -128,19 +148,26 @@ private:
         Uses uses;
         find_uses(*body, 0, {}, uses);
         if (expr.op == Op::Let) {
-            bool is_direct = !uses.under_focus && !uses.under_binding && (is_atomic(source->type) || is_plain_path(source));
-            bool fits = source->op == Op::Literal || (is_direct && source->size <= kLargestReplacement);
-            return fits && can_afford(body->size + int64_t{uses.count} * source->size) ? replaced(body, 0, source) : nullptr;
+            bool is_direct = !uses.under_focus && !uses.under_binding &&
+                             (is_atomic(source->type) || is_plain_path(source));
+            bool fits =
+                source->op == Op::Literal || (is_direct && source->size <= kLargestReplacement);
+            return fits && can_afford(body->size + int64_t{uses.count} * source->size)
+                       ? replaced(body, 0, source)
+                       : nullptr;
         }
         auto is_constant = [](Expr* part) { return part->op == Op::Literal; };
-        Slice<Expr*> list = source->op == Op::Sequence ? source->operands : Slice<Expr*>{&source, 1};
+        Slice<Expr*> list =
+            source->op == Op::Sequence ? source->operands : Slice<Expr*>{&source, 1};
         if (std::all_of(list.begin(), list.end(), is_constant)) {
             if (!can_afford(int64_t{list.size} * body->size)) return nullptr;
             List parts(arena);
             for (Expr* constant : list) parts.push(replaced(body, 0, constant));
             return make(expr.op == Op::Some ? Op::Or : Op::And, parts);
         }
-        if (!is_plain_path(source) || uses.under_focus || body->levels_up != Expr::kToRoot || !can_afford(body->size)) return nullptr;
+        if (!is_plain_path(source) || uses.under_focus || body->levels_up != Expr::kToRoot ||
+            !can_afford(body->size))
+            return nullptr;
         Expr* test = truth(replaced(body, 0, context_item()));
         if (expr.op == Op::Some) return truth(make(Op::Filter, {source, test}));
         return negation(make(Op::Filter, {source, negation(test)}));

@@ -15,7 +15,8 @@ bool is_absent(Item item) { return item.type == Type::Item; }
 
 Item range_end(Context& context, Item value) {
     if (value.type == Type::Untyped) return cast(context, value, Type::Integer);
-    if (!value.is(Type::Integer)) fail("XPTY0004", "a range is of integers, not of %s", name_of(value.type));
+    if (!value.is(Type::Integer))
+        fail("XPTY0004", "a range is of integers, not of %s", name_of(value.type));
     return value;
 }
 
@@ -53,18 +54,26 @@ bool Interpreter::range_ends(const Expr& expr, const Focus& focus, Item& first, 
 Item Interpreter::range_size(const Expr& expr, const Focus& focus) {
     Item first, last;
     if (!range_ends(expr, focus, first, last)) return integer_item(0);
-    return calculate(*this, Operator::Add, calculate(*this, Operator::Subtract, last, first), integer_item(1));
+    return calculate(*this, Operator::Add, calculate(*this, Operator::Subtract, last, first),
+                     integer_item(1));
 }
 
 // Only the ends count, so `quantity = 1 to 1000000` makes no list.
-bool Interpreter::compare_with_range(const Expr& values, Comparison comparison, const Expr& range, const Focus& focus) {
+bool Interpreter::compare_with_range(const Expr& values, Comparison comparison, const Expr& range,
+                                     const Focus& focus) {
     Item first, last;
     if (!range_ends(range, focus, first, last)) return false;
     for (Item value : atomized(*this, evaluate(values, focus))) {
         if (value.type == Type::Untyped) value = cast(*this, value, Type::Double);
-        if (compare_pair(*this, comparison, value, first) || compare_pair(*this, comparison, value, last)) return true;
-        if (comparison != Comparison::Equal || order_of(value, first) != kGreater || order_of(value, last) != kLess) continue;
-        if (value.is(Type::Decimal) ? !normalized(value.decimal()).scale : value.number == std::floor(value.number)) return true;
+        if (compare_pair(*this, comparison, value, first) ||
+            compare_pair(*this, comparison, value, last))
+            return true;
+        if (comparison != Comparison::Equal || order_of(value, first) != kGreater ||
+            order_of(value, last) != kLess)
+            continue;
+        if (value.is(Type::Decimal) ? !normalized(value.decimal()).scale
+                                    : value.number == std::floor(value.number))
+            return true;
     }
     return false;
 }
@@ -112,7 +121,8 @@ Sequence Interpreter::cast_value(const Expr& expr, Sequence value) {
     value = atomized(*this, value);
     if (value.empty() && target.occurrence & kNone) return {};
     if (!value.is_single())
-        fail("XPTY0004", "a cast to %s takes one value, not %u", name_of(target.type), value.size());
+        fail("XPTY0004", "a cast to %s takes one value, not %u", name_of(target.type),
+             value.size());
     Item item = value[0];
     if (target.occurrence & kMany) return cast_to_list(*this, item, target.type);
     if (target.type == Type::QName && is_text(item.type) && item.type != Type::AnyUri &&

@@ -8,7 +8,8 @@ namespace {
 using Starts = Slice<const uint32_t>;
 
 // Of the starts that have one parent, only the first or the last counts.
-void collect_siblings(Context& context, Axis axis, NameTest test, Starts starts, List<uint32_t>& found) {
+void collect_siblings(Context& context, Axis axis, NameTest test, Starts starts,
+                      List<uint32_t>& found) {
     Document& tree = *context.message;
     List<uint32_t> parents(context);  // Those already done that enclose the present start.
     for (uint32_t n = 0; n < starts.size; ++n) {
@@ -24,33 +25,40 @@ void collect_siblings(Context& context, Axis axis, NameTest test, Starts starts,
 }
 
 // An ancestor that lies before the previous start is one of that start's too.
-void collect_ancestors(Context& context, Axis axis, NameTest test, Starts starts, List<uint32_t>& found) {
+void collect_ancestors(Context& context, Axis axis, NameTest test, Starts starts,
+                       List<uint32_t>& found) {
     const Document& tree = *context.message;
     uint32_t previous = 0;
     for (uint32_t start : starts) {
         for (uint32_t node = start; node >= previous; node = tree.nodes[node].parent) {
             context.spend(1);
-            if ((node != start || axis == Axis::AncestorOrSelf) && tree.passes(node, test)) found.add(node);
+            if ((node != start || axis == Axis::AncestorOrSelf) && tree.passes(node, test))
+                found.add(node);
             if (!node) break;
         }
         previous = start;
     }
 }
 
-void collect_from_many(Context& context, Axis axis, NameTest test, Starts starts, List<uint32_t>& found) {
+void collect_from_many(Context& context, Axis axis, NameTest test, Starts starts,
+                       List<uint32_t>& found) {
     Document& tree = *context.message;
     context.spend(starts.size);
     switch (axis) {
-    case Axis::FollowingSibling: case Axis::PrecedingSibling:
-        return collect_siblings(context, axis, test, starts, found);
-    case Axis::Ancestor: case Axis::AncestorOrSelf:
-        return collect_ancestors(context, axis, test, starts, found);
+    case Axis::FollowingSibling:
+    case Axis::PrecedingSibling: return collect_siblings(context, axis, test, starts, found);
+    case Axis::Ancestor:
+    case Axis::AncestorOrSelf: return collect_ancestors(context, axis, test, starts, found);
     case Axis::Preceding: return collect(context, tree, axis, test, starts.back(), found);
     case Axis::Following: {
-        auto ends_sooner = [&](uint32_t a, uint32_t b) { return tree.nodes[a].end < tree.nodes[b].end; };
-        return collect(context, tree, axis, test, *std::min_element(starts.begin(), starts.end(), ends_sooner), found);
+        auto ends_sooner = [&](uint32_t a, uint32_t b) {
+            return tree.nodes[a].end < tree.nodes[b].end;
+        };
+        return collect(context, tree, axis, test,
+                       *std::min_element(starts.begin(), starts.end(), ends_sooner), found);
     }
-    case Axis::Descendant: case Axis::DescendantOrSelf: {
+    case Axis::Descendant:
+    case Axis::DescendantOrSelf: {
         uint32_t covered = 0;
         for (uint32_t start : starts) {
             if (start < covered && tree.nodes[start].kind != NodeKind::Attribute) continue;
@@ -65,13 +73,15 @@ void collect_from_many(Context& context, Axis axis, NameTest test, Starts starts
 }
 
 // Returns how many nodes it has visited.
-int64_t collect_by_names(const Document& tree, Slice<Expr*> steps, uint32_t from, List<uint32_t>& found) {
+int64_t collect_by_names(const Document& tree, Slice<Expr*> steps, uint32_t from,
+                         List<uint32_t>& found) {
     const tape::Node* nodes = tree.nodes;
     const NameTest* names = tree.numbered_names();
     NameTest test = steps[0]->name;
     bool wants_attributes = steps[0]->axis == Axis::Attribute;
     int64_t visited = 0;
-    for (uint32_t node = from + 1, end = nodes[from].end; node < end; node = nodes[node].end, ++visited) {
+    for (uint32_t node = from + 1, end = nodes[from].end; node < end;
+         node = nodes[node].end, ++visited) {
         NameTest name = names[nodes[node].name];
         if (name.local != test.local) {
             if (wants_attributes && nodes[node].kind != NodeKind::Attribute) break;
@@ -84,7 +94,8 @@ int64_t collect_by_names(const Document& tree, Slice<Expr*> steps, uint32_t from
 }
 
 bool namespace_passes(const Document& tree, Item node, NameTest test) {
-    return tree.table.passes(tree.numbered(tree.bindings[node.tag - 1].name), NodeKind::Namespace, test);
+    return tree.table.passes(tree.numbered(tree.bindings[node.tag - 1].name), NodeKind::Namespace,
+                             test);
 }
 
 }  // namespace
@@ -95,7 +106,8 @@ Sequence follow_names(Context& context, const Expr& path, uint32_t from) {
     return Sequence::of_nodes(found.items, found.size);
 }
 
-void collect(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from, List<uint32_t>& found) {
+void collect(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from,
+             List<uint32_t>& found) {
     walk(context, tree, axis, test, from, [&](uint32_t node) { return found.add(node), false; });
 }
 
@@ -113,7 +125,8 @@ Sequence attributes_below(Context& context, NameTest test, Starts starts) {
     List<uint32_t> found(context);
     auto consider = [&](uint32_t node) {
         context.spend(1);
-        if (tree.nodes[node].kind == NodeKind::Attribute && tree.passes(node, test)) found.add(node);
+        if (tree.nodes[node].kind == NodeKind::Attribute && tree.passes(node, test))
+            found.add(node);
     };
     uint32_t covered = 0;
     context.spend(starts.size);
@@ -135,7 +148,8 @@ Sequence axis_of(Context& context, Axis axis, NameTest test, Item from) {
     auto add = [&](Axis each) { collect(context, tree, each, test, from.size, found); };
     if (from.tag) {
         // A namespace node stands between its element and that element's children.
-        bool has_self = axis == Axis::Self || axis == Axis::DescendantOrSelf || axis == Axis::AncestorOrSelf;
+        bool has_self =
+            axis == Axis::Self || axis == Axis::DescendantOrSelf || axis == Axis::AncestorOrSelf;
         if (has_self && namespace_passes(tree, from, test)) result.add(from);
         if (axis == Axis::Parent) add(Axis::Self);
         if (axis == Axis::Ancestor || axis == Axis::AncestorOrSelf) add(Axis::AncestorOrSelf);

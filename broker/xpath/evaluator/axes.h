@@ -8,13 +8,15 @@ namespace xpush {
 
 inline bool is_backward(Axis axis) { return axis >= Axis::Parent; }
 inline bool is_sideways(Axis axis) {
-    return axis == Axis::FollowingSibling || axis == Axis::Following || axis >= Axis::PrecedingSibling;
+    return axis == Axis::FollowingSibling || axis == Axis::Following ||
+           axis >= Axis::PrecedingSibling;
 }
 
 // Visits the nodes that pass the test, in the axis's order, until `visit` returns true. Returns
 // whether it did. The namespace axis has no nodes on a tape.
 template <class Visitor>
-bool walk(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from, Visitor visit) {
+bool walk(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from,
+          Visitor visit) {
     // Below this many nodes, a scan is quicker than the index of names.
     constexpr uint32_t kFewNodes = 24;
     const tape::Node* nodes = tree.nodes;
@@ -48,14 +50,17 @@ bool walk(Context& context, Document& tree, Axis axis, NameTest test, uint32_t f
         return false;
     case Axis::PrecedingSibling:
         for (node = from; from && --node != nodes[from].parent;) {
-            while (nodes[node].parent != nodes[from].parent) node = nodes[node].parent, context.spend(1);
+            while (nodes[node].parent != nodes[from].parent)
+                node = nodes[node].parent, context.spend(1);
             if (!is_child(node)) break;
             if (stops_at(node)) return true;
         }
         return false;
     case Axis::Preceding:
         for (node = from; node--;)
-            if (nodes[node].end > from || !is_child(node) ? (context.spend(1), false) : stops_at(node)) return true;
+            if (nodes[node].end > from || !is_child(node) ? (context.spend(1), false)
+                                                          : stops_at(node))
+                return true;
         return false;
     case Axis::Namespace: return false;
     case Axis::DescendantOrSelf:
@@ -78,7 +83,8 @@ bool walk(Context& context, Document& tree, Axis axis, NameTest test, uint32_t f
 // The nodes of a path that has the flag kByNames.
 Sequence follow_names(Context& context, const Expr& path, uint32_t from);
 // Adds the nodes of one axis, in its order.
-void collect(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from, List<uint32_t>& found);
+void collect(Context& context, Document& tree, Axis axis, NameTest test, uint32_t from,
+             List<uint32_t>& found);
 // The nodes that the axis reaches from any of the message's `starts`. Both are in document order,
 // and no node is visited twice.
 Sequence reached(Context& context, Axis axis, NameTest test, Slice<const uint32_t> starts);

@@ -15,7 +15,8 @@ struct Closure {
 
 Sequence run_closure(Context& context, const FunctionItem& self, Sequence* arguments) {
     auto [body, variables] = *static_cast<const Closure*>(self.data);
-    for (uint32_t n = 0; n < self.arity; ++n) variables = context.make(Variable{arguments[n], variables});
+    for (uint32_t n = 0; n < self.arity; ++n)
+        variables = context.make(Variable{arguments[n], variables});
     return static_cast<Interpreter&>(context).evaluate(*body, {Item{}, 0, 0, variables});
 }
 
@@ -24,7 +25,8 @@ Sequence run_closure(Context& context, const FunctionItem& self, Sequence* argum
 Sequence Interpreter::call(const Expr& expr, const Focus& focus) {
     const Signature& function = *expr.function;
     uint32_t count = expr.operands.size;
-    if (count == 1 && expr[0].op == Op::Range && function.name.local == "count") return range_size(expr[0], focus);
+    if (count == 1 && expr[0].op == Op::Range && function.name.local == "count")
+        return range_size(expr[0], focus);
     Sequence few[3];
     Sequence* arguments = count <= 3 ? few : allocate_array<Sequence>(count);
     for (uint32_t n = 0; n < count; ++n) {
@@ -47,7 +49,8 @@ Sequence Interpreter::dynamic_call(const Expr& expr, const Focus& focus) {
     const Sequence** given = allocate_array<const Sequence*>(count);
     bool is_partial = false;
     for (uint32_t n = 0; n < count; ++n) {
-        given[n] = expr[n + 1].op == Op::Placeholder ? nullptr : &(values[n] = evaluate(expr[n + 1], focus));
+        given[n] = expr[n + 1].op == Op::Placeholder ? nullptr
+                                                     : &(values[n] = evaluate(expr[n + 1], focus));
         is_partial |= !given[n];
     }
     if (is_partial) return partially_applied(*this, function[0], {given, count});
@@ -67,7 +70,8 @@ Item Interpreter::closure(const Expr& expr, const Focus& focus) {
         link = &copy->outer;
     }
     uint32_t arity = expr.operands.size - 2;
-    return function_item(make(FunctionItem{run_closure, closure, arity, nullptr, {expr.operands.items + 1, arity + 1}}));
+    return function_item(make(
+        FunctionItem{run_closure, closure, arity, nullptr, {expr.operands.items + 1, arity + 1}}));
 }
 
 Item Interpreter::construct_map(const Expr& expr, const Focus& focus) {
@@ -95,7 +99,8 @@ Item Interpreter::construct_array(const Expr& expr, const Focus& focus) {
 Sequence Interpreter::lookup(const Expr& expr, const Focus& focus) {
     SequenceBuilder result(*this);
     Sequence containers = evaluate(expr[0], focus), keys;
-    if (expr.operands.size > 1 && !containers.empty()) keys = atomized(*this, evaluate(expr[1], focus));
+    if (expr.operands.size > 1 && !containers.empty())
+        keys = atomized(*this, evaluate(expr[1], focus));
     for (Item container : containers) {
         spend(2 + 4 * int64_t{keys.size()});
         if (container.type != Type::Map && container.type != Type::Array)
@@ -106,7 +111,8 @@ Sequence Interpreter::lookup(const Expr& expr, const Focus& focus) {
         else if (container.type == Type::Array)
             for (Sequence member : container.array()) spend(1), result.append(member);
         else
-            for (const MapEntry& entry : entries_of(*this, *container.map)) result.append(entry.value);
+            for (const MapEntry& entry : entries_of(*this, *container.map))
+                result.append(entry.value);
     }
     return result.finish();
 }

@@ -13,7 +13,9 @@ size_t buckets_for(uint32_t size) {
     return count;
 }
 
-Type family_of(Item value) { return value.is(Type::Decimal) ? Type::Decimal : primitive_of(value.type); }
+Type family_of(Item value) {
+    return value.is(Type::Decimal) ? Type::Decimal : primitive_of(value.type);
+}
 
 }  // namespace
 
@@ -28,7 +30,9 @@ Column* Column::make(void* memory, Slice<const Row> rows) {
     column->size_ = rows.size;
     column->mask_ = buckets_for(rows.size) - 1;
     column->is_built_ = false;
-    column->type_ = rows.size && are_ordered(rows[0].value, rows[0].value) ? family_of(rows[0].value) : Type::Item;
+    column->type_ = rows.size && are_ordered(rows[0].value, rows[0].value)
+                        ? family_of(rows[0].value)
+                        : Type::Item;
     for (uint32_t n = 0; n < rows.size; ++n) {
         column->entries_[n] = {rows[n].value, 0, rows[n].rank, kNoEntry, kNoEntry, kNoEntry};
         if (family_of(rows[n].value) != column->type_) column->type_ = Type::Item;
@@ -37,12 +41,16 @@ Column* Column::make(void* memory, Slice<const Row> rows) {
 }
 
 uint32_t Column::count_up_to(uint32_t rank) const {
-    return std::partition_point(entries_, entries_ + size_, [rank](const Entry& e) { return e.rank <= rank; }) - entries_;
+    return std::partition_point(entries_, entries_ + size_,
+                                [rank](const Entry& e) { return e.rank <= rank; }) -
+           entries_;
 }
 
 Type Column::domain_for(Item probe) const {
     auto is_string = [](Type type) { return type == Type::Untyped || type == Type::String; };
-    auto is_number = [](Type type) { return type == Type::Untyped || type == Type::Double || type == Type::Decimal; };
+    auto is_number = [](Type type) {
+        return type == Type::Untyped || type == Type::Double || type == Type::Decimal;
+    };
     Type type = family_of(probe);
     if (is_string(type) && is_string(type_)) return Type::String;
     if (type == type_) return type;
@@ -58,7 +66,9 @@ bool Column::is_indexed_for(Context& context, Item probe) {
 
 uint32_t& Column::bucket_of(Context& context, Item key) {
     // Long integers that are close together have one double, and so one hash_of().
-    uint64_t hash = domain_ == Type::Decimal ? hash_text(bytes_of(normalized(key.decimal()).coefficient)) : hash_of(key);
+    uint64_t hash = domain_ == Type::Decimal
+                        ? hash_text(bytes_of(normalized(key.decimal()).coefficient))
+                        : hash_of(key);
     for (;; ++hash) {
         context.spend(4 + (domain_ == Type::String ? key.size / 16 : 0));
         uint32_t& bucket = buckets_[hash & mask_];
@@ -70,7 +80,8 @@ void Column::build(Context& context, Type domain) {
     for (uint32_t n = 0; n < size_ && domain == Type::Double; ++n) {
         Item number;
         // A scan then raises the error, if it gets so far.
-        if (try_cast(context, entries_[n].value, Type::Double, number)) return void(type_ = Type::Item);
+        if (try_cast(context, entries_[n].value, Type::Double, number))
+            return void(type_ = Type::Item);
         entries_[n].number = number.number;
     }
     domain_ = domain;
@@ -97,20 +108,24 @@ uint32_t Column::first_equal(Context& context, Item probe) {
 
 bool Column::relates(Context& context, Item probe, Comparison comparison, uint32_t count) {
     if (!count) return false;
-    auto holds_at = [&](uint32_t n) { return n < count && compare_pair(context, comparison, probe, entries_[n].value); };
+    auto holds_at = [&](uint32_t n) {
+        return n < count && compare_pair(context, comparison, probe, entries_[n].value);
+    };
     if (!is_indexed_for(context, probe)) {
         for (uint32_t n = 0; n < count; ++n)
             if (holds_at(n)) return true;
         return false;
     }
     if (comparison == Comparison::Equal) return first_equal(context, probe) < count;
-    return holds_at(entries_[count - 1].least) || holds_at(entries_[count - 1].greatest) || holds_at(first_nan_);
+    return holds_at(entries_[count - 1].least) || holds_at(entries_[count - 1].greatest) ||
+           holds_at(first_nan_);
 }
 
 void Column::find_ranks(Context& context, Item probe, List<uint32_t>& ranks) {
     if (!is_indexed_for(context, probe)) {
         for (uint32_t n = 0; n < size_; ++n)
-            if (compare_pair(context, Comparison::Equal, probe, entries_[n].value)) ranks.add(entries_[n].rank);
+            if (compare_pair(context, Comparison::Equal, probe, entries_[n].value))
+                ranks.add(entries_[n].rank);
         return;
     }
     for (uint32_t n = first_equal(context, probe); n != kNoEntry; n = entries_[n].next_equal)

@@ -38,7 +38,9 @@ private:
     Type domain_for(Item probe) const;
     bool is_indexed_for(Context& context, Item probe);
     void build(Context& context, Type domain);
-    Item key_of(const Entry& entry) const { return domain_ == Type::Double ? double_item(entry.number) : entry.value; }
+    Item key_of(const Entry& entry) const {
+        return domain_ == Type::Double ? double_item(entry.number) : entry.value;
+    }
     uint32_t& bucket_of(Context& context, Item key);
     uint32_t first_equal(Context& context, Item probe);
 

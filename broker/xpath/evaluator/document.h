@@ -111,7 +111,7 @@ private:
     std::vector<NameTest> numbered_;  // By the tape's names.
     std::vector<Run> runs_;           // By the number of a local name.
     std::vector<uint32_t> by_name_, locals_, present_;
-    std::vector<uint32_t> ids_;       // The ID attributes, in the order of their values.
+    std::vector<uint32_t> ids_;  // The ID attributes, in the order of their values.
     bool is_indexed_ = false, has_ids_ = false;
 };
 

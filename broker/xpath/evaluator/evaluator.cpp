@@ -11,7 +11,8 @@ namespace {
 Key key_of(Context& context, Item item) {
     if (is_text(item.type)) return {item.text(), 0};
     if (item.type == Type::Boolean) return {{}, double(item.boolean)};
-    if (item.is_small_integer() && item.integer == static_cast<int32_t>(item.integer)) return {{}, double(item.integer)};
+    if (item.is_small_integer() && item.integer == static_cast<int32_t>(item.integer))
+        return {{}, double(item.integer)};
     if (item.is(Type::Decimal)) return {{}, order_key(item.decimal())};
     if (is_numeric(item.type)) return {{}, item.number};
     if (is_date(item.type)) return {{}, order_key(seconds_of(*item.date))};
@@ -32,14 +33,17 @@ Result result_of(Context& context, Item item) {
     // The reader will copy the text, however many results share it here.
     context.hold(text.size());
     if (item.type == Type::Boolean) return {Kind::Boolean, 0, text, double(item.boolean)};
-    if (item.is(Type::Decimal)) return {item.is(Type::Integer) ? Kind::Integer : Kind::Decimal, 0, text, 0};
-    return is_numeric(item.type) ? Result{Kind::Double, 0, text, item.number} : Result{Kind::Text, 0, text, 0};
+    if (item.is(Type::Decimal))
+        return {item.is(Type::Integer) ? Kind::Integer : Kind::Decimal, 0, text, 0};
+    return is_numeric(item.type) ? Result{Kind::Double, 0, text, item.number}
+                                 : Result{Kind::Text, 0, text, 0};
 }
 
 }  // namespace
 
 struct Evaluator::State {
-    State(Graph& graph, Document& document, Budget& budget) : graph(graph), interpreter(&document, budget) {
+    State(Graph& graph, Document& document, Budget& budget)
+        : graph(graph), interpreter(&document, budget) {
         interpreter.memo = &values;
     }
 
@@ -80,7 +84,8 @@ struct Evaluator::State {
         for (uint32_t n = 0; n < size; ++n) {
             Item item = value[n];
             items[n] = key_of(interpreter, item);
-            if (is_kept && items[n].text.data() && !item.is_message_node()) is_kept = keys.keep(items[n].text);
+            if (is_kept && items[n].text.data() && !item.is_message_node())
+                is_kept = keys.keep(items[n].text);
         }
         listed = {items, size};
         return is_kept;
@@ -99,7 +104,9 @@ Evaluator::Evaluator(Graph& graph, Document& document, Budget& budget)
     : state_(std::make_unique<State>(graph, document, budget)) {}
 Evaluator::~Evaluator() = default;
 
-size_t Evaluator::bytes() const { return state_->interpreter.heap.size() + state_->values.bytes() + state_->keys.bytes(); }
+size_t Evaluator::bytes() const {
+    return state_->interpreter.heap.size() + state_->values.bytes() + state_->keys.bytes();
+}
 
 void Evaluator::begin_message() {
     state_->forget();
@@ -116,16 +123,20 @@ Keys Evaluator::keys(const Expr* interned, uint32_t node) {
     if (const Memo::Slot* known = state.keys.find(interned, place)) {
         Item noted = known->value[0];
         if (noted.type == Type::String) return {Outcome::Error, {}, noted.text()};
-        return {Outcome::Ok, {static_cast<const Key*>(known->data), static_cast<uint32_t>(noted.integer)}, {}};
+        return {Outcome::Ok,
+                {static_cast<const Key*>(known->data), static_cast<uint32_t>(noted.integer)},
+                {}};
     }
     state.begin_call();
     Keys result{};
     bool is_kept = false;
     result.outcome = state.attempt([&] {
-        is_kept = state.list_keys(interpreter.evaluate(*interned, {node_item(node), 1, 1, nullptr}), result.items);
+        is_kept = state.list_keys(interpreter.evaluate(*interned, {node_item(node), 1, 1, nullptr}),
+                                  result.items);
     });
     if (result.outcome == Outcome::Error) is_kept = state.keys.keep(result.error = state.error);
-    Item noted = result.outcome == Outcome::Error ? text_item(result.error) : integer_item(result.items.size);
+    Item noted = result.outcome == Outcome::Error ? text_item(result.error)
+                                                  : integer_item(result.items.size);
     if (is_kept) state.keys.add(interned, place, noted, const_cast<Key*>(result.items.items));
     return result;
 }
@@ -138,7 +149,8 @@ Evaluation Evaluator::evaluate(const Expr* interned, uint32_t node) {
     result.outcome = state.attempt([&] {
         Sequence value = state.interpreter.evaluate(*interned, {node_item(node), 1, 1, nullptr});
         Result* items = state.interpreter.allocate_array<Result>(value.size());
-        for (uint32_t n = 0; n < value.size(); ++n) items[n] = result_of(state.interpreter, value[n]);
+        for (uint32_t n = 0; n < value.size(); ++n)
+            items[n] = result_of(state.interpreter, value[n]);
         result.items = {items, value.size()};
     });
     if (result.outcome == Outcome::Error) result.error = state.error;

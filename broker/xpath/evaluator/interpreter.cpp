@@ -36,7 +36,8 @@ uint32_t Interpreter::anchor_if_reused(const Expr& expr, const Focus& focus, boo
     is_reused |= expr.references > 1 || focus.variables;
     if (!memo || !(is_reused || expr.levels_up || !expr.has(kUsesItem))) return kNoNode;
     uint32_t anchor = anchor_of(expr, focus.item);
-    return is_reused || !focus.item.is_message_node() || anchor != focus.item.size ? anchor : kNoNode;
+    return is_reused || !focus.item.is_message_node() || anchor != focus.item.size ? anchor
+                                                                                   : kNoNode;
 }
 
 Sequence Interpreter::remembered_value(const Expr& expr, const Focus& focus, bool is_reused) {
@@ -78,29 +79,40 @@ Sequence Interpreter::compute(const Expr& expr, const Focus& focus) {
     case Op::Position: return context_item(focus), integer_item(focus.position);
     case Op::Last: return context_item(focus), integer_item(focus.size);
     case Op::Path:
-        if (expr.has(kByNames) && focus.item.is_message_node()) return follow_names(*this, expr, focus.item.size);
+        if (expr.has(kByNames) && focus.item.is_message_node())
+            return follow_names(*this, expr, focus.item.size);
         return follow(expr, 1, expr.operands.size, start_of(expr, focus), focus.variables);
     case Op::Filter: return filter(expr, focus);
     case Op::SimpleMap: {
         Sequence items = evaluate(expr[0], focus);
-        for (uint32_t n = 1; n < expr.operands.size; ++n) items = map_items(items, expr[n], focus.variables);
+        for (uint32_t n = 1; n < expr.operands.size; ++n)
+            items = map_items(items, expr[n], focus.variables);
         return items;
     }
-    case Op::Union: case Op::Intersect: case Op::Except: return combine_nodes(expr, focus);
-    case Op::And: case Op::Or: case Op::Not: case Op::Truth: case Op::GeneralComparison:
-    case Op::Some: case Op::Every: case Op::Matches:
-        return boolean_item(test(expr, focus));
+    case Op::Union:
+    case Op::Intersect:
+    case Op::Except: return combine_nodes(expr, focus);
+    case Op::And:
+    case Op::Or:
+    case Op::Not:
+    case Op::Truth:
+    case Op::GeneralComparison:
+    case Op::Some:
+    case Op::Every:
+    case Op::Matches: return boolean_item(test(expr, focus));
     case Op::ValueComparison: return value_comparison(expr, focus);
     case Op::NodeComparison: return node_comparison(expr, focus);
     case Op::Arithmetic: return arithmetic(expr, focus);
-    case Op::Negate: case Op::Plus: return sign(expr, focus);
+    case Op::Negate:
+    case Op::Plus: return sign(expr, focus);
     case Op::If: return evaluate(expr[holds(expr[0], focus) ? 1 : 2], focus);
     case Op::For: return for_each(expr, focus);
     case Op::Let: return let(expr, focus);
     case Op::InstanceOf: return boolean_item(is_instance(*this, evaluate(expr[0], focus), expr[1]));
     case Op::Treat: {
         Sequence value = evaluate(expr[0], focus);
-        if (!is_instance(*this, value, expr[1])) fail("XPDY0050", "the value lacks the type after 'treat as'");
+        if (!is_instance(*this, value, expr[1]))
+            fail("XPDY0050", "the value lacks the type after 'treat as'");
         return value;
     }
     case Op::Cast: return cast_value(expr, evaluate(expr[0], focus));
@@ -112,10 +124,13 @@ Sequence Interpreter::compute(const Expr& expr, const Focus& focus) {
     case Op::InlineFunction: return closure(expr, focus);
     case Op::DynamicCall: return dynamic_call(expr, focus);
     case Op::MapConstructor: return construct_map(expr, focus);
-    case Op::SquareArray: case Op::CurlyArray: return construct_array(expr, focus);
+    case Op::SquareArray:
+    case Op::CurlyArray: return construct_array(expr, focus);
     case Op::Lookup: return lookup(expr, focus);
     case Op::Read: return read(evaluate(expr[0], focus), expr.reading);
-    case Op::Step: case Op::SequenceType: case Op::Placeholder: break;  // Their parents read them.
+    case Op::Step:
+    case Op::SequenceType:
+    case Op::Placeholder: break;  // Their parents read them.
     }
     fail("XPST0003", "a part of an expression has no value of its own");
 }
@@ -149,7 +164,8 @@ bool Interpreter::test(const Expr& expr, const Focus& focus) {
 bool Interpreter::test_value(const Expr& expr, const Focus& focus) {
     switch (expr.op) {
     case Op::GeneralComparison: return general_comparison(expr, focus);
-    case Op::Some: case Op::Every: return quantify(expr, focus);
+    case Op::Some:
+    case Op::Every: return quantify(expr, focus);
     case Op::Matches: return matches(expr, focus);
     case Op::Path:
         if (expr.operands.back()->op == Op::Step) return exists(expr, focus);
@@ -200,7 +216,9 @@ Sequence Interpreter::for_each(const Expr& expr, const Focus& focus) {
 // A long value that is kept can be indexed by the joins that read the variable.
 Sequence Interpreter::let(const Expr& expr, const Focus& focus) {
     bool is_worth_keeping = expr[0].occurrence & kMany && message && message->count >= kFewNodes;
-    Variable variable{is_worth_keeping ? remembered_value(expr[0], focus, true) : evaluate(expr[0], focus), focus.variables};
+    Variable variable{
+        is_worth_keeping ? remembered_value(expr[0], focus, true) : evaluate(expr[0], focus),
+        focus.variables};
     return evaluate(expr[1], with_variable(focus, variable));
 }
 

@@ -69,7 +69,8 @@ private:
     // False if the range is empty.
     bool range_ends(const Expr& expr, const Focus& focus, Item& first, Item& last);
     Item range_size(const Expr& expr, const Focus& focus);
-    bool compare_with_range(const Expr& values, Comparison comparison, const Expr& range, const Focus& focus);
+    bool compare_with_range(const Expr& values, Comparison comparison, const Expr& range,
+                            const Focus& focus);
     Sequence range(const Expr& expr, const Focus& focus);
     Sequence arithmetic(const Expr& expr, const Focus& focus);
     Sequence sign(const Expr& expr, const Focus& focus);
@@ -83,7 +84,8 @@ private:
     Item root(const Focus& focus);
     Sequence start_of(const Expr& path, const Focus& focus);
     // Applies a path's operands from `first` up to `end`.
-    Sequence follow(const Expr& path, uint32_t first, uint32_t end, Sequence nodes, const Variable* variables);
+    Sequence follow(const Expr& path, uint32_t first, uint32_t end, Sequence nodes,
+                    const Variable* variables);
     Sequence step(const Expr& step, Sequence starts, const Variable* variables);
     Sequence step_from(const Expr& step, Item start, const Variable* variables);
     Sequence map_nodes(const Expr& expr, Sequence nodes, const Variable* variables);
@@ -114,7 +116,8 @@ private:
     bool look_up(const Expr& predicate, const void* subject, uint64_t detail, Source candidates,
                  const Variable* variables, Sequence& found);
     bool look_up_step(const Expr& step, uint32_t start, const Variable* variables, Sequence& found);
-    bool look_up_among(const Expr& predicate, Sequence kept, const Variable* variables, Sequence& found);
+    bool look_up_among(const Expr& predicate, Sequence kept, const Variable* variables,
+                       Sequence& found);
 
     // calls.cpp
     Sequence call(const Expr& expr, const Focus& focus);
@@ -127,7 +130,8 @@ private:
 
 // Whether a predicate may depend on a node's place among the others.
 inline bool is_positional(const Expr& predicate) {
-    return predicate.has(kUsesPosition) || is_numeric(predicate.type) || is_a(Type::Numeric, predicate.type);
+    return predicate.has(kUsesPosition) || is_numeric(predicate.type) ||
+           is_a(Type::Numeric, predicate.type);
 }
 
 // Whether it is a step whose predicates can be tested at each node alone.

@@ -15,7 +15,9 @@ namespace {
 
 using Rows = List<Column::Row>;
 
-Item atom(Context& context, Item item) { return item.type == Type::Node ? atom_of(context, item) : item; }
+Item atom(Context& context, Item item) {
+    return item.type == Type::Node ? atom_of(context, item) : item;
+}
 
 // Nodes stay as they are, because keeping a node copies no text.
 Sequence nodes_or_atoms(Context& context, Sequence items) {
@@ -30,7 +32,9 @@ uint32_t sideways_step_of(const Expr& path) {
     while (at < size && path[at].op == Op::Step && path[at].axis == Axis::Parent) ++at;
     if (at == size || !is_sideways(path[at].axis) || !is_plain_step(path[at])) return 0;
     for (uint32_t n = at + 1; n < size; ++n)
-        if (path[n].op == Op::Step ? path[n].axis > Axis::DescendantOrSelf : path[n].has(kUsesPosition)) return 0;
+        if (path[n].op == Op::Step ? path[n].axis > Axis::DescendantOrSelf
+                                   : path[n].has(kUsesPosition))
+            return 0;
     return at;
 }
 
@@ -46,7 +50,8 @@ uint32_t limit_on(Axis axis, const Document& tree, uint32_t start) {
 // Otherwise -1.
 int key_side_of(const Expr& predicate) {
     bool compares = predicate.op == Op::GeneralComparison || predicate.op == Op::ValueComparison;
-    if (!compares || predicate.comparison != Comparison::Equal || predicate.has(kUsesPosition)) return -1;
+    if (!compares || predicate.comparison != Comparison::Equal || predicate.has(kUsesPosition))
+        return -1;
     for (int side : {0, 1})
         if (!predicate[side].free_variables && !predicate[1 - side].has(kUsesItem)) return side;
     return -1;
@@ -55,8 +60,10 @@ int key_side_of(const Expr& predicate) {
 }  // namespace
 
 bool Interpreter::general_comparison(const Expr& expr, const Focus& focus) {
-    if (expr[1].op == Op::Range) return compare_with_range(expr[0], expr.comparison, expr[1], focus);
-    if (expr[0].op == Op::Range) return compare_with_range(expr[1], mirrored(expr.comparison), expr[0], focus);
+    if (expr[1].op == Op::Range)
+        return compare_with_range(expr[0], expr.comparison, expr[1], focus);
+    if (expr[0].op == Op::Range)
+        return compare_with_range(expr[1], mirrored(expr.comparison), expr[0], focus);
     if (Visible right = sideways_values(expr[1], focus, kColumn); right.column)
         return probe(evaluate(expr[0], focus), expr.comparison, right);
     if (Visible left = sideways_values(expr[0], focus, kColumn); left.column)
@@ -75,12 +82,15 @@ bool Interpreter::general_comparison(const Expr& expr, const Focus& focus) {
 }
 
 bool Interpreter::compare_sequences(Sequence left, Comparison comparison, Sequence right) {
-    auto worth = [](Sequence side) { return std::pair(side.is_kept() && side.size() >= kFewValues, side.size()); };
+    auto worth = [](Sequence side) {
+        return std::pair(side.is_kept() && side.size() >= kFewValues, side.size());
+    };
     bool is_mirrored = worth(left) > worth(right);
     Sequence probes = is_mirrored ? right : left, values = is_mirrored ? left : right;
     if (values.size() >= kFewValues)
         if (Column* column = column_of(values, probes.size()))
-            return probe(probes, is_mirrored ? mirrored(comparison) : comparison, {column, column->size()});
+            return probe(probes, is_mirrored ? mirrored(comparison) : comparison,
+                         {column, column->size()});
     left = nodes_or_atoms(*this, left), right = nodes_or_atoms(*this, right);
     if (right.empty()) return false;
     for (Item one : left)
@@ -91,7 +101,8 @@ bool Interpreter::compare_sequences(Sequence left, Comparison comparison, Sequen
 
 bool Interpreter::probe(Sequence probes, Comparison comparison, Visible values) {
     for (Item item : nodes_or_atoms(*this, probes))
-        if (spend(1), values.column->relates(*this, atom(*this, item), comparison, values.count)) return true;
+        if (spend(1), values.column->relates(*this, atom(*this, item), comparison, values.count))
+            return true;
     return false;
 }
 
@@ -132,7 +143,8 @@ Column* Interpreter::column_of(Sequence values, uint32_t probes) {
     auto add_rows = [&](Rows& rows) {
         for (Item item : nodes_or_atoms(*this, values)) rows.add({item, 0});
     };
-    Column* kept = values.is_kept() ? column_if_asked_again(values.address(), kColumn, add_rows) : nullptr;
+    Column* kept =
+        values.is_kept() ? column_if_asked_again(values.address(), kColumn, add_rows) : nullptr;
     if (kept || probes < kFewValues) return kept;
     Rows rows(*this);
     add_rows(rows);
@@ -141,7 +153,8 @@ Column* Interpreter::column_of(Sequence values, uint32_t probes) {
     return Column::make(allocate(Column::bytes_for(rows.size)), rows.slice());
 }
 
-Interpreter::Visible Interpreter::sideways_values(const Expr& side, const Focus& focus, uint64_t asked) {
+Interpreter::Visible Interpreter::sideways_values(const Expr& side, const Focus& focus,
+                                                  uint64_t asked) {
     const Expr& path = side.op == Op::Read ? side[0] : side;
     uint32_t at = sideways_step_of(path);
     if (!at || !focus.item.is_message_node() || message->count < kFewNodes) return {};
@@ -149,18 +162,23 @@ Interpreter::Visible Interpreter::sideways_values(const Expr& side, const Focus&
     if (starts.empty()) return {};
     const Expr& step = path[at];
     uint32_t start = starts[0].size;
-    bool is_among_siblings = step.axis == Axis::FollowingSibling || step.axis == Axis::PrecedingSibling;
+    bool is_among_siblings =
+        step.axis == Axis::FollowingSibling || step.axis == Axis::PrecedingSibling;
     uint32_t top = is_among_siblings ? message->nodes[start].parent : 0;
-    if (!is_child_kind(message->nodes[start].kind) || message->nodes[top].end - top < kFewNodes) return {};
+    if (!is_child_kind(message->nodes[start].kind) || message->nodes[top].end - top < kFewNodes)
+        return {};
     Column* column = column_if_asked_again(&side, top + asked, [&](Rows& rows) {
-        Sequence all = reached(*this, is_among_siblings ? Axis::Child : Axis::Descendant, step.name, {&top, 1});
+        Sequence all = reached(*this, is_among_siblings ? Axis::Child : Axis::Descendant, step.name,
+                               {&top, 1});
         for (Item node : filtered(all, step.operands, nullptr)) {
             Sequence values = follow(path, at + 1, path.operands.size, node, nullptr);
             if (asked == kPresence) values = values.empty() ? values : boolean_item(true);
             if (side.op == Op::Read) values = read(values, side.reading);
-            for (Item item : nodes_or_atoms(*this, values)) rows.add({item, rank_on(step.axis, *message, node.size)});
+            for (Item item : nodes_or_atoms(*this, values))
+                rows.add({item, rank_on(step.axis, *message, node.size)});
         }
-        std::sort(rows.begin(), rows.end(), [](const Column::Row& a, const Column::Row& b) { return a.rank < b.rank; });
+        std::sort(rows.begin(), rows.end(),
+                  [](const Column::Row& a, const Column::Row& b) { return a.rank < b.rank; });
     });
     return {column, column ? column->count_up_to(limit_on(step.axis, *message, start)) : 0};
 }
@@ -173,14 +191,16 @@ bool Interpreter::look_up(const Expr& test, const void* subject, uint64_t detail
     int side = key_side_of(predicate);
     if (side < 0) return false;
     auto values_of = [&](const Expr& expr, const Focus& focus) -> Sequence {
-        if (predicate.op == Op::GeneralComparison) return nodes_or_atoms(*this, evaluate(expr, focus));
+        if (predicate.op == Op::GeneralComparison)
+            return nodes_or_atoms(*this, evaluate(expr, focus));
         Item value = operand(expr, focus);
         if (value.type == Type::Item) return {};
         return value.type == Type::Untyped ? text_item(value.text()) : value;
     };
     Column* column = column_if_asked_again(subject, detail, [&](Rows& rows) {
         for (Item node : candidates())
-            for (Item key : values_of(predicate[side], {node, 1, 1, nullptr})) rows.add({key, node.size});
+            for (Item key : values_of(predicate[side], {node, 1, 1, nullptr}))
+                rows.add({key, node.size});
     });
     if (!column || !column->size()) return false;
     List<uint32_t> nodes(*this);
@@ -192,20 +212,26 @@ bool Interpreter::look_up(const Expr& test, const void* subject, uint64_t detail
 }
 
 // The nodes of a plain step that pass its first predicate.
-bool Interpreter::look_up_step(const Expr& step, uint32_t start, const Variable* variables, Sequence& found) {
-    if (step.axis > Axis::DescendantOrSelf || message->nodes[start].end - start < kFewNodes) return false;
+bool Interpreter::look_up_step(const Expr& step, uint32_t start, const Variable* variables,
+                               Sequence& found) {
+    if (step.axis > Axis::DescendantOrSelf || message->nodes[start].end - start < kFewNodes)
+        return false;
     auto candidates = [&] { return reached(*this, step.axis, step.name, {&start, 1}); };
     return look_up(step[0], &step, start + kColumn, candidates, variables, found);
 }
 
-bool Interpreter::look_up_among(const Expr& predicate, Sequence kept, const Variable* variables, Sequence& found) {
+bool Interpreter::look_up_among(const Expr& predicate, Sequence kept, const Variable* variables,
+                                Sequence& found) {
     if (kept.size() < kFewValues || !kept.is_message_nodes()) return false;
     // Nodes come out of a Column in document order, so they must go in so.
     auto candidates = [&] {
         Slice<const uint32_t> nodes = kept.message_nodes();
-        return std::adjacent_find(nodes.begin(), nodes.end(), std::greater_equal<>()) == nodes.end() ? kept : Sequence();
+        return std::adjacent_find(nodes.begin(), nodes.end(), std::greater_equal<>()) == nodes.end()
+                   ? kept
+                   : Sequence();
     };
-    return look_up(predicate, kept.address(), reinterpret_cast<uintptr_t>(&predicate), candidates, variables, found);
+    return look_up(predicate, kept.address(), reinterpret_cast<uintptr_t>(&predicate), candidates,
+                   variables, found);
 }
 
 }  // namespace xpush

@@ -50,7 +50,8 @@ private:
         uint32_t mask = slots_.size() - 1;
         for (uint32_t at = combine(reinterpret_cast<uintptr_t>(subject), detail);; ++at) {
             Slot& slot = slots_[at & mask];
-            if (slot.era != era_ || (slot.subject == subject && slot.detail == detail)) return &slot;
+            if (slot.era != era_ || (slot.subject == subject && slot.detail == detail))
+                return &slot;
         }
     }
     bool grow(size_t size);

@@ -5,7 +5,7 @@
 namespace xpush {
 namespace {
 uint64_t hash_name(NodeKind kind, Text text) { return hash_text(text) + static_cast<int>(kind); }
-}
+}  // namespace
 
 Names::~Names() {
     for (Entry* entry : entries_) ::operator delete(entry);

@@ -16,7 +16,8 @@ void require_nodes(Context& context, Sequence items, const char* code, const cha
     if (items.is_message_nodes()) return;
     context.spend(items.size());
     for (Item item : items)
-        if (item.type != Type::Node) fail(code, "%s must be nodes, not %s", place, name_of(item.type));
+        if (item.type != Type::Node)
+            fail(code, "%s must be nodes, not %s", place, name_of(item.type));
 }
 
 // The position that a number stands for as a predicate, or 0 if it is none.
@@ -27,7 +28,9 @@ uint32_t position_in(Item number) {
 }
 
 bool is_number(Sequence value) { return value.is_single() && is_numeric(value[0].type); }
-bool is_fixed_position(const Expr& predicate) { return predicate.op == Op::Literal && is_numeric(predicate.value.type); }
+bool is_fixed_position(const Expr& predicate) {
+    return predicate.op == Op::Literal && is_numeric(predicate.value.type);
+}
 
 // Whether the step reaches no node from two starts, and keeps the order of starts that do not nest.
 bool goes_one_down(const Expr& step) { return is_plain_step(step) && step.axis <= Axis::Self; }
@@ -45,7 +48,8 @@ bool is_searched_in_order(const Expr& path) {
     if (path.op != Op::Path || path.operands.size > kLongestSearch) return false;
     if (path[0].op != Op::ContextItem && path[0].op != Op::Root) return false;
     if (path.operands.size == 2) return is_plain_step(path[1]) && !is_backward(path[1].axis);
-    return std::all_of(path.operands.begin() + 1, path.operands.end(), [](const Expr* step) { return goes_one_down(*step); });
+    return std::all_of(path.operands.begin() + 1, path.operands.end(),
+                       [](const Expr* step) { return goes_one_down(*step); });
 }
 
 }  // namespace
@@ -66,15 +70,18 @@ Sequence Interpreter::start_of(const Expr& path, const Focus& focus) {
     return is_in_order || path[1].op != Op::Step ? nodes : in_document_order(*this, nodes);
 }
 
-Sequence Interpreter::follow(const Expr& path, uint32_t first, uint32_t end, Sequence nodes, const Variable* variables) {
+Sequence Interpreter::follow(const Expr& path, uint32_t first, uint32_t end, Sequence nodes,
+                             const Variable* variables) {
     for (uint32_t at = first; at < end && !nodes.empty(); ++at) {
         const Expr& next = path[at];
         if (next.op != Op::Step) {
             nodes = map_nodes(next, nodes, variables);
-            if (at + 1 < path.operands.size) require_nodes(*this, nodes, "XPTY0019", "the left side of /");
+            if (at + 1 < path.operands.size)
+                require_nodes(*this, nodes, "XPTY0019", "the left side of /");
         } else if (at + 1 < end && starts_attribute_search(path, at) && nodes.is_message_nodes()) {
             const Expr& attribute = path[++at];
-            nodes = filtered(attributes_below(*this, attribute.name, nodes.message_nodes()), attribute.operands, variables);
+            nodes = filtered(attributes_below(*this, attribute.name, nodes.message_nodes()),
+                             attribute.operands, variables);
         } else {
             nodes = step(next, nodes, variables);
         }
@@ -85,7 +92,8 @@ Sequence Interpreter::follow(const Expr& path, uint32_t first, uint32_t end, Seq
 Sequence Interpreter::step(const Expr& step, Sequence starts, const Variable* variables) {
     if (starts.is_message_nodes() && is_plain_step(step)) {
         Sequence found;
-        if (step.free_variables && starts.is_single() && look_up_step(step, starts[0].size, variables, found))
+        if (step.free_variables && starts.is_single() &&
+            look_up_step(step, starts[0].size, variables, found))
             return filtered(found, step.operands.from(1), variables);
         found = reached(*this, step.axis, step.name, starts.message_nodes());
         return step.operands.empty() ? found : filtered(found, step.operands, variables);
@@ -111,7 +119,8 @@ Sequence Interpreter::step_from(const Expr& step, Item start, const Variable* va
         return filtered(axis_of(*this, step.axis, step.name, start), step.operands, variables);
     Slice<Expr*> plain{step.operands.items, 0};
     while (plain.size < step.operands.size && !is_positional(step[plain.size])) ++plain.size;
-    if (Sequence found; plain.size && step.free_variables && look_up_step(step, start.size, variables, found))
+    if (Sequence found;
+        plain.size && step.free_variables && look_up_step(step, start.size, variables, found))
         return filtered(found, step.operands.from(1), variables);
     if (plain.size == step.operands.size || !is_fixed_position(step[plain.size])) {
         List<uint32_t> found(*this);
@@ -140,7 +149,8 @@ bool Interpreter::passes(Slice<Expr*> predicates, uint32_t node, const Variable*
 }
 
 Sequence Interpreter::filtered(Sequence items, Slice<Expr*> predicates, const Variable* variables) {
-    for (uint32_t n = 0; n < predicates.size && !items.empty(); ++n) items = filtered(items, *predicates[n], variables);
+    for (uint32_t n = 0; n < predicates.size && !items.empty(); ++n)
+        items = filtered(items, *predicates[n], variables);
     return items;
 }
 
@@ -165,7 +175,9 @@ Sequence Interpreter::filtered(Sequence items, const Expr& predicate, const Vari
     };
     if (size == 1) return is_kept(0) ? items : Sequence();
     Sequence found;
-    if (predicate.free_variables && items.is_kept() && look_up_among(predicate, items, variables, found)) return found;
+    if (predicate.free_variables && items.is_kept() &&
+        look_up_among(predicate, items, variables, found))
+        return found;
     List<uint32_t> nodes(*this);
     SequenceBuilder others(*this);
     for (uint32_t n = 0; n < size; ++n)
@@ -175,23 +187,28 @@ Sequence Interpreter::filtered(Sequence items, const Expr& predicate, const Vari
 
 Sequence Interpreter::filter(const Expr& expr, const Focus& focus) {
     const Expr& source = expr[0];
-    if (is_fixed_position(expr[1]) && position_in(expr[1].value) == 1 && focus.item.is_message_node() &&
-        is_searched_in_order(source)) {
-        uint32_t first = find(source, 1, source[0].op == Op::Root ? 0 : focus.item.size, focus.variables);
-        return first == kNoNode ? Sequence() : filtered(node_item(first), expr.operands.from(2), focus.variables);
+    if (is_fixed_position(expr[1]) && position_in(expr[1].value) == 1 &&
+        focus.item.is_message_node() && is_searched_in_order(source)) {
+        uint32_t first =
+            find(source, 1, source[0].op == Op::Root ? 0 : focus.item.size, focus.variables);
+        return first == kNoNode
+                   ? Sequence()
+                   : filtered(node_item(first), expr.operands.from(2), focus.variables);
     }
     return filtered(evaluate(source, focus), expr.operands.from(1), focus.variables);
 }
 
 // A depth-first search through plain steps, for any node that the rest of the path reaches.
-uint32_t Interpreter::find(const Expr& path, uint32_t first, uint32_t start, const Variable* variables) {
+uint32_t Interpreter::find(const Expr& path, uint32_t first, uint32_t start,
+                           const Variable* variables) {
     const Expr& next = path[first];
     uint32_t found = kNoNode;
     auto leads_on = [&](uint32_t node) {
         found = first + 1 == path.operands.size ? node : find(path, first + 1, node, variables);
         return found != kNoNode;
     };
-    if (Sequence candidates; next.free_variables && look_up_step(next, start, variables, candidates)) {
+    if (Sequence candidates;
+        next.free_variables && look_up_step(next, start, variables, candidates)) {
         for (Item node : candidates)
             if (passes(next.operands.from(1), node.size, variables) && leads_on(node.size)) break;
         return found;
@@ -209,10 +226,12 @@ bool Interpreter::exists(const Expr& path, const Focus& focus) {
     while (down > 1 && size - down < kLongestSearch && goes_one_down(path[down - 1]) &&
            !starts_attribute_search(path, down - 2))
         --down;
-    bool may_search_earlier = down > 1 && is_plain_step(path[down - 1]) && path[down - 1].axis > Axis::Self;
+    bool may_search_earlier =
+        down > 1 && is_plain_step(path[down - 1]) && path[down - 1].axis > Axis::Self;
     uint32_t searched = down - may_search_earlier;
     Sequence nodes = follow(path, 1, searched, start_of(path, focus), focus.variables);
-    if (!nodes.is_single()) nodes = follow(path, std::exchange(searched, down), down, nodes, focus.variables);
+    if (!nodes.is_single())
+        nodes = follow(path, std::exchange(searched, down), down, nodes, focus.variables);
     if (searched == size || !nodes.is_message_nodes())
         return !follow(path, searched, size, nodes, focus.variables).empty();
     for (uint32_t node : nodes.message_nodes())
@@ -222,7 +241,8 @@ bool Interpreter::exists(const Expr& path, const Focus& focus) {
 
 Sequence Interpreter::nodes_of(const Expr& expr, const Focus& focus) {
     Sequence nodes = evaluate(expr, focus);
-    require_nodes(*this, nodes, "XPTY0004", "the operands of union, intersect, except, is, << and >>");
+    require_nodes(*this, nodes, "XPTY0004",
+                  "the operands of union, intersect, except, is, << and >>");
     return nodes;
 }
 
@@ -250,9 +270,11 @@ Sequence Interpreter::combine_nodes(const Expr& expr, const Focus& focus) {
 
 Sequence Interpreter::node_comparison(const Expr& expr, const Focus& focus) {
     Sequence left = nodes_of(expr[0], focus), right = nodes_of(expr[1], focus);
-    if (left.size() > 1 || right.size() > 1) fail("XPTY0004", "is, << and >> compare one node with one node");
+    if (left.size() > 1 || right.size() > 1)
+        fail("XPTY0004", "is, << and >> compare one node with one node");
     if (left.empty() || right.empty()) return {};
-    return boolean_item(admits(expr.comparison, order_of(document_order(*this, left[0], right[0]), 0)));
+    return boolean_item(
+        admits(expr.comparison, order_of(document_order(*this, left[0], right[0]), 0)));
 }
 
 }  // namespace xpush

@@ -7,7 +7,8 @@ namespace xpush {
 
 class Query {
 public:
-    Query(const Expr* typed, double seconds, size_t memory) : expr_(graph_.intern(typed)), seconds_(seconds) {
+    Query(const Expr* typed, double seconds, size_t memory)
+        : expr_(graph_.intern(typed)), seconds_(seconds) {
         budget_.memory = memory;
     }
     ~Query() { graph_.release(expr_); }
@@ -23,7 +24,9 @@ public:
         return evaluator_.evaluate(expr_, node);
     }
     // With the indexes that the message may have needed.
-    size_t bytes() const { return evaluator_.bytes() + 8 * size_t{document_.count} + 64 * names_.size(); }
+    size_t bytes() const {
+        return evaluator_.bytes() + 8 * size_t{document_.count} + 64 * names_.size();
+    }
 
 private:
     Names names_;

@@ -21,7 +21,8 @@ Sequence run_named(Context& context, const FunctionItem& self, Sequence* argumen
         if (function->has(kDefaultsToString)) last = text_item(string_of(context, last));
         List<Sequence> all(context);
         for (uint32_t n = 0; n < self.arity; ++n) all.add(arguments[n]);
-        all.add(converted(context, last, function->parameter(self.arity), {self.name, self.arity + 1}));
+        all.add(
+            converted(context, last, function->parameter(self.arity), {self.name, self.arity + 1}));
         call.arguments = all.items, call.size = all.size;
     }
     return function->run(call);
@@ -61,7 +62,8 @@ Sequence function_name(Call& call) {
 Sequence function_arity(Call& call) { return integer_item(arity_of(call.item(0))); }
 
 const Function kFunctions[] = {
-    {"function-lookup(QName, integer) as function(*)?", function_lookup, kReadsFocus | kReadsRecord},
+    {"function-lookup(QName, integer) as function(*)?", function_lookup,
+     kReadsFocus | kReadsRecord},
     {"function-name(function(*)) as QName?", function_name, kNeverFails},
     {"function-arity(function(*)) as integer", function_arity, kNeverFails},
 };
@@ -69,15 +71,20 @@ const Library registration(kFunctions);
 
 }  // namespace
 
-uint32_t arity_of(Item function) { return function.type == Type::Function ? function.function->arity : 1; }
+uint32_t arity_of(Item function) {
+    return function.type == Type::Function ? function.function->arity : 1;
+}
 
-Item named_function(Context& context, const Signature& function, uint32_t arity, const Focus& focus) {
+Item named_function(Context& context, const Signature& function, uint32_t arity,
+                    const Focus& focus) {
     context.spend(8 + int64_t{arity});
     const Expr** types = context.allocate_array<const Expr*>(size_t{arity} + 1);
     for (uint32_t n = 0; n < arity; ++n) types[n] = &function.parameter(n);
     types[arity] = &function.result();
-    const Named* named = context.make(Named{&function, {focus.item, focus.position, focus.size, nullptr}});
-    return function_item(context.make(FunctionItem{run_named, named, arity, &function.name, {types, arity + 1}}));
+    const Named* named =
+        context.make(Named{&function, {focus.item, focus.position, focus.size, nullptr}});
+    return function_item(
+        context.make(FunctionItem{run_named, named, arity, &function.name, {types, arity + 1}}));
 }
 
 Item partially_applied(Context& context, Item function, Slice<const Sequence* const> arguments) {
@@ -89,12 +96,14 @@ Item partially_applied(Context& context, Item function, Slice<const Sequence* co
     for (uint32_t n = 0; n < arguments.size; ++n) {
         arity += !arguments[n];
         if (signature.empty()) continue;
-        if (arguments[n]) converted(context, *arguments[n], *signature[n], {function.function->name, n + 1});
+        if (arguments[n])
+            converted(context, *arguments[n], *signature[n], {function.function->name, n + 1});
         else types.add(signature[n]);
     }
     if (signature.size) types.add(signature.back());
     const Partial* partial = context.make(Partial{function, arguments});
-    return function_item(context.make(FunctionItem{run_partial, partial, arity, nullptr, types.slice()}));
+    return function_item(
+        context.make(FunctionItem{run_partial, partial, arity, nullptr, types.slice()}));
 }
 
 Sequence member_of(Context& context, Item container, Item key) {
@@ -103,7 +112,8 @@ Sequence member_of(Context& context, Item container, Item key) {
         return value ? *value : Sequence();
     }
     if (key.type == Type::Untyped) key = cast(context, key, Type::Integer);
-    if (!key.is(Type::Integer)) fail("XPTY0004", "a position in an array cannot be %s", name_of(key.type));
+    if (!key.is(Type::Integer))
+        fail("XPTY0004", "a position in an array cannot be %s", name_of(key.type));
     if (key.tag || key.integer < 1 || key.integer > container.size)
         fail("FOAY0001", "the array has no position %s", Shown(string_of(context, key)).chars);
     return container.members[key.integer - 1];
@@ -122,12 +132,14 @@ Sequence call_function(Context& context, Item function, Slice<const Sequence> ar
     Sequence few[3];
     Sequence* values = arguments.size <= 3 ? few : context.allocate_array<Sequence>(arguments.size);
     for (uint32_t n = 0; n < arguments.size; ++n)
-        values[n] = called.signature.empty()
-                        ? arguments[n]
-                        : converted(context, arguments[n], *called.signature[n], {called.name, n + 1});
+        values[n] =
+            called.signature.empty()
+                ? arguments[n]
+                : converted(context, arguments[n], *called.signature[n], {called.name, n + 1});
     Sequence result = called.run(context, called, values);
-    return called.signature.empty() ? result
-                                    : converted(context, result, *called.signature.back(), {called.name, 0});
+    return called.signature.empty()
+               ? result
+               : converted(context, result, *called.signature.back(), {called.name, 0});
 }
 
 }  // namespace xpush

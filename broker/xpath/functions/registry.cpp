@@ -51,7 +51,8 @@ private:
 
     Text word() {
         const char* start = in_.at;
-        while (is_ascii_letter(in_.peek()) || is_ascii_digit(in_.peek()) || in_.peek() == '-') ++in_.at;
+        while (is_ascii_letter(in_.peek()) || is_ascii_digit(in_.peek()) || in_.peek() == '-')
+            ++in_.at;
         return in_.since(start);
     }
 
@@ -116,8 +117,9 @@ struct Registry {
         add({"xs:NMTOKENS(anyAtomicType?) as NMTOKEN*", construct_list, 0, int(Type::NmToken)});
         add({"xs:IDREFS(anyAtomicType?) as IDREF*", construct_list, 0, int(Type::IdRef)});
         add({"xs:ENTITIES(anyAtomicType?) as ENTITY*", construct_list, 0, int(Type::Entity)});
-        std::sort(signatures.begin(), signatures.end(),
-                  [](const Signature& a, const Signature& b) { return a.name.local < b.name.local; });
+        std::sort(signatures.begin(), signatures.end(), [](const Signature& a, const Signature& b) {
+            return a.name.local < b.name.local;
+        });
     }
 
     void add(const Function& function) {
@@ -142,7 +144,8 @@ Library::Library(Slice<const Function> functions)
 int64_t Call::integer(size_t index) const {
     constexpr int64_t kLargest = int64_t{1} << 61;
     Item value = item(index);
-    return value.tag ? value.big->sign() * kLargest : std::clamp(value.integer, -kLargest, kLargest);
+    return value.tag ? value.big->sign() * kLargest
+                     : std::clamp(value.integer, -kLargest, kLargest);
 }
 
 Slice<const Signature> all_functions() {
@@ -166,9 +169,18 @@ const Signature* find_dialect_function(Text local) {
 
 bool reads_outside(Text uri, Text local) {
     static constexpr Text kNames[] = {
-        "available-environment-variables", "collection", "doc", "doc-available",
-        "environment-variable", "json-doc", "load-xquery-module", "transform", "unparsed-text",
-        "unparsed-text-available", "unparsed-text-lines", "uri-collection",
+        "available-environment-variables",
+        "collection",
+        "doc",
+        "doc-available",
+        "environment-variable",
+        "json-doc",
+        "load-xquery-module",
+        "transform",
+        "unparsed-text",
+        "unparsed-text-available",
+        "unparsed-text-lines",
+        "uri-collection",
     };
     return uri == kFunctionNamespace && std::count(std::begin(kNames), std::end(kNames), local);
 }

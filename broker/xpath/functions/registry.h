@@ -76,8 +76,10 @@ struct Library {
 
 // Calls a function, a map or an array. Converts and checks the arguments and the result.
 Sequence call_function(Context& context, Item function, Slice<const Sequence> arguments);
-inline Sequence call_function(Context& context, Item function, std::initializer_list<Sequence> list) {
-    return call_function(context, function, Slice<const Sequence>{list.begin(), uint32_t(list.size())});
+inline Sequence call_function(Context& context, Item function,
+                              std::initializer_list<Sequence> list) {
+    return call_function(context, function,
+                         Slice<const Sequence>{list.begin(), uint32_t(list.size())});
 }
 uint32_t arity_of(Item function);
 

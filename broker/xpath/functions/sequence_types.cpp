@@ -25,11 +25,13 @@ bool is_node_subtype(Context& context, const Expr& narrow, const Expr& wide) {
     if (wide.name == NameTest::any(NodeKind::Any)) return true;
     if (kind > NodeKind::Namespace || !context.message->table.passes(narrow.name, kind, wide.name))
         return false;
-    return wide.operands.empty() || (narrow.operands.size && is_subtype(context, narrow[0], wide[0]));
+    return wide.operands.empty() ||
+           (narrow.operands.size && is_subtype(context, narrow[0], wide[0]));
 }
 
 // `types` are those of the parameters and of the result, or none if they are all item()*.
-bool has_signature(Context& context, uint32_t arity, Slice<const Expr* const> types, const Expr& wanted) {
+bool has_signature(Context& context, uint32_t arity, Slice<const Expr* const> types,
+                   const Expr& wanted) {
     if (wanted.operands.size != arity + 1) return false;
     for (uint32_t n = 0; n < arity && types.size; ++n)
         if (!is_subtype(context, wanted[n], *types[n])) return false;
@@ -45,7 +47,8 @@ bool is_subtype(Context& context, const Expr& narrow, const Expr& wide) {
     if (wide.operands.empty()) return true;
     if (narrow.type == Type::Function)
         return narrow.operands.size &&
-               has_signature(context, narrow.operands.size - 1, {narrow.operands.items, narrow.operands.size}, wide);
+               has_signature(context, narrow.operands.size - 1,
+                             {narrow.operands.items, narrow.operands.size}, wide);
     const Expr& key = narrow.type == Type::Array ? kArrayKey : kMapKey;
     Expr member = narrow.operands.size ? *narrow.operands.back() : kAnything;
     if (wide.type == Type::Function) {
@@ -53,7 +56,8 @@ bool is_subtype(Context& context, const Expr& narrow, const Expr& wide) {
         const Expr* types[] = {&key, &member};
         return has_signature(context, 1, {types, 2}, wide);
     }
-    if (wide.type == Type::Map && !is_subtype(context, narrow.operands.size ? narrow[0] : key, wide[0]))
+    if (wide.type == Type::Map &&
+        !is_subtype(context, narrow.operands.size ? narrow[0] : key, wide[0]))
         return false;
     return is_subtype(context, member, *wide.operands.back());
 }
@@ -61,12 +65,14 @@ bool is_subtype(Context& context, const Expr& narrow, const Expr& wide) {
 bool is_node_instance(Context& context, Item node, const Expr& type) {
     const Document& tree = context.tree_of(node);
     if (node.tag)
-        return tree.table.passes(tree.numbered(tree.bindings[node.tag - 1].name), NodeKind::Namespace, type.name);
+        return tree.table.passes(tree.numbered(tree.bindings[node.tag - 1].name),
+                                 NodeKind::Namespace, type.name);
     if (!tree.passes(node.size, type.name)) return false;
     if (type.operands.empty()) return true;
     // document-node(element(name)) asks for one element, and no text beside it.
     uint32_t elements = 0;
-    for (uint32_t child = node.size + 1; child < tree.nodes[node.size].end; child = tree.nodes[child].end) {
+    for (uint32_t child = node.size + 1; child < tree.nodes[node.size].end;
+         child = tree.nodes[child].end) {
         context.spend(1);
         if (tree.nodes[child].kind > NodeKind::Text) continue;
         if (!is_instance(context, node_item(child, node.tree), type[0])) return false;
@@ -88,7 +94,8 @@ bool is_map_instance(Context& context, const Map& map, const Expr& type) {
 }
 
 bool is_array_instance(Context& context, Item array, const Expr& type) {
-    if (type.type == Type::Function && (type.operands.size != 2 || !is_subtype(context, type[0], kArrayKey)))
+    if (type.type == Type::Function &&
+        (type.operands.size != 2 || !is_subtype(context, type[0], kArrayKey)))
         return false;
     for (Sequence member : array.array())
         if (!is_instance(context, member, *type.operands.back())) return false;
@@ -118,11 +125,12 @@ Item coerced(Context& context, Item function, const Expr& type, Role role) {
         fail_conversion(role, ("a function of " + std::to_string(arity) + " arguments").c_str(),
                         std::to_string(arity_of(function)).c_str());
     auto forward = [](Context& context, const FunctionItem& self, Sequence* arguments) {
-        return call_function(context, *static_cast<const Item*>(self.data), Slice<const Sequence>{arguments, self.arity});
+        return call_function(context, *static_cast<const Item*>(self.data),
+                             Slice<const Sequence>{arguments, self.arity});
     };
     const QName* name = function.type == Type::Function ? function.function->name : nullptr;
-    return function_item(context.make(
-        FunctionItem{forward, context.make(function), arity, name, {type.operands.items, type.operands.size}}));
+    return function_item(context.make(FunctionItem{
+        forward, context.make(function), arity, name, {type.operands.items, type.operands.size}}));
 }
 
 Item converted_item(Context& context, Item item, const Expr& type, Role role) {
@@ -135,7 +143,8 @@ Item converted_item(Context& context, Item item, const Expr& type, Role role) {
                        (wanted == Type::Float && item.is(Type::Decimal));
     if (is_promoted || (item.type == Type::Untyped && is_atomic(wanted) && wanted != Type::QName))
         return cast(context, item, wanted);
-    fail_conversion(role, name_of(wanted), item.is(wanted) ? "one of another kind" : name_of(item.type));
+    fail_conversion(role, name_of(wanted),
+                    item.is(wanted) ? "one of another kind" : name_of(item.type));
 }
 
 }  // namespace
@@ -151,10 +160,14 @@ bool is_instance(Context& context, Sequence value, const Expr& type) {
 Sequence converted_slowly(Context& context, Sequence value, const Expr& type, Role role) {
     if (is_atomic(type.type)) value = atomized(context, value);
     if (!(occurrence_of(value) & type.occurrence))
-        fail_conversion(role, type.occurrence == kNone ? "empty" : type.occurrence & kMany ? "one or more items" : "one item",
+        fail_conversion(role,
+                        type.occurrence == kNone  ? "empty"
+                        : type.occurrence & kMany ? "one or more items"
+                                                  : "one item",
                         std::to_string(value.size()).c_str());
     if (type.type == Type::Item || type.type == Type::AnyAtomic) return value;
-    if (type.type == Type::Node && type.name == NameTest::any(NodeKind::Any) && value.is_message_nodes())
+    if (type.type == Type::Node && type.name == NameTest::any(NodeKind::Any) &&
+        value.is_message_nodes())
         return value;
     if (value.is_single()) return converted_item(context, value[0], type, role);
     context.spend(2 * int64_t{value.size()});

@@ -24,7 +24,8 @@ Sequence converted_slowly(Context& context, Sequence value, const Expr& type, Ro
 inline Sequence converted(Context& context, Sequence value, const Expr& type, Role role) {
     if (value.is_single()) {
         Item item = value[0];
-        if (item.type >= Type::AnyAtomic && item.is(type.type) && type.occurrence & kOne) return value;
+        if (item.type >= Type::AnyAtomic && item.is(type.type) && type.occurrence & kOne)
+            return value;
         if (type.type == Type::String && item.is_message_node())
             return text_item(context.message->value(item.size));
     } else if (value.empty() && type.occurrence & kNone) {

@@ -34,7 +34,8 @@ bool is_cased_before(const char* start, const char* at) {
     uint8_t context = kIgnorable;
     while (context == kIgnorable && at > start) {
         const char* end = at;
-        while (--at > start && is_continuation(*at)) {}
+        while (--at > start && is_continuation(*at)) {
+        }
         const char* character = at;
         context = value_in(kSigmaContexts, next_character(character, end));
     }
@@ -124,23 +125,19 @@ void append_lower_case(Text text, std::string& out) {
     for (const char *at = text.data(), *end = at + text.size(); at < end;) {
         const char* start = at;
         char32_t code = next_character(at, end);
-        if (code < 0x80)
-            out.push_back(is_between(code, 'A', 'Z') ? code | 0x20 : code);
+        if (code < 0x80) out.push_back(is_between(code, 'A', 'Z') ? code | 0x20 : code);
         else if (code == kCapitalSigma && is_cased_before(text.data(), start) &&
                  !is_cased_after(at, end))
             append_character(kFinalSigma, out);
-        else
-            append_mapped(code, kLowerRuns, kLowerExpansions, out);
+        else append_mapped(code, kLowerRuns, kLowerExpansions, out);
     }
 }
 
 void append_upper_case(Text text, std::string& out) {
     for (const char *at = text.data(), *end = at + text.size(); at < end;) {
         char32_t code = next_character(at, end);
-        if (code < 0x80)
-            out.push_back(is_between(code, 'a', 'z') ? code ^ 0x20 : code);
-        else
-            append_mapped(code, kUpperRuns, kUpperExpansions, out);
+        if (code < 0x80) out.push_back(is_between(code, 'a', 'z') ? code ^ 0x20 : code);
+        else append_mapped(code, kUpperRuns, kUpperExpansions, out);
     }
 }
 

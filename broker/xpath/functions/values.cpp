@@ -41,8 +41,9 @@ struct Numeral {
     int64_t shift() const { return exponent - static_cast<int64_t>(fraction.size()); }
 };
 
-constexpr double kPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
-                              1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+constexpr double kPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                              1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                              1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 
 double nearest_double(const Numeral& numeral) {
     // Clinger's fast path: one operation on two exact doubles is rounded correctly.
@@ -191,7 +192,8 @@ bool texts_relate(Relation relation, Text key, Text constant) {
     case Relation::Contains: return find_part(key, constant) != Text::npos;
     case Relation::StartsWith: return key.substr(0, constant.size()) == constant;
     case Relation::EndsWith:
-        return key.size() >= constant.size() && key.substr(key.size() - constant.size()) == constant;
+        return key.size() >= constant.size() &&
+               key.substr(key.size() - constant.size()) == constant;
     default: return false;
     }
 }

@@ -9,9 +9,17 @@ namespace xpush {
 
 // Between a key and a constant. Texts are ordered by code point.
 enum class Relation : uint8_t {
-    Equal, Less, AtMost, Greater, AtLeast, Contains, StartsWith, EndsWith, Matches,  // Of texts.
-    Within,  // Of numbers.
-    True,    // Of a boolean.
+    Equal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Contains,
+    StartsWith,
+    EndsWith,
+    Matches,  // Of texts.
+    Within,   // Of numbers.
+    True,     // Of a boolean.
 };
 
 // Flags: normalize-space(), and then lower-case() or upper-case().
@@ -19,10 +27,10 @@ enum View : uint8_t { kNormalized = 1, kLower = 2, kUpper = 4 };
 
 // Ways to read a text as a number, which is NaN if the text has another form.
 enum class Reading : uint8_t {
-    Number,    // The nearest double.
-    Date,      // Seconds since 1970, as is the next.
+    Number,  // The nearest double.
+    Date,    // Seconds since 1970, as is the next.
     DateTime,
-    Moment,    // Either of those two.
+    Moment,  // Either of those two.
 };
 
 double read_as(Reading reading, Text text);

@@ -75,12 +75,14 @@ Item of_duration(Context& context, Operator op, Item left, Item right) {
     if (is_numeric(right.type) && (op == Operator::Multiply || op == Operator::Divide)) {
         double number = right.to_double();
         return duration_item(
-            context, op == Operator::Multiply ? multiply(value, number) : divide(value, number), left.type);
+            context, op == Operator::Multiply ? multiply(value, number) : divide(value, number),
+            left.type);
     }
     if (right.type != left.type) fail_types(op, left, right);
     if (op == Operator::Add || op == Operator::Subtract)
-        return duration_item(
-            context, add(value, op == Operator::Add ? *right.duration : -*right.duration), left.type);
+        return duration_item(context,
+                             add(value, op == Operator::Add ? *right.duration : -*right.duration),
+                             left.type);
     if (op != Operator::Divide) fail_types(op, left, right);
     MaybeDecimal ratio = divide(value, *right.duration);
     if (!ratio) fail_by_zero();
@@ -94,7 +96,8 @@ Item of_date(Context& context, Operator op, Item left, Item right) {
     if ((op != Operator::Add && op != Operator::Subtract) || !has_arithmetic(right.type) ||
         (type == Type::Time && right.type == Type::YearMonthDuration))
         fail_types(op, left, right);
-    auto moved = add(*left.date, date_kind(type), op == Operator::Add ? *right.duration : -*right.duration);
+    auto moved =
+        add(*left.date, date_kind(type), op == Operator::Add ? *right.duration : -*right.duration);
     if (!moved) fail("FODT0001", "a date is out of range");
     return context.date(*moved, type);
 }
@@ -106,7 +109,8 @@ bool is_moment(Type type) { return Type::DateTime <= type && type <= Type::Time;
 Item calculate(Context& context, Operator op, Item left, Item right) {
     if (left.type == Type::Untyped) left = cast(context, left, Type::Double);
     if (right.type == Type::Untyped) right = cast(context, right, Type::Double);
-    if (is_numeric(left.type) && is_numeric(right.type)) return of_numbers(context, op, left, right);
+    if (is_numeric(left.type) && is_numeric(right.type))
+        return of_numbers(context, op, left, right);
     context.spend(100);
     if ((op == Operator::Multiply && is_numeric(left.type)) ||
         (op == Operator::Add && is_moment(right.type)))
@@ -119,7 +123,8 @@ Item calculate(Context& context, Operator op, Item left, Item right) {
 Item negated(Context& context, Item number) {
     if (number.type == Type::Untyped) number = cast(context, number, Type::Double);
     if (!is_numeric(number.type)) fail("XPTY0004", "%s has no sign", name_of(number.type));
-    if (number.is(Type::Decimal)) return context.decimal(-number.decimal(), primitive_of(number.type));
+    if (number.is(Type::Decimal))
+        return context.decimal(-number.decimal(), primitive_of(number.type));
     return double_item(-number.number, number.type);
 }
 

@@ -25,7 +25,8 @@ bool is_language(Text text) {
     bool is_first = true;
     for (char c : text) {
         if (c == '-' && run) run = 0, is_first = false;
-        else if (++run > 8 || !(is_ascii_letter(c) || (!is_first && is_ascii_digit(c)))) return false;
+        else if (++run > 8 || !(is_ascii_letter(c) || (!is_first && is_ascii_digit(c))))
+            return false;
     }
     return run;
 }
@@ -41,13 +42,14 @@ const char* to_text(Context& context, Text text, Type target, Item& result) {
     if (target > Type::String) context.spend(text.size());
     if (target == Type::NormalizedString) {
         char* replaced = context.allocate_array<char>(text.size());
-        for (size_t at = 0; at < text.size(); ++at) replaced[at] = is_space(text[at]) ? ' ' : text[at];
+        for (size_t at = 0; at < text.size(); ++at)
+            replaced[at] = is_space(text[at]) ? ' ' : text[at];
         text = {replaced, text.size()};
     } else if (target >= Type::Token) {
         text = collapsed(context, text);
     }
     result = text_item(text, target);
-    bool is_valid = target == Type::Language      ? is_language(text)
+    bool is_valid = target == Type::Language     ? is_language(text)
                     : is_a(target, Type::NcName) ? is_ncname(text)
                     : target == Type::NmToken || target == Type::Name
                         ? is_name_token(text, target == Type::Name)
@@ -225,7 +227,8 @@ Item cast(Context& context, Item value, Type target) {
     Item result;
     const char* code = try_cast(context, value, target, result);
     if (!code) return result;
-    if (code == kWrongType) fail(code, "%s cannot be cast to %s", name_of(value.type), name_of(target));
+    if (code == kWrongType)
+        fail(code, "%s cannot be cast to %s", name_of(value.type), name_of(target));
     fail(code, "'%s' is not a valid %s", Shown(string_of(context, value)).chars, name_of(target));
 }
 

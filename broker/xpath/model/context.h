@@ -123,7 +123,8 @@ public:
     void reserve(size_t more) {
         if (size + more <= capacity_) return;
         size_t capacity = (size + more + 7) & ~size_t{7};
-        if (!items || !context_.heap.extend(items + capacity_, (capacity - capacity_) * sizeof(T))) {
+        if (!items ||
+            !context_.heap.extend(items + capacity_, (capacity - capacity_) * sizeof(T))) {
             T* old = std::exchange(items, context_.allocate_array<T>(capacity));
             if (size) std::memcpy(static_cast<void*>(items), old, size * sizeof(T));
         }

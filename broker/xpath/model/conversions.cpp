@@ -15,7 +15,8 @@ void add_atoms(Context& context, Sequence sequence, SequenceBuilder& atoms) {
     for (Item item : sequence) {
         if (item.type == Type::Node) atoms.add(atom_of(context, item));
         else if (is_atomic(item.type)) atoms.add(item);
-        else if (item.type != Type::Array) fail("FOTY0013", "a map or a function has no atomic value");
+        else if (item.type != Type::Array)
+            fail("FOTY0013", "a map or a function has no atomic value");
         else
             for (Sequence member : item.array()) add_atoms(context, member, atoms);
     }
@@ -32,7 +33,8 @@ void write_base64(Text bytes, std::string& out) {
     for (size_t at = 0; at < bytes.size(); at += 3) {
         Text group = bytes.substr(at, 3);
         uint32_t bits = 0;
-        for (size_t n = 0; n < 3; ++n) bits = bits << 8 | (n < group.size() ? uint8_t(group[n]) : 0);
+        for (size_t n = 0; n < 3; ++n)
+            bits = bits << 8 | (n < group.size() ? uint8_t(group[n]) : 0);
         for (size_t n = 0; n < 4; ++n)
             out += n <= group.size() ? kDigits[bits >> (18 - 6 * n) & 63] : '=';
     }
@@ -48,7 +50,8 @@ Item atom_of(Context& context, Item node) {
 }
 
 Sequence atomized(Context& context, Sequence sequence) {
-    if (sequence.is_single() && sequence[0].type == Type::Node) return atom_of(context, sequence[0]);
+    if (sequence.is_single() && sequence[0].type == Type::Node)
+        return atom_of(context, sequence[0]);
     uint32_t size = sequence.size(), atomic = 0;
     while (atomic < size && is_atomic(sequence[atomic].type)) ++atomic;
     context.spend(atomic / 2);
@@ -63,7 +66,8 @@ Text string_of(Context& context, Item item) {
     if (is_text(item.type)) return item.text();
     if (item.type == Type::Node) return value_of(context, item);
     if (item.type == Type::Boolean) return item.boolean ? "true" : "false";
-    if (!is_atomic(item.type)) fail("FOTY0014", "a map, an array or a function has no string value");
+    if (!is_atomic(item.type))
+        fail("FOTY0014", "a map, an array or a function has no string value");
     std::string out;
     if (item.is(Type::Decimal)) {
         write_decimal(item.decimal(), out);
@@ -87,7 +91,8 @@ Text string_of(Context& context, Item item) {
 double read_item(Context& context, Item item, Reading reading) {
     if (reading == Reading::Number && is_numeric(item.type)) return item.to_double();
     if (reading == Reading::Number && item.type == Type::Boolean) return item.boolean;
-    Text text = item.is_message_node() ? context.message->value(item.size) : string_of(context, item);
+    Text text =
+        item.is_message_node() ? context.message->value(item.size) : string_of(context, item);
     context.spend(4 + text.size() / 4);
     return read_as(reading, text);
 }

@@ -24,7 +24,8 @@ Heap::~Heap() {
 void Heap::grow(size_t size) {
     size = std::max(size, kBlockBytes);
     void* memory;
-    if (size == kBlockBytes && spare_) memory = std::exchange(spare_, spare_->previous), --spare_count_;
+    if (size == kBlockBytes && spare_)
+        memory = std::exchange(spare_, spare_->previous), --spare_count_;
     else memory = ::operator new(sizeof(Block) + size);
     block_ = new (memory) Block{block_, size};
     next_ = block_->start();
@@ -38,8 +39,7 @@ void Heap::release_blocks(Block* kept) {
         size_ -= block->size;
         if (block->size == kBlockBytes && spare_count_ < kMostSpares)
             block->previous = std::exchange(spare_, block), ++spare_count_;
-        else
-            ::operator delete(block);
+        else ::operator delete(block);
     }
     end_ = block_ ? block_->start() + block_->size : nullptr;
 }

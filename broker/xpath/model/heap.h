@@ -25,7 +25,9 @@ public:
     // There must be room. Sizes are multiples of 8.
     void* take(size_t size) { return (next_ += size) - size; }
     // Lengthens what ends at `end`, if that was the last thing taken and there is room.
-    bool extend(const void* end, size_t size) { return end == next_ && has_room(size) && take(size); }
+    bool extend(const void* end, size_t size) {
+        return end == next_ && has_room(size) && take(size);
+    }
 
     Mark mark() const { return {block_, next_}; }
     void release(Mark mark) {

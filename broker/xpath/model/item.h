@@ -101,7 +101,8 @@ inline Item function_item(const FunctionItem* function) {
     return item;
 }
 
-// One item held in place, or a view of an array: of items, or of the indexes of the message's nodes.
+// One item held in place, or a view of an array: of items, or of the indexes of the message's
+// nodes.
 class Sequence {
 public:
     Sequence() : Sequence(kItems, nullptr, 0) {}
@@ -123,7 +124,8 @@ public:
     // Without copying. The range must lie inside the sequence.
     Sequence slice(uint32_t start, uint32_t size) const {
         if (is_single()) return size ? *this : Sequence();
-        return head_.tag & kNodes ? of_nodes(nodes() + start, size) : of_items(items() + start, size);
+        return head_.tag & kNodes ? of_nodes(nodes() + start, size)
+                                  : of_items(items() + start, size);
     }
 
     struct Iterator {

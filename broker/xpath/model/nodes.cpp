@@ -30,7 +30,8 @@ int document_order(Context& context, Item left, Item right) {
 }
 
 void sort_nodes(Context& context, List<uint32_t>& nodes) {
-    if (std::adjacent_find(nodes.begin(), nodes.end(), std::greater_equal<>()) == nodes.end()) return;
+    if (std::adjacent_find(nodes.begin(), nodes.end(), std::greater_equal<>()) == nodes.end())
+        return;
     context.spend(8 * int64_t{nodes.size});
     std::sort(nodes.begin(), nodes.end());
     nodes.size = std::unique(nodes.begin(), nodes.end()) - nodes.begin();
@@ -50,7 +51,8 @@ Sequence in_document_order(Context& context, Sequence nodes) {
     SequenceBuilder items(context);
     items.append(nodes);
     context.spend(30 * int64_t{items.size});
-    std::sort(items.begin(), items.end(), [&](Item a, Item b) { return document_order(context, a, b) < 0; });
+    std::sort(items.begin(), items.end(),
+              [&](Item a, Item b) { return document_order(context, a, b) < 0; });
     auto is_same = [&](Item a, Item b) { return !document_order(context, a, b); };
     items.size = std::unique(items.begin(), items.end(), is_same) - items.begin();
     return items.finish();

@@ -5,7 +5,14 @@
 
 namespace xpush {
 
-enum class Operator : char { Add = '+', Subtract = '-', Multiply = '*', Divide = '/', DivideWhole = 'i', Modulo = '%' };
+enum class Operator : char {
+    Add = '+',
+    Subtract = '-',
+    Multiply = '*',
+    Divide = '/',
+    DivideWhole = 'i',
+    Modulo = '%'
+};
 
 // An untyped value counts as a double.
 Item calculate(Context& context, Operator op, Item left, Item right);
@@ -13,13 +20,19 @@ Item negated(Context& context, Item number);
 
 // How two values compare. A Comparison is the set of the orders for which it holds.
 enum Order : uint8_t {
-    kLess = 1, kSame = 2, kGreater = 4,
-    kUnordered = 8,       // One is NaN; or they differ, and their type has no order.
-    kIncomparable = 16,   // Their types do not go together.
+    kLess = 1,
+    kSame = 2,
+    kGreater = 4,
+    kUnordered = 8,      // One is NaN; or they differ, and their type has no order.
+    kIncomparable = 16,  // Their types do not go together.
 };
 enum class Comparison : uint8_t {
-    Equal = kSame, Unequal = kLess | kGreater | kUnordered,
-    Less = kLess, AtMost = kLess | kSame, Greater = kGreater, AtLeast = kGreater | kSame,
+    Equal = kSame,
+    Unequal = kLess | kGreater | kUnordered,
+    Less = kLess,
+    AtMost = kLess | kSame,
+    Greater = kGreater,
+    AtLeast = kGreater | kSame,
 };
 
 inline bool admits(Comparison comparison, Order order) {
@@ -43,7 +56,8 @@ Comparison mirrored(Comparison comparison);
 Sequence extreme(Context& context, Sequence atoms, bool is_greatest);
 
 inline bool is_nan(Item value) {
-    return (value.type == Type::Double || value.type == Type::Float) && value.number != value.number;
+    return (value.type == Type::Double || value.type == Type::Float) &&
+           value.number != value.number;
 }
 // The same for any two values that are `eq`, but for a float and a number of another type.
 uint64_t hash_of(Item value);

@@ -11,7 +11,8 @@ Order order_of_numbers(Item left, Item right) {
     if (left.type == Type::Double || right.type == Type::Double)
         return order_of(left.to_double(), right.to_double());
     if (left.type == Type::Float)
-        return order_of(left.number, right.type == Type::Float ? right.number : to_float(right.decimal()));
+        return order_of(left.number,
+                        right.type == Type::Float ? right.number : to_float(right.decimal()));
     if (right.type == Type::Float) return order_of(to_float(left.decimal()), right.number);
     if (!left.tag && !right.tag && left.size == right.size)
         return by_sign((left.integer > right.integer) - (left.integer < right.integer));
@@ -29,7 +30,8 @@ Order order_of(Item left, Item right) {
     if (is_numeric(left.type))
         return is_numeric(right.type) ? order_of_numbers(left, right) : kIncomparable;
     int sign;
-    if (left.is(Type::Duration) && right.is(Type::Duration)) sign = compare(*left.duration, *right.duration);
+    if (left.is(Type::Duration) && right.is(Type::Duration))
+        sign = compare(*left.duration, *right.duration);
     else if (primitive_of(left.type) != primitive_of(right.type)) return kIncomparable;
     else if (left.type == Type::Boolean) sign = left.boolean - right.boolean;
     else if (is_date(left.type)) sign = compare(*left.date, *right.date);
@@ -50,7 +52,8 @@ bool compare_values(Comparison comparison, Item left, Item right) {
     Order order = order_of(left, right);
     if (order == kIncomparable)
         fail("XPTY0004", "%s cannot be compared with %s", name_of(left.type), name_of(right.type));
-    if (comparison != Comparison::Equal && comparison != Comparison::Unequal && !are_ordered(left, right))
+    if (comparison != Comparison::Equal && comparison != Comparison::Unequal &&
+        !are_ordered(left, right))
         fail("XPTY0004", "%s and %s have no order", name_of(left.type), name_of(right.type));
     return admits(comparison, order);
 }
@@ -70,7 +73,8 @@ bool compare_pair(Context& context, Comparison comparison, Item left, Item right
 
 Comparison mirrored(Comparison comparison) {
     auto orders = static_cast<uint8_t>(comparison);
-    return static_cast<Comparison>((orders & ~(kLess | kGreater)) | (orders & kLess ? kGreater : 0) |
+    return static_cast<Comparison>((orders & ~(kLess | kGreater)) |
+                                   (orders & kLess ? kGreater : 0) |
                                    (orders & kGreater ? kLess : 0));
 }
 
@@ -89,15 +93,18 @@ Sequence extreme(Context& context, Sequence atoms, bool is_greatest) {
         has_string |= item.is(Type::String);
         if (is_nan(item) || order_of(item, best) == (is_greatest ? kGreater : kLess)) best = item;
     }
-    if (has_double || has_float) return cast(context, best, has_double ? Type::Double : Type::Float);
+    if (has_double || has_float)
+        return cast(context, best, has_double ? Type::Double : Type::Float);
     return has_string && best.type == Type::AnyUri ? text_item(best.text()) : best;
 }
 
 uint64_t hash_of(Item value) {
     if (is_text(value.type) || is_binary(value.type)) return hash_text(value.text());
-    if (is_numeric(value.type)) return is_nan(value) ? 0 : hash_text(bytes_of(value.to_double() + 0.0));
+    if (is_numeric(value.type))
+        return is_nan(value) ? 0 : hash_text(bytes_of(value.to_double() + 0.0));
     if (value.is(Type::Duration))
-        return combine(combine(value.duration->seconds, value.duration->nanoseconds), value.duration->months);
+        return combine(combine(value.duration->seconds, value.duration->nanoseconds),
+                       value.duration->months);
     if (is_date(value.type)) return combine(value.date->utc_seconds(), value.date->nanoseconds);
     if (value.type == Type::Boolean) return combine(value.boolean, 1);
     return combine(hash_text(value.qname->uri), hash_text(value.qname->local));

@@ -9,18 +9,54 @@ namespace xpush {
 enum class Type : uint8_t {
     Item,
     Node,
-    Function, Map, Array,
+    Function,
+    Map,
+    Array,
     AnyAtomic,
     Untyped,
-    String, NormalizedString, Token, Language, NmToken, Name, NcName, Id, IdRef, Entity,
+    String,
+    NormalizedString,
+    Token,
+    Language,
+    NmToken,
+    Name,
+    NcName,
+    Id,
+    IdRef,
+    Entity,
     AnyUri,
     Boolean,
-    Numeric, Double, Float, Decimal, Integer,
-    NonPositiveInteger, NegativeInteger, Long, Int, Short, Byte, NonNegativeInteger,
-    PositiveInteger, UnsignedLong, UnsignedInt, UnsignedShort, UnsignedByte,
-    Duration, YearMonthDuration, DayTimeDuration,
-    DateTime, DateTimeStamp, Date, Time, GYearMonth, GYear, GMonthDay, GDay, GMonth,
-    HexBinary, Base64Binary,
+    Numeric,
+    Double,
+    Float,
+    Decimal,
+    Integer,
+    NonPositiveInteger,
+    NegativeInteger,
+    Long,
+    Int,
+    Short,
+    Byte,
+    NonNegativeInteger,
+    PositiveInteger,
+    UnsignedLong,
+    UnsignedInt,
+    UnsignedShort,
+    UnsignedByte,
+    Duration,
+    YearMonthDuration,
+    DayTimeDuration,
+    DateTime,
+    DateTimeStamp,
+    Date,
+    Time,
+    GYearMonth,
+    GYear,
+    GMonthDay,
+    GDay,
+    GMonth,
+    HexBinary,
+    Base64Binary,
     QName,
     Notation,
     Error,  // xs:error, which has no values.
@@ -28,16 +64,25 @@ enum class Type : uint8_t {
 
 constexpr Type last_subtype(Type type) {
     switch (type) {
-    case Type::Item: case Type::AnyAtomic: return Type::Error;
+    case Type::Item:
+    case Type::AnyAtomic: return Type::Error;
     case Type::Function: return Type::Array;
-    case Type::String: case Type::NormalizedString: case Type::Token: case Type::Name:
-    case Type::NcName:
-        return Type::Entity;
-    case Type::Numeric: case Type::Decimal: case Type::Integer: case Type::NonNegativeInteger:
-    case Type::UnsignedLong: case Type::UnsignedInt: case Type::UnsignedShort:
-        return Type::UnsignedByte;
+    case Type::String:
+    case Type::NormalizedString:
+    case Type::Token:
+    case Type::Name:
+    case Type::NcName: return Type::Entity;
+    case Type::Numeric:
+    case Type::Decimal:
+    case Type::Integer:
+    case Type::NonNegativeInteger:
+    case Type::UnsignedLong:
+    case Type::UnsignedInt:
+    case Type::UnsignedShort: return Type::UnsignedByte;
     case Type::NonPositiveInteger: return Type::NegativeInteger;
-    case Type::Long: case Type::Int: case Type::Short: return Type::Byte;
+    case Type::Long:
+    case Type::Int:
+    case Type::Short: return Type::Byte;
     case Type::Duration: return Type::DayTimeDuration;
     case Type::DateTime: return Type::DateTimeStamp;
     default: return type;
@@ -50,12 +95,18 @@ constexpr bool is_numeric(Type type) { return is_a(type, Type::Numeric); }
 // Untyped values, strings and URIs.
 constexpr bool is_text(Type type) { return Type::Untyped <= type && type <= Type::AnyUri; }
 constexpr bool is_date(Type type) { return Type::DateTime <= type && type <= Type::GMonth; }
-constexpr bool is_binary(Type type) { return type == Type::HexBinary || type == Type::Base64Binary; }
+constexpr bool is_binary(Type type) {
+    return type == Type::HexBinary || type == Type::Base64Binary;
+}
 
 // How many items a sequence may have, as a set of the three cases.
 enum Occurrence : uint8_t {
-    kNone = 1, kOne = 2, kMany = 4,
-    kOptional = kNone | kOne, kOneOrMore = kOne | kMany, kAnyNumber = kNone | kOne | kMany,
+    kNone = 1,
+    kOne = 2,
+    kMany = 4,
+    kOptional = kNone | kOne,
+    kOneOrMore = kOne | kMany,
+    kAnyNumber = kNone | kOne | kMany,
 };
 
 // As XPath spells it: "xs:date", "node()".

@@ -60,7 +60,8 @@ size_t Lexer::after_name(size_t start) const {
         if (!(c & 0x80)) return at;
         char32_t code = character_at(text_, at, size);
         // XML allows U+FEFF in names, but here it is a byte-order mark pasted in by mistake.
-        if (code == 0xFEFF || !(at == start ? is_name_start(code) : is_name_character(code))) return at;
+        if (code == 0xFEFF || !(at == start ? is_name_start(code) : is_name_character(code)))
+            return at;
     }
 }
 
@@ -74,7 +75,8 @@ size_t Lexer::after_name_test(size_t start, uint32_t& local) const {
     } else if (byte(end) != ':') {
         return end;
     }
-    size_t whole = byte(separator + 1) == '*' && !any_prefix ? separator + 2 : after_name(separator + 1);
+    size_t whole =
+        byte(separator + 1) == '*' && !any_prefix ? separator + 2 : after_name(separator + 1);
     if (whole == separator + 1) return end;
     local = separator + 1 - start;
     return whole;
@@ -105,10 +107,21 @@ size_t Lexer::after_symbol(size_t start, uint16_t& code) const {
     char first = text_[start];
     code = static_cast<uint8_t>(first) << 8 | static_cast<uint8_t>(byte(start + 1));
     switch (code) {
-    case pair("//"): case pair("::"): case pair(".."): case pair("<="): case pair(">="):
-    case pair("!="): case pair("=="): case pair("<>"): case pair("&&"): case pair("||"):
-        return start + 2;
-    case pair("<<"): case pair(">>"): case pair("=>"): case pair(":="): case pair("(:"):
+    case pair("//"):
+    case pair("::"):
+    case pair(".."):
+    case pair("<="):
+    case pair(">="):
+    case pair("!="):
+    case pair("=="):
+    case pair("<>"):
+    case pair("&&"):
+    case pair("||"): return start + 2;
+    case pair("<<"):
+    case pair(">>"):
+    case pair("=>"):
+    case pair(":="):
+    case pair("(:"):
         if (is_xpath31_) return start + 2;
     }
     code = Token::kOther;

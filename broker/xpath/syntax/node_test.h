@@ -7,7 +7,13 @@ namespace xpush {
 
 // The first seven are in the order of the tape's kinds.
 enum class NodeKind : uint8_t {
-    Document, Element, Attribute, Text, Comment, Instruction, Namespace,
+    Document,
+    Element,
+    Attribute,
+    Text,
+    Comment,
+    Instruction,
+    Namespace,
     AnyChild,  // node() on the child axis: every kind that can be a child.
     Any,
 };

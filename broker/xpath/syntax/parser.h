@@ -10,13 +10,16 @@
 namespace xpush {
 
 // Each throws StaticError, with a position in bytes.
-const Expr* parse_dialect(Text text, const Scope& scope, const CompileOptions& options, Arena& arena);
-const Expr* parse_xpath31(Text text, const Scope& scope, const CompileOptions& options, Arena& arena);
+const Expr* parse_dialect(Text text, const Scope& scope, const CompileOptions& options,
+                          Arena& arena);
+const Expr* parse_xpath31(Text text, const Scope& scope, const CompileOptions& options,
+                          Arena& arena);
 
 // In the order of Axis.
 constexpr Text kAxisNames[] = {
-    "child",  "attribute", "self",     "descendant",       "descendant-or-self", "following-sibling", "following",
-    "namespace", "parent", "ancestor", "ancestor-or-self", "preceding-sibling",  "preceding",
+    "child",     "attribute", "self",   "descendant", "descendant-or-self", "following-sibling",
+    "following", "namespace", "parent", "ancestor",   "ancestor-or-self",   "preceding-sibling",
+    "preceding",
 };
 
 // The value of a number as XPath 3.1 reads it: an integer, a decimal or a double.
@@ -27,7 +30,8 @@ class ParserBase {
 protected:
     using List = ArenaList<Expr*>;
 
-    ParserBase(Text text, const Scope& scope, const CompileOptions& options, Arena& arena, bool is_xpath31);
+    ParserBase(Text text, const Scope& scope, const CompileOptions& options, Arena& arena,
+               bool is_xpath31);
 
     void seek(size_t at);
     Token advance() {
@@ -49,8 +53,12 @@ protected:
     void open() { deepen(), advance(); }
     void close(char bracket);
 
-    Expr* make(Op op, uint32_t at, Slice<Expr*> operands = {}) { return new_expr(arena, op, at, operands); }
-    Expr* make(Op op, uint32_t at, std::initializer_list<Expr*> operands) { return new_expr(arena, op, at, operands); }
+    Expr* make(Op op, uint32_t at, Slice<Expr*> operands = {}) {
+        return new_expr(arena, op, at, operands);
+    }
+    Expr* make(Op op, uint32_t at, std::initializer_list<Expr*> operands) {
+        return new_expr(arena, op, at, operands);
+    }
     Expr* literal(Item value, uint32_t at);
     Expr* step(Axis axis, const NodeTest* test, uint32_t at);
     Expr* any_node(Axis axis, uint32_t at);
@@ -61,7 +69,9 @@ protected:
     Namespace namespace_of(const Token& name, Namespace unprefixed) const;
     NodeTest* name_test(const Token& name, NodeKind kind);
     static NodeKind principal_kind(Axis axis) {
-        return axis == Axis::Attribute ? NodeKind::Attribute : axis == Axis::Namespace ? NodeKind::Namespace : NodeKind::Element;
+        return axis == Axis::Attribute   ? NodeKind::Attribute
+               : axis == Axis::Namespace ? NodeKind::Namespace
+                                         : NodeKind::Element;
     }
     bool at_slash() const { return token.code == '/' || token.code == pair("//"); }
     // False if the token is none of = != < <= > >=.

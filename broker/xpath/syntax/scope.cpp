@@ -29,8 +29,9 @@ void Scope::bind(Text prefix, Text uri) {
 }
 
 const Scope::Binding* Scope::find(Text prefix) const {
-    auto found = std::lower_bound(bindings_.begin(), bindings_.end(), prefix,
-                                  [](const Binding& binding, Text wanted) { return binding.prefix < wanted; });
+    auto found = std::lower_bound(
+        bindings_.begin(), bindings_.end(), prefix,
+        [](const Binding& binding, Text wanted) { return binding.prefix < wanted; });
     return found != bindings_.end() && found->prefix == prefix ? &*found : nullptr;
 }
 

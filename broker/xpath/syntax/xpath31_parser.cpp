@@ -5,14 +5,25 @@
 namespace xpush {
 namespace {
 
-enum Level { kOr = 1, kAnd, kComparison, kConcatenation, kRange, kSum, kProduct, kUnion, kIntersection };
+enum Level {
+    kOr = 1,
+    kAnd,
+    kComparison,
+    kConcatenation,
+    kRange,
+    kSum,
+    kProduct,
+    kUnion,
+    kIntersection
+};
 
 constexpr uint8_t code_of(Comparison comparison) { return static_cast<uint8_t>(comparison); }
 
 bool is_placeholder(const Expr* argument) { return argument->op == Op::Placeholder; }
 
 bool is_reserved(Text name) {
-    for (Text word : {"array", "empty-sequence", "function", "if", "item", "map", "switch", "typeswitch"})
+    for (Text word :
+         {"array", "empty-sequence", "function", "if", "item", "map", "switch", "typeswitch"})
         if (name == word) return true;
     return false;
 }
@@ -24,18 +35,22 @@ bool is_reserved(Text name) {
     for (const Signature& function : all_functions()) {
         if (function.is_dialect) continue;
         if (function.name.uri == name.uri && function.name.local == name.local)
-            refuse(token.at, "XPST0017: %.*s() does not take %u argument%s", SHOWN(token.text), arity, arity == 1 ? "" : "s");
-        if (!nearest || similarity(function.name.local, name.local) > similarity(nearest->name.local, name.local))
+            refuse(token.at, "XPST0017: %.*s() does not take %u argument%s", SHOWN(token.text),
+                   arity, arity == 1 ? "" : "s");
+        if (!nearest || similarity(function.name.local, name.local) >
+                            similarity(nearest->name.local, name.local))
             nearest = &function;
     }
-    std::string prefix = nearest->name.prefix == "fn" ? "" : std::string(nearest->name.prefix) + ":";
-    refuse(token.at, "XPST0017: unknown function %.*s(): the nearest is %s%.*s()", SHOWN(token.text), prefix.c_str(),
-           SHOWN(nearest->name.local));
+    std::string prefix =
+        nearest->name.prefix == "fn" ? "" : std::string(nearest->name.prefix) + ":";
+    refuse(token.at, "XPST0017: unknown function %.*s(): the nearest is %s%.*s()",
+           SHOWN(token.text), prefix.c_str(), SHOWN(nearest->name.local));
 }
 
 }  // namespace
 
-const Expr* parse_xpath31(Text text, const Scope& scope, const CompileOptions& options, Arena& arena) {
+const Expr* parse_xpath31(Text text, const Scope& scope, const CompileOptions& options,
+                          Arena& arena) {
     return XPath31Parser(text, scope, options, arena).whole();
 }
 
@@ -131,7 +146,8 @@ XPath31Parser::Infix XPath31Parser::infix() const {
     case pair("<<"): return {kComparison, Op::NodeComparison, code_of(Comparison::Less)};
     case pair(">>"): return {kComparison, Op::NodeComparison, code_of(Comparison::Greater)};
     case pair("||"): return {kConcatenation, Op::Call};
-    case '+': case '-': return {kSum, Op::Arithmetic, static_cast<uint8_t>(token.code)};
+    case '+':
+    case '-': return {kSum, Op::Arithmetic, static_cast<uint8_t>(token.code)};
     case '*': return {kProduct, Op::Arithmetic, '*'};
     case '|': return {kUnion, Op::Union};
     case Token::kName:
@@ -139,7 +155,9 @@ XPath31Parser::Infix XPath31Parser::infix() const {
             if (entry.word == token.text) return entry.infix;
     }
     Comparison comparison;
-    return is_general_comparison(comparison) ? Infix{kComparison, Op::GeneralComparison, code_of(comparison)} : Infix{};
+    return is_general_comparison(comparison)
+               ? Infix{kComparison, Op::GeneralComparison, code_of(comparison)}
+               : Infix{};
 }
 
 Expr* XPath31Parser::binary(int lowest) {
@@ -174,7 +192,8 @@ Expr* XPath31Parser::run(Expr* first, Infix leading) {
     }
     Expr* expr = make(leading.op, at, parts);
     if (leading.op == Op::Arithmetic) expr->value = text_item({operators.items, operators.size});
-    if (leading.op == Op::Call) expr->function = find_function(kFunctionNamespace, "concat", parts.size);
+    if (leading.op == Op::Call)
+        expr->function = find_function(kFunctionNamespace, "concat", parts.size);
     return expr;
 }
 
@@ -250,9 +269,17 @@ Expr* XPath31Parser::path() {
 // Whether the token after this one can.
 bool XPath31Parser::starts_step() const {
     switch (following.code) {
-    case Token::kName: case Token::kString: case Token::kNumber: case pair(".."):
-    case '*': case '@': case '.': case '$': case '(': case '[': case '?':
-        return true;
+    case Token::kName:
+    case Token::kString:
+    case Token::kNumber:
+    case pair(".."):
+    case '*':
+    case '@':
+    case '.':
+    case '$':
+    case '(':
+    case '[':
+    case '?': return true;
     default: return false;
     }
 }
@@ -269,11 +296,14 @@ Expr* XPath31Parser::step_or_value() {
     if (!token.is_name_test()) return postfixes(primary());
     if (following.code == pair("::")) return axis_step(axis(), at);
     if (following.code == '(' && is_kind_test(token.text)) {
-        Axis along = token.text == "attribute" ? Axis::Attribute : token.text == "namespace-node" ? Axis::Namespace : Axis::Child;
+        Axis along = token.text == "attribute"        ? Axis::Attribute
+                     : token.text == "namespace-node" ? Axis::Namespace
+                                                      : Axis::Child;
         return axis_step(along, at);
     }
     bool is_constructor = following.code == '{' && (token.text == "map" || token.text == "array");
-    if (is_constructor || following.code == '(' || following.code == '#') return postfixes(primary());
+    if (is_constructor || following.code == '(' || following.code == '#')
+        return postfixes(primary());
     return axis_step(Axis::Child, at);
 }
 
@@ -286,7 +316,8 @@ Expr* XPath31Parser::axis_step(Axis along, uint32_t at) {
         test = type->test;
         // document-node(element(a)) is document-node()[a].
         for (Expr* inner : type->operands)
-            list.push(make(Op::Path, at, {make(Op::ContextItem, at), step(Axis::Child, inner->test, at)}));
+            list.push(make(Op::Path, at,
+                           {make(Op::ContextItem, at), step(Axis::Child, inner->test, at)}));
     } else {
         test = name_test(advance(), principal_kind(along));
     }
@@ -306,7 +337,8 @@ Slice<Expr*> XPath31Parser::predicates(List& list) {
 
 Expr* XPath31Parser::postfixes(Expr* expr) {
     uint32_t outer = depth;
-    for (bool is_first = true; token.code == '[' || token.code == '(' || token.code == '?'; is_first = false) {
+    for (bool is_first = true; token.code == '[' || token.code == '(' || token.code == '?';
+         is_first = false) {
         if (!is_first) deepen();
         List list(arena);
         list.push(expr);
@@ -329,7 +361,8 @@ Expr* XPath31Parser::lookup(Expr* source) {
     } else if (token.code == '(' || token.code == Token::kNumber) {
         bool is_number = token.code == Token::kNumber;
         key = primary();
-        if (is_number && key->type != Type::Integer) refuse(key->at, "a number after ? must be an integer");
+        if (is_number && key->type != Type::Integer)
+            refuse(key->at, "a number after ? must be an integer");
     } else {
         unexpected("a key");
     }
@@ -341,7 +374,8 @@ Expr* XPath31Parser::primary() {
     switch (token.code) {
     case Token::kString: return string_literal();
     case Token::kNumber:
-        if (following.code == Token::kName && following.at == at + token.text.size() && following.text[0] != '*')
+        if (following.code == Token::kName && following.at == at + token.text.size() &&
+            following.text[0] != '*')
             refuse(following.at, "a space must stand between a number and a name");
         return literal(number_literal(advance().text, at, arena), at);
     case '$': return variable();
@@ -362,16 +396,19 @@ Expr* XPath31Parser::primary() {
     default: unexpected("a path or a value");
     }
     Token name = advance();
-    if (token.code == '{') return name.text == "map" ? map_constructor() : make(Op::CurlyArray, at, {enclosed('}')});
+    if (token.code == '{')
+        return name.text == "map" ? map_constructor() : make(Op::CurlyArray, at, {enclosed('}')});
     if (token.code == '(' && name.text == "function") return inline_function();
-    if (is_reserved(name.text) || is_kind_test(name.text)) refuse(at, "%.*s is no function's name", SHOWN(name.text));
+    if (is_reserved(name.text) || is_kind_test(name.text))
+        refuse(at, "%.*s is no function's name", SHOWN(name.text));
     if (!accept('#')) {
         List list(arena);
         return call(name, arguments(list));
     }
     if (token.code != Token::kNumber) unexpected("a number of arguments");
     Item arity = primary()->value;
-    if (!arity.is_small_integer() || arity.integer > 1 << 20) refuse(at, "no function takes so many arguments");
+    if (!arity.is_small_integer() || arity.integer > 1 << 20)
+        refuse(at, "no function takes so many arguments");
     return function_name(name, arity.integer);
 }
 
@@ -402,7 +439,9 @@ Expr* XPath31Parser::map_constructor() {
 
 Expr* XPath31Parser::inline_function() {
     uint32_t at = token.at, outer = variables_.size;
-    auto declared_type = [&] { return accept_word("as") ? sequence_type() : make_type(Type::Item, kAnyNumber); };
+    auto declared_type = [&] {
+        return accept_word("as") ? sequence_type() : make_type(Type::Item, kAnyNumber);
+    };
     List parts(arena);
     parts.push(nullptr);
     open();
@@ -412,7 +451,8 @@ Expr* XPath31Parser::inline_function() {
             QName name = variable_name();
             for (const QName& other : variables_.from(outer))
                 if (other.local == name.local && other.uri == name.uri)
-                    refuse(parameter, "XQST0039: two parameters are called $%.*s", SHOWN(name.local));
+                    refuse(parameter, "XQST0039: two parameters are called $%.*s",
+                           SHOWN(name.local));
             variables_.push(name);
             parts.push(declared_type());
         } while (accept(','));
@@ -474,7 +514,9 @@ Expr* XPath31Parser::variable() {
     QName name = variable_name();
     for (uint32_t at = variables_.size; at--; ++expr->index)
         if (variables_[at].local == name.local && variables_[at].uri == name.uri) return expr;
-    refuse(expr->at, "XPST0008: the variable $%.*s is not bound: write its value, or bind it with let", SHOWN(name.local));
+    refuse(expr->at,
+           "XPST0008: the variable $%.*s is not bound: write its value, or bind it with let",
+           SHOWN(name.local));
 }
 
 }  // namespace xpush

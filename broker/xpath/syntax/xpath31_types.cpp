@@ -42,36 +42,44 @@ Expr* XPath31Parser::make_type(Type type, uint8_t occurrence, Slice<Expr*> inner
 }
 
 Expr* XPath31Parser::make_cast(Op op, Expr* value, Type target, bool may_be_empty, uint32_t at) {
-    if (target == Type::AnyAtomic || target == Type::Notation) refuse(at, "XPST0080: nothing can be cast to %s", name_of(target));
+    if (target == Type::AnyAtomic || target == Type::Notation)
+        refuse(at, "XPST0080: nothing can be cast to %s", name_of(target));
     List parts(arena);
     parts.push(value), parts.push(make_type(target, may_be_empty ? kOptional : kOne));
     for (const Scope::Binding& binding : scope.bindings()) {
         if (target != Type::QName) break;
         if (binding.match != UriMatch::Exact) continue;
-        parts.push(literal(text_item(binding.prefix), at)), parts.push(literal(text_item(binding.uri), at));
+        parts.push(literal(text_item(binding.prefix), at)),
+            parts.push(literal(text_item(binding.uri), at));
     }
     return make(op, at, parts);
 }
 
 Expr* XPath31Parser::kind_test() {
     Token name = advance();
-    if (name.text.substr(0, 7) == "schema-") refuse(name.at, "XPST0008: %.*s() needs a schema, and there is none", SHOWN(name.text));
+    if (name.text.substr(0, 7) == "schema-")
+        refuse(name.at, "XPST0008: %.*s() needs a schema, and there is none", SHOWN(name.text));
     NodeTest* test = arena.make<NodeTest>();
     for (const auto& entry : kKindTests)
         if (entry.name == name.text) test->kind = entry.kind;
     Expr* type = make_type(Type::Node, kOne);
     type->test = test;
     open();
-    if (test->kind == NodeKind::Document && following.code == '(' && is_one_of(token.text, {"element", "schema-element"})) {
+    if (test->kind == NodeKind::Document && following.code == '(' &&
+        is_one_of(token.text, {"element", "schema-element"})) {
         Expr* element = kind_test();
         type->operands = arena.copy(&element, 1);
     } else if (test->kind == NodeKind::Instruction && token.code != ')') {
         uint32_t at = token.at;
         std::string target;
-        write_view(kNormalized, token.code == Token::kString ? string_literal()->value.text() : advance().text, target);
-        if (!is_ncname(target)) refuse(at, "XPTY0004: a processing instruction's target is a name with no prefix");
+        write_view(kNormalized,
+                   token.code == Token::kString ? string_literal()->value.text() : advance().text,
+                   target);
+        if (!is_ncname(target))
+            refuse(at, "XPTY0004: a processing instruction's target is a name with no prefix");
         test->any_local = false, test->local = arena.copy(target);
-    } else if ((test->kind == NodeKind::Element || test->kind == NodeKind::Attribute) && token.code != ')') {
+    } else if ((test->kind == NodeKind::Element || test->kind == NodeKind::Attribute) &&
+               token.code != ')') {
         type->test = named_kind_test(test->kind);
     }
     close(')');
@@ -80,19 +88,22 @@ Expr* XPath31Parser::kind_test() {
 
 // What stands inside element(...) or attribute(...).
 const NodeTest* XPath31Parser::named_kind_test(NodeKind kind) {
-    if (!token.is_name_test() || (token.code != '*' && token.has_wildcard())) unexpected("a name or *");
+    if (!token.is_name_test() || (token.code != '*' && token.has_wildcard()))
+        unexpected("a name or *");
     NodeTest* test = name_test(advance(), kind);
     if (!accept(',')) return test;
     if (token.code != Token::kName) unexpected("a type");
     QName type = expanded_name(token, element_namespace.uri);
     bool is_special = type.uri == kSchemaNamespace &&
-                      is_one_of(type.local, {"anyType", "untyped", "anySimpleType", "NMTOKENS", "IDREFS", "ENTITIES"});
+                      is_one_of(type.local, {"anyType", "untyped", "anySimpleType", "NMTOKENS",
+                                             "IDREFS", "ENTITIES"});
     if (is_special) advance();
     else atomic_type();
     if (kind == NodeKind::Element) accept('?');
-    bool is_untyped = kind == NodeKind::Element
-                          ? is_one_of(type.local, {"anyType", "untyped"})
-                          : is_one_of(type.local, {"anyType", "anySimpleType", "anyAtomicType", "untypedAtomic"});
+    bool is_untyped =
+        kind == NodeKind::Element
+            ? is_one_of(type.local, {"anyType", "untyped"})
+            : is_one_of(type.local, {"anyType", "anySimpleType", "anyAtomicType", "untypedAtomic"});
     // Without a schema no node has any other type, as none has an empty name.
     if (!is_untyped) test->any_local = false, test->local = "";
     return test;
@@ -104,7 +115,10 @@ Expr* XPath31Parser::sequence_type() {
         return make_type(Type::Item, kNone);
     }
     Expr* type = item_type();
-    type->occurrence = accept('?') ? kOptional : accept('*') ? kAnyNumber : accept('+') ? kOneOrMore : kOne;
+    type->occurrence = accept('?')   ? kOptional
+                       : accept('*') ? kAnyNumber
+                       : accept('+') ? kOneOrMore
+                                     : kOne;
     return type;
 }
 
@@ -147,7 +161,8 @@ Type XPath31Parser::atomic_type() {
     if (token.code != Token::kName) unexpected("a type");
     QName name = expanded_name(token, element_namespace.uri);
     Type type = name.uri == kSchemaNamespace ? atomic_type_named(name.local) : Type::Item;
-    if (type == Type::Item) refuse(token.at, "XPST0051: %.*s is no atomic type, such as xs:decimal", SHOWN(token.text));
+    if (type == Type::Item)
+        refuse(token.at, "XPST0051: %.*s is no atomic type, such as xs:decimal", SHOWN(token.text));
     return advance(), type;
 }
 

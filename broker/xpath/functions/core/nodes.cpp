@@ -10,7 +10,9 @@ namespace {
 QName name_in(Call& call) { return call.has(0) ? name_of(call.context, call.item(0)) : QName{}; }
 
 Sequence local_name(Call& call) { return text_item(name_in(call).local); }
-Sequence namespace_uri(Call& call) { return text_item(name_in(call).uri, static_cast<Type>(call.variant)); }
+Sequence namespace_uri(Call& call) {
+    return text_item(name_in(call).uri, static_cast<Type>(call.variant));
+}
 
 Sequence name(Call& call) {
     QName name = name_in(call);
@@ -39,14 +41,16 @@ Sequence has_children(Call& call) {
     if (!call.has(0) || call.item(0).tag) return boolean_item(false);
     const tape::Node* nodes = call.context.tree_of(call.item(0)).nodes;
     uint32_t node = call.item(0).size, last = nodes[node].end - 1;
-    return boolean_item(last != node && (nodes[last].parent != node || is_child_kind(nodes[last].kind)));
+    return boolean_item(last != node &&
+                        (nodes[last].parent != node || is_child_kind(nodes[last].kind)));
 }
 
 // An element's attribute xml:`local`, or 0.
 uint32_t xml_attribute(Context& context, const Document& tree, uint32_t element, Text local) {
     for (uint32_t node = element + 1;; ++node) {
         context.spend(2);
-        if (node >= tree.nodes[element].end || tree.nodes[node].kind != NodeKind::Attribute) return 0;
+        if (node >= tree.nodes[element].end || tree.nodes[node].kind != NodeKind::Attribute)
+            return 0;
         const tape::Name& name = tree.names[tree.nodes[node].name];
         if (tree.spelling(name.local) == local && tree.spelling(name.uri) == kXmlUri) return node;
     }
@@ -74,11 +78,14 @@ Sequence base_uri(Call& call) {
     const Document& tree = call.context.tree_of(call.item(0));
     List<Text> bases(call.context);
     for (uint32_t node = call.item(0).size; node; node = tree.nodes[node].parent)
-        if (uint32_t attribute = xml_attribute(call.context, tree, node, "base")) bases.add(tree.value(attribute));
+        if (uint32_t attribute = xml_attribute(call.context, tree, node, "base"))
+            bases.add(tree.value(attribute));
     if (!bases.size) return {};
     Sequence uri = text_item(bases[--bases.size], Type::AnyUri);
-    Item resolve = named_function(call.context, *find_function(kFunctionsUri, "resolve-uri", 2), 2, call.focus);
-    while (bases.size) uri = call_function(call.context, resolve, {text_item(bases[--bases.size]), uri});
+    Item resolve = named_function(call.context, *find_function(kFunctionsUri, "resolve-uri", 2), 2,
+                                  call.focus);
+    while (bases.size)
+        uri = call_function(call.context, resolve, {text_item(bases[--bases.size]), uri});
     return uri;
 }
 
@@ -91,7 +98,8 @@ Sequence id(Call& call) {
             Text word = in.take_word();
             context.spend(16 + word.size());
             if (word.empty() || (call.size > 1 && !is_ncname(word))) continue;
-            if (uint32_t element = context.tree_of(start).with_id(word)) found.add(node_item(element, start.tree));
+            if (uint32_t element = context.tree_of(start).with_id(word))
+                found.add(node_item(element, start.tree));
         }
     }
     return in_document_order(context, found.finish());
@@ -110,18 +118,23 @@ Sequence generate_id(Call& call) {
     if (!call.has(0)) return text_item("");
     Item node = call.item(0);
     Output out(call.context);
-    return out.number("t%lld", call.context.rank_of(node.tree)).number("n%lld", node.size).number("b%lld", node.tag).finish();
+    return out.number("t%lld", call.context.rank_of(node.tree))
+        .number("n%lld", node.size)
+        .number("b%lld", node.tag)
+        .finish();
 }
 
 bool is_ancestor(Context& context, Item upper, Item lower) {
-    return upper.tree == lower.tree && !upper.tag && lower.size < context.tree_of(upper).nodes[upper.size].end;
+    return upper.tree == lower.tree && !upper.tag &&
+           lower.size < context.tree_of(upper).nodes[upper.size].end;
 }
 
 Sequence innermost(Call& call) {
     Sequence nodes = in_document_order(call.context, call[0]);
     SequenceBuilder kept(call.context);
     for (uint32_t n = 0; n < nodes.size(); ++n)
-        if (n + 1 == nodes.size() || !is_ancestor(call.context, nodes[n], nodes[n + 1])) kept.add(nodes[n]);
+        if (n + 1 == nodes.size() || !is_ancestor(call.context, nodes[n], nodes[n + 1]))
+            kept.add(nodes[n]);
     return kept.finish();
 }
 
@@ -143,10 +156,14 @@ void write_step(Output& out, Item node) {
     }
     if (kind == NodeKind::Element || !name.uri.empty()) out << "Q{" << name.uri << '}';
     if (kind == NodeKind::Instruction) out << "processing-instruction(" << name.local << ')';
-    else out << (kind == NodeKind::Text ? "text()" : kind == NodeKind::Comment ? "comment()" : name.local);
+    else
+        out << (kind == NodeKind::Text      ? "text()"
+                : kind == NodeKind::Comment ? "comment()"
+                                            : name.local);
     if (!is_child_kind(kind)) return;
     int64_t position = 1;
-    for (uint32_t sibling = tree.nodes[node.size].parent + 1; sibling < node.size; sibling = tree.nodes[sibling].end) {
+    for (uint32_t sibling = tree.nodes[node.size].parent + 1; sibling < node.size;
+         sibling = tree.nodes[sibling].end) {
         out.context.spend(1);
         position += tree.name_of(sibling) == tree.name_of(node.size);
     }

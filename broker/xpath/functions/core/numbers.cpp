@@ -38,8 +38,10 @@ Sequence whole(Call& call) {
     Item value = call.item(0);
     auto rounding = static_cast<Rounding>(call.variant);
     if (value.is(Type::Decimal))
-        return call.context.decimal(rounded(value.decimal(), 0, rounding), primitive_of(value.type));
-    double result = rounding == Rounding::Ceiling ? std::ceil(value.number) : std::floor(value.number);
+        return call.context.decimal(rounded(value.decimal(), 0, rounding),
+                                    primitive_of(value.type));
+    double result =
+        rounding == Rounding::Ceiling ? std::ceil(value.number) : std::floor(value.number);
     if (rounding == Rounding::HalfUp) result += value.number - result >= 0.5;
     return double_item(std::copysign(result, value.number), value.type);
 }
@@ -49,11 +51,14 @@ Item total_of(Context& context, Sequence values) {
     for (Item value : values) {
         context.spend(2);
         if (value.type == Type::Untyped) value = cast(context, value, Type::Double);
-        bool is_duration = value.type == Type::YearMonthDuration || value.type == Type::DayTimeDuration;
+        bool is_duration =
+            value.type == Type::YearMonthDuration || value.type == Type::DayTimeDuration;
         if (!is_numeric(value.type) && !is_duration)
             fail("FORG0006", "values of the type %s cannot be added up", name_of(value.type));
         if (total.type == Type::Double && value.type == Type::Double) total.number += value.number;
-        else total = total.type == Type::Item ? value : calculate(context, Operator::Add, total, value);
+        else
+            total =
+                total.type == Type::Item ? value : calculate(context, Operator::Add, total, value);
     }
     return total;
 }
@@ -65,7 +70,8 @@ Sequence sum(Call& call) {
 
 Sequence avg(Call& call) {
     if (!call.has(0)) return {};
-    return calculate(call.context, Operator::Divide, total_of(call.context, call[0]), integer_item(call[0].size()));
+    return calculate(call.context, Operator::Divide, total_of(call.context, call[0]),
+                     integer_item(call[0].size()));
 }
 
 Sequence min_or_max(Call& call) { return extreme(call.context, call[0], call.variant); }

@@ -7,7 +7,9 @@
 namespace xpush::library {
 namespace {
 
-Sequence string(Call& call) { return text_item(call.has(0) ? string_of(call.context, call.item(0)) : ""); }
+Sequence string(Call& call) {
+    return text_item(call.has(0) ? string_of(call.context, call.item(0)) : "");
+}
 
 Sequence dialect_string(Call& call) {
     if (!call.has(0) || !is_numeric(call.item(0).type)) return string(call);
@@ -36,7 +38,8 @@ Sequence dialect_string_length(Call& call) { return double_item(count_characters
 
 Sequence relate(Call& call) {
     call.context.spend(call.text(0).size() / 16 + call.text(1).size() / 16);
-    return boolean_item(texts_relate(static_cast<Relation>(call.variant), call.text(0), call.text(1)));
+    return boolean_item(
+        texts_relate(static_cast<Relation>(call.variant), call.text(0), call.text(1)));
 }
 
 Sequence substring_before(Call& call) {
@@ -74,8 +77,9 @@ Sequence substring(Call& call) {
 bool is_unchanged(uint8_t view, Text text) {
     char first = view & kLower ? 'A' : 'a';
     if (view != kNormalized)
-        return std::none_of(text.begin(), text.end(),
-                            [first](char c) { return c & 0x80 || static_cast<uint8_t>(c - first) < 26; });
+        return std::none_of(text.begin(), text.end(), [first](char c) {
+            return c & 0x80 || static_cast<uint8_t>(c - first) < 26;
+        });
     for (size_t at = 0; at < text.size(); ++at)
         if (is_space(text[at]) && (text[at] != ' ' || text[at + 1] == ' ')) return false;
     return true;
@@ -111,18 +115,21 @@ Sequence translate(Call& call) {
     while (!old.done()) {
         Replacement next{take_character(old), take_character(by)};
         if (next.character[0] & 0x80) others.add(next);
-        else if (uint8_t& place = places[int(next.character[0])]; !place) plain.add(next), place = plain.size;
+        else if (uint8_t& place = places[int(next.character[0])]; !place)
+            plain.add(next), place = plain.size;
     }
     std::sort(others.begin(), others.end(), [](const Replacement& a, const Replacement& b) {
-        return std::pair(a.character, a.character.data()) < std::pair(b.character, b.character.data());
+        return std::pair(a.character, a.character.data()) <
+               std::pair(b.character, b.character.data());
     });
     List<char> out(context);
     out.reserve(call.text(0).size());
     for (TextCursor in(call.text(0)); !in.done();) {
         Text character = take_character(in);
         if (character[0] & 0x80) {
-            auto* found = std::partition_point(others.begin(), others.end(),
-                                               [&](const Replacement& r) { return r.character < character; });
+            auto* found =
+                std::partition_point(others.begin(), others.end(),
+                                     [&](const Replacement& r) { return r.character < character; });
             if (found != others.end() && found->character == character) character = found->by;
         } else if (uint8_t place = places[int(character[0])]) {
             character = plain[place - 1].by;

@@ -92,8 +92,7 @@ void flatten_into(Context& context, Sequence input, SequenceBuilder& result) {
     context.check_stack();
     context.spend(1 + input.size());
     for (Item item : input) {
-        if (item.type != Type::Array)
-            result.add(item);
+        if (item.type != Type::Array) result.add(item);
         else
             for (Sequence member : item.array()) flatten_into(context, member, result);
     }

@@ -162,8 +162,7 @@ private:
     bool take_offset() {
         Text digits = in_.take_digits();
         zone_hours_ = value_of_digits(digits, 10000);
-        if (digits.size() > 2)
-            zone_minutes_ = zone_hours_ % 100, zone_hours_ /= 100;
+        if (digits.size() > 2) zone_minutes_ = zone_hours_ % 100, zone_hours_ /= 100;
         else if (in_.take(':') && is_ascii_digit(in_.peek()) && !take_number(2, zone_minutes_))
             return false;
         return !digits.empty() && digits.size() <= 4;

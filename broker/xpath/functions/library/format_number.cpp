@@ -61,12 +61,9 @@ private:
     void read_whole(Text whole) {
         uint32_t digits = 0;
         for (size_t at = whole.size(); at--;) {
-            if (whole[at] == ',')
-                require(digits), whole_grouping.add(digits, ',');
-            else if (whole[at] == '#')
-                ++digits;
-            else
-                require(least_whole++ == digits++);
+            if (whole[at] == ',') require(digits), whole_grouping.add(digits, ',');
+            else if (whole[at] == '#') ++digits;
+            else require(least_whole++ == digits++);
         }
         whole_grouping.repeat_if_regular(digits);
         mantissa_digits = least_whole;
@@ -74,12 +71,9 @@ private:
 
     void read_fraction(Text fraction) {
         for (char c : fraction) {
-            if (c == ',')
-                fraction_grouping.add(most_fraction, ',');
-            else if (c == '#')
-                ++most_fraction;
-            else
-                require(c != '.' && least_fraction++ == most_fraction++);
+            if (c == ',') fraction_grouping.add(most_fraction, ',');
+            else if (c == '#') ++most_fraction;
+            else require(c != '.' && least_fraction++ == most_fraction++);
         }
     }
 
@@ -124,10 +118,8 @@ struct Digits {
         digits.resize(std::max<int64_t>(kept, 0));
         if (!goes_up) return trim();
         digits.resize(digits.find_last_not_of('9') + 1);
-        if (digits.empty())
-            digits = "1", ++point;
-        else
-            ++digits.back();
+        if (digits.empty()) digits = "1", ++point;
+        else ++digits.back();
     }
 
     // The digits from one place up to another, with zeros where there are none.

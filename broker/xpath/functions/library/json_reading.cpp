@@ -71,10 +71,8 @@ public:
             require(code == '\\' ? take_json_escape(in_, code) : code >= 0x20);
             if (escapes && (is_control(code) || code == '\\' || !is_xml_character(code)))
                 write_json_escape(code, out);
-            else if (is_xml_character(code))
-                out << code;
-            else
-                out << replacement_for(in_.since(start));
+            else if (is_xml_character(code)) out << code;
+            else out << replacement_for(in_.since(start));
         }
         return out.finish().text();
     }
@@ -179,8 +177,7 @@ void add_element(JsonReader& in, const Text* key, bool is_root, TapeBuilder& tre
             Text inner = in.take_key();
             if (!seen.find(text_item(inner)) || in.keeps_duplicate(inner))
                 add_element(in, &inner, false, tree);
-            else
-                take_value(in);
+            else take_value(in);
             seen.put(text_item(inner), {});
         }
     } else if (in.peek() == '"') {
@@ -226,10 +223,8 @@ bool take_json_escape(TextCursor& in, char32_t& code) {
 
 void write_json_escape(char32_t code, Output& out) {
     size_t place = code < 128 ? kEscaped.find(code) : Text::npos;
-    if (place == Text::npos)
-        out.number("\\u%04llX", code);
-    else
-        out << '\\' << kEscapeLetters[place];
+    if (place == Text::npos) out.number("\\u%04llX", code);
+    else out << '\\' << kEscapeLetters[place];
 }
 
 }  // namespace xpush::library

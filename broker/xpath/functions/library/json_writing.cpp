@@ -49,10 +49,8 @@ private:
              ++node) {
             context_.spend(4);
             auto [uri, local, prefix] = name(node);
-            if (!uri.empty())
-                require(uri != kFunctionsUri, "an attribute is unknown");
-            else if (local == "key")
-                found.key = tree_.value(node);
+            if (!uri.empty()) require(uri != kFunctionsUri, "an attribute is unknown");
+            else if (local == "key") found.key = tree_.value(node);
             else if (local == "escaped-key")
                 found.is_key_escaped = value_as(node, Type::Boolean).boolean;
             else

@@ -92,10 +92,8 @@ Item make_map(Context& context, Slice<const MapEntry> entries) {
 Map::Node& MapBuilder::own_node(Item key) {
     uint64_t hash = hash_of_key(context_, key), path = hash;
     for (const Map::Node** link = &map_.root;; path >>= 1) {
-        if (!*link)
-            *link = context_.make(Map::Node{{key, {}}, {}, hash, 0, false});
-        else if (shares_nodes_)
-            *link = context_.make(**link);
+        if (!*link) *link = context_.make(Map::Node{{key, {}}, {}, hash, 0, false});
+        else if (shares_nodes_) *link = context_.make(**link);
         auto& node = const_cast<Map::Node&>(**link);
         if (holds(context_, node, key, hash)) return node;
         link = &node.children[path & 1];

@@ -60,10 +60,8 @@ const char* ordinal_suffix(Text digits) {
 bool write_in_letters(int64_t number, Text token, bool is_ordinal, Output& out) {
     if (token == "w" || token == "W" || token == "Ww")
         (is_ordinal ? write_ordinal_words : write_words)(number, out);
-    else if ((token == "a" || token == "A") && number > 0)
-        write_letters(number, out);
-    else if ((token == "i" || token == "I") && number < 4000)
-        write_roman(number, out);
+    else if ((token == "a" || token == "A") && number > 0) write_letters(number, out);
+    else if ((token == "i" || token == "I") && number < 4000) write_roman(number, out);
     return !out.text().empty();
 }
 

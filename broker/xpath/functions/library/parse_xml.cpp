@@ -24,22 +24,14 @@ public:
         while (!in_.done()) {
             context_.spend(16);
             bool may_have_text = is_fragment_ || open_.size;
-            if (in_.take("<!--"))
-                take_comment();
-            else if (in_.take("<?"))
-                take_instruction();
-            else if (may_have_text && in_.take("<![CDATA["))
-                tree_.text(take_until("]]>"));
-            else if (!is_fragment_ && !has_root_ && in_.take("<!DOCTYPE"))
-                skip_doctype();
-            else if (in_.take("</"))
-                take_end_tag();
-            else if (in_.take('<'))
-                take_start_tag();
-            else if (may_have_text)
-                take_text();
-            else
-                require(in_.skip_spaces(), "text outside the root element");
+            if (in_.take("<!--")) take_comment();
+            else if (in_.take("<?")) take_instruction();
+            else if (may_have_text && in_.take("<![CDATA[")) tree_.text(take_until("]]>"));
+            else if (!is_fragment_ && !has_root_ && in_.take("<!DOCTYPE")) skip_doctype();
+            else if (in_.take("</")) take_end_tag();
+            else if (in_.take('<')) take_start_tag();
+            else if (may_have_text) take_text();
+            else require(in_.skip_spaces(), "text outside the root element");
         }
         require(!open_.size && (is_fragment_ || has_root_), "an unexpected end");
         return tree_.finish();
@@ -209,10 +201,8 @@ private:
             seen.put(key, {});
             tree_.attribute(name, attribute.value);
         }
-        if (in_.take("/>"))
-            close();
-        else
-            require(in_.take('>'), "a malformed tag");
+        if (in_.take("/>")) close();
+        else require(in_.take('>'), "a malformed tag");
     }
 
     void take_end_tag() {

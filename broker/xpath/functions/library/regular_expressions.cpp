@@ -106,10 +106,8 @@ Sequence replace(Call& call) {
     while (matches.next()) {
         out << matches.before;
         call.context.spend(replacement.size() / 4);
-        if (is_literal)
-            out << replacement;
-        else
-            write_replacement(replacement, matches.groups, out);
+        if (is_literal) out << replacement;
+        else write_replacement(replacement, matches.groups, out);
     }
     return (out << matches.before).finish();
 }

@@ -104,16 +104,12 @@ private:
 
     void write_function(const FunctionItem& function) {
         const QName* name = function.name;
-        if (!name)
-            out_ << "(anonymous-function)";
-        else if (name->uri == kFunctionsUri)
-            out_ << "fn:" << name->local;
-        else if (name->uri == "http://www.w3.org/2001/XMLSchema")
-            out_ << "xs:" << name->local;
+        if (!name) out_ << "(anonymous-function)";
+        else if (name->uri == kFunctionsUri) out_ << "fn:" << name->local;
+        else if (name->uri == "http://www.w3.org/2001/XMLSchema") out_ << "xs:" << name->local;
         else if (name->uri.substr(0, kFunctionsUri.size()) == kFunctionsUri)
             out_ << name->uri.substr(kFunctionsUri.size() + 1) << ':' << name->local;
-        else
-            out_ << "Q{" << name->uri << '}' << name->local;
+        else out_ << "Q{" << name->uri << '}' << name->local;
         out_.number("#%lld", function.arity);
     }
 
@@ -170,8 +166,7 @@ Sequence serialize(Call& call) {
     auto parameters = call.has(1) ? SerializationParameters(call.context, call.item(1))
                                   : SerializationParameters();
     Output out(call.context);
-    if (parameters.method == Method::Json)
-        ValueWriter(parameters, out).write_json(call[0]);
+    if (parameters.method == Method::Json) ValueWriter(parameters, out).write_json(call[0]);
     else if (parameters.method != Method::Adaptive)
         serialize_as_markup(call[0], parameters.method, parameters, out);
     else

@@ -31,8 +31,7 @@ public:
         context_.check_stack();
         for (Item item : items) {
             context_.spend(2);
-            if (item.type != Type::Array)
-                write_item(item);
+            if (item.type != Type::Array) write_item(item);
             else
                 for (Sequence member : item.array()) context_.spend(1), write_items(member);
         }
@@ -56,13 +55,11 @@ private:
         Escaping escaping = method_ == Method::Text ? Escaping::None : Escaping::Content;
         if (std::exchange(has_begun_, true) && parameters_.item_separator.data())
             write_text(parameters_.item_separator, escaping);
-        else if (follows_value_ && is_value)
-            out_ << ' ';
+        else if (follows_value_ && is_value) out_ << ' ';
         follows_value_ = is_value;
         if (is_value || (method_ == Method::Text && kind <= NodeKind::Text))
             write_text(string_of(context_, item), escaping);
-        else if (method_ == Method::Xml)
-            write_node(item, 0, parameters_.indents);
+        else if (method_ == Method::Xml) write_node(item, 0, parameters_.indents);
     }
 
     void write_name(QName name) {
@@ -78,17 +75,14 @@ private:
             if (const Sequence* mapped =
                     map ? find_in_map(context_, *map, text_item(in.since(start))) : nullptr)
                 out_ << (*mapped)[0].text();
-            else if (escaping == Escaping::None)
-                out_ << in.since(start);
+            else if (escaping == Escaping::None) out_ << in.since(start);
             else if (code == '<' || code == '>' || code == '&')
                 out_ << (code == '<' ? "&lt;" : code == '>' ? "&gt;" : "&amp;");
-            else if (code == '"' && is_quoted)
-                out_ << "&quot;";
+            else if (code == '"' && is_quoted) out_ << "&quot;";
             else if ((code < 0x20 && (is_quoted || code == '\r')) ||
                      (code >= 0x7F && code < 0xA0) || code == 0x2028)
                 out_.number("&#x%llX;", code);
-            else
-                out_ << in.since(start);
+            else out_ << in.since(start);
         }
     }
 
@@ -156,10 +150,8 @@ private:
 
     void write_doctype(QName root) {
         out_ << "<!DOCTYPE ", write_name(root);
-        if (parameters_.doctype_public.empty())
-            out_ << " SYSTEM \"";
-        else
-            out_ << " PUBLIC \"" << parameters_.doctype_public << "\" \"";
+        if (parameters_.doctype_public.empty()) out_ << " SYSTEM \"";
+        else out_ << " PUBLIC \"" << parameters_.doctype_public << "\" \"";
         out_ << parameters_.doctype_system << "\">\n";
     }
 

@@ -73,10 +73,8 @@ void TapeBuilder::instruction(Text target, Text text) {
 void TapeBuilder::text(Text text) {
     tape::Span span = append(content_, text);
     tape::Node& last = nodes_[nodes_.size - 1];
-    if (last.kind == NodeKind::Text && last.parent == parent_)
-        last.length += span.length;
-    else if (span.length)
-        add_node(NodeKind::Text, {}, span);
+    if (last.kind == NodeKind::Text && last.parent == parent_) last.length += span.length;
+    else if (span.length) add_node(NodeKind::Text, {}, span);
 }
 
 void TapeBuilder::close() {

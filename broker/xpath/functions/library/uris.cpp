@@ -63,10 +63,8 @@ void write_without_dots(Text path, Output& out) {
         is_last = segment.size() == path.size();
         path.remove_prefix(segment.size() + !is_last);
         if (segment == ".." && segments.size) --segments.size;
-        if (segment != "." && segment != "..")
-            segments.add(segment);
-        else if (is_last)
-            segments.add("");
+        if (segment != "." && segment != "..") segments.add(segment);
+        else if (is_last) segments.add("");
     }
     for (uint32_t n = 0; n < segments.size; ++n) out << (n ? "/" : "") << segments[n];
 }
@@ -84,8 +82,7 @@ Sequence resolve_uri(Call& call) {
     if (uri.authority.empty()) {
         uri.authority = base.authority;
         if (uri.path.empty() && uri.query.empty()) uri.query = base.query;
-        if (uri.path.empty())
-            path << base.path;
+        if (uri.path.empty()) path << base.path;
         else if (uri.path[0] != '/')
             path << (base.path.empty() ? "/" : base.path.substr(0, base.path.rfind('/') + 1));
     }

@@ -79,8 +79,7 @@ private:
         for (Frame frame{program_.start, start};; scratch_.stack.pop_back()) {
             if (frame.address & kRestoresSlot)
                 scratch_.slots[frame.address - kRestoresSlot] = frame.position;
-            else if (Found found = follow(frame); found != Found::No)
-                return found;
+            else if (Found found = follow(frame); found != Found::No) return found;
             if (scratch_.stack.empty()) return Found::No;
             frame = scratch_.stack.back();
         }

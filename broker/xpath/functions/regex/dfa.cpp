@@ -165,10 +165,8 @@ Dfa::State Dfa::transition(State state, char32_t code) {
     uint64_t generation = generation_;
     State next = simulate(state, code);
     if (generation != generation_) return next;
-    if (is_wide)
-        wide_[place] = {state, code, next};
-    else
-        rows_[place] = next;
+    if (is_wide) wide_[place] = {state, code, next};
+    else rows_[place] = next;
     return next;
 }
 

@@ -121,10 +121,8 @@ Pattern& cached_pattern(Text source) {
     uint64_t hash = hash_text(source);
     Pattern* pattern =
         cache.patterns.find(hash, [&](Pattern& known) { return known.source() == source; });
-    if (pattern)
-        cache.bytes -= pattern->bytes();
-    else
-        cache.patterns.insert(hash, pattern = new Pattern(source));
+    if (pattern) cache.bytes -= pattern->bytes();
+    else cache.patterns.insert(hash, pattern = new Pattern(source));
     return *(cache.latest = pattern);
 }
 

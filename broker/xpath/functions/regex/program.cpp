@@ -96,10 +96,8 @@ private:
         for (uint32_t copy = 0; copy < copies; ++copy) {
             if (copy >= node.least)
                 exits = emit(node.is_lazy ? Op::PreferJump : Op::PreferNext, exits);
-            if (loops && copy + 1 == copies)
-                emit_loop(body, node.is_lazy);
-            else
-                emit(body);
+            if (loops && copy + 1 == copies) emit_loop(body, node.is_lazy);
+            else emit(body);
         }
         land(exits);
     }

@@ -121,10 +121,8 @@ private:
     bool take_counts(uint32_t& least, uint32_t& most) {
         TextCursor ahead = in_;
         if (!ahead.take('{') || !take_count(ahead, least)) return false;
-        if (!ahead.take(','))
-            most = least;
-        else if (ahead.peek() != '}' && !take_count(ahead, most))
-            return false;
+        if (!ahead.take(',')) most = least;
+        else if (ahead.peek() != '}' && !take_count(ahead, most)) return false;
         if (!ahead.take('}')) return false;
         in_ = ahead;
         return true;
@@ -134,12 +132,9 @@ private:
     bool take_repeat(const char* previous) {
         const char* start = in_.at;
         uint32_t least = 0, most = Node::kUnbounded;
-        if (in_.take('+'))
-            least = 1;
-        else if (in_.take('?'))
-            most = 1;
-        else if (!in_.take('*') && !take_counts(least, most))
-            return false;
+        if (in_.take('+')) least = 1;
+        else if (in_.take('?')) most = 1;
+        else if (!in_.take('*') && !take_counts(least, most)) return false;
         bool is_lazy = in_.take('?');
         if (previous) refuse("bad repetition operator", in_.since(previous));
         if (most < least || (most == Node::kUnbounded ? least : most) > kMostCopies)
@@ -259,10 +254,8 @@ private:
         name.remove_prefix(is_negated);
         Member member;
         // RE2 has no category for unassigned characters, which is the first.
-        if (name != "Cn" && find_category(name, member))
-            member.value &= ~1u;
-        else if (name == "Any")
-            member = Member::range(0, kLastCodePoint);
+        if (name != "Cn" && find_category(name, member)) member.value &= ~1u;
+        else if (name == "Any") member = Member::range(0, kLastCodePoint);
         else if (!find_script(name, member))
             refuse("invalid character class range", in_.since(start));
         member.is_negated = is_negated;
@@ -274,8 +267,7 @@ private:
         char letter = in_.peek() == '\\' ? ascii_lower(in_.peek(1)) : 0;
         if (letter != 'p' && letter != 'd' && letter != 's' && letter != 'w') return false;
         in_.at += 2;
-        if (letter == 'p')
-            member = take_property(start);
+        if (letter == 'p') member = take_property(start);
         else
             find_ascii_class(letter == 'd'   ? "digit"
                              : letter == 'w' ? "word"

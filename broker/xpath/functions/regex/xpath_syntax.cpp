@@ -39,14 +39,10 @@ public:
 
     void parse() {
         while (!in_.done()) {
-            if (out_.flags & kLiteral)
-                out_.add_character(take_character());
-            else if (in_.take('|'))
-                out_.begin_alternative();
-            else if (in_.take('('))
-                out_.open_group(!in_.take("?:"));
-            else
-                take_atom(), take_quantifier();
+            if (out_.flags & kLiteral) out_.add_character(take_character());
+            else if (in_.take('|')) out_.begin_alternative();
+            else if (in_.take('(')) out_.open_group(!in_.take("?:"));
+            else take_atom(), take_quantifier();
         }
         if (!out_.finish()) refuse("missing )", "");
     }
