@@ -231,8 +231,9 @@ def _row_of(record: Record) -> _Row | None:
     if record.key is None or len(value) < _VALUE.size:
         return None
     _, expires, partition, offset = _VALUE.unpack_from(value)
-    place = (None, None) if offset < 0 else (partition, offset)
-    return record.key, record.offset, expires, value[_VALUE.size :], *place
+    if offset < 0:
+        partition = offset = None
+    return record.key, record.offset, expires, value[_VALUE.size :], partition, offset
 
 
 class _Index:
