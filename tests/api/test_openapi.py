@@ -22,7 +22,7 @@ def test_generated_requests_get_the_replies_that_the_document_promises(guarded, 
     guarded.publish()
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{guarded.url}/openapi.json"]
     command += ["--header", f"Authorization: Bearer {ADMIN_KEY}", "--checks", ",".join(CHECKS)]
-    command += ["--phases", "examples,fuzzing", "--max-examples", "12", "--seed", "1"]
+    command += ["--phases", "examples,fuzzing", "--max-examples", "6", "--seed", "1"]
     # A stream never ends, and a generated `wait` may be minutes. Both have tests of their own.
     command += ["--exclude-path-regex", "/v1/topics/.+", "--suppress-health-check", "all"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)

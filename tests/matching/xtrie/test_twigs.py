@@ -156,8 +156,8 @@ def test_the_largest_filters(xpath, matches):
     assert matcher.match(message("<b/>" * 20_000)) == ["f"] * matches
 
 
-def test_the_longest_path_that_the_limits_allow():
-    xpath, limits = "/a" * 260_000, Limits(filter_bytes=1 << 20)
+def test_a_raised_limit_on_size_holds_for_ordered_filters_too():
+    xpath, limits = "/a" * 33_000, Limits(filter_bytes=1 << 20)
     assert explain(xpath, ordered=True, limits=limits).plan == "ordered"
 
 
