@@ -1,7 +1,8 @@
 """Generated invoices, and rules for them in which no single test is rare.
 
-Each rule is written in XPath 1.0 and in 3.1 and, where Event Ruler can say it, as one of its
-patterns. Everything follows from the seed, and every name is made up.
+Each rule is written in XPath 1.0 and in 3.1. A routing rule is also an Event Ruler pattern; that
+peer does not load as many screening rules in minutes. Everything follows from the seed, and every
+name is made up.
 """
 
 import json
@@ -148,14 +149,9 @@ class Invoices(random.Random):
             line = "".join(f"[{test(each)}]" for each in lists if each in ON_A_LINE)
             return f"/i:invoice{head}[not({test(banned)})]//i:line{line}[{threshold}]"
 
-        pattern: dict[str, Any] = {each.name: lists[each] for each in listed}
-        pattern[banned.name] = [{"anything-but": lists[banned]}]
-        pattern["lines"] = {each.name: lists[each] for each in lists if each in ON_A_LINE}
-        pattern["lines"]["price"] = [{"numeric": [">=", least]}]
         return Rule(
             written(any_of, f"{least} <= i:price"),
             written(one_of, f"{least} le xs:decimal(i:price)"),
-            json.dumps(pattern),
         )
 
     def computed(self) -> Rule:
@@ -199,12 +195,11 @@ class Invoices(random.Random):
         if self.random() < 0.3:
             name = self.word().title()
             xpath = f"not(//i:seller/i:name = '{name} Supplies')"
-            return Rule(xpath, xpath, json.dumps({"name": [{"anything-but": name}]}))
+            return Rule(xpath, xpath)
         least = self.amount()
         return Rule(
             f"{LINE}[i:price > {least}]",
             f"some $line in {LINE} satisfies xs:decimal($line/i:price) gt {least}",
-            json.dumps({"lines": {"price": [{"numeric": [">", least]}]}}),
         )
 
 

@@ -96,6 +96,19 @@ def test_thousands_of_shared_rules_take_hardly_a_check(form):
     assert explain(form.format(1, 2)).shared
 
 
+def test_rules_on_a_header_and_one_of_many_lines_take_no_checks():
+    matcher = Matcher()
+    for number in range(4000):
+        line = f"line[@unit = 'u{number % 4}' and tax = 't{number // 4 % 5}']"
+        matcher.add(str(number), f"/bill[@kind = 'k{number % 13}'][not(x = {number})]/{line}")
+    lines = "<line unit='u0'><tax>t1</tax></line><line unit='u1'><tax>t0</tax></line>"
+    for _ in range(50):
+        before = matcher.stats()["checks"]
+        answer = matcher.match(f"<bill kind='k0'>{lines}</bill>".encode())
+    assert sorted(map(int, answer)) == [n for n in range(0, 4000, 13) if n % 20 in (1, 4)]
+    assert matcher.stats()["checks"] - before < len(answer)
+
+
 def test_a_check_that_starts_at_one_line_does_not_credit_another():
     matcher = Matcher()
     matcher.add("f", "/bill/line[not(x)][.//group = 'c']")

@@ -12,6 +12,7 @@ constexpr float kHintPenalty = 1.5;
 // Groups of ranges are small, so a member of one costs several times as much as one of a wide
 // block.
 constexpr float kRangePenalty = 4;
+constexpr float kCommon = 0.01, kNestedBonus = 8, kRepeatedBonus = 100;
 // A present trigger counts as this much rarer than it is, so that filters do not move to and fro.
 // A range costs so little each time it fires that a move seldom pays.
 constexpr float kInertia = 0.6, kRangeInertia = 0.1;
@@ -67,7 +68,8 @@ float Planner::estimate(Op op, const PathContext& context) {
     case Kind::True:
     case Kind::Not: break;
     case Kind::And:
-        for (Op part : op) rate = std::min(rate, estimate(part, context));
+        for (Op part : op) estimate(part, context);
+        rate = estimate_of(best_part(op)).rate;
         break;
     case Kind::False:
     case Kind::Or:
@@ -80,6 +82,21 @@ float Planner::estimate(Op op, const PathContext& context) {
     case Kind::Test: rate = estimate_test(op, context);
     }
     return estimate_of(op).rate = rate;
+}
+
+// It is the rarest part, unless all are common. Then the filter will be in a block, which decides
+// `line[a and b]` exactly only if there is one line or the trigger is in it.
+Op Planner::best_part(Op all) {
+    Op rarest = all.part(), best = rarest;
+    float least = kNoTrigger;
+    for (Op part : all) {
+        float rate = estimate_of(part).rate;
+        if (rate < estimate_of(rarest).rate) rarest = part;
+        if (part.kind() == Kind::Some && part.part().kind() == Kind::And)
+            rate /= parts_.path_at(part.path())->has_repeated ? kRepeatedBonus : kNestedBonus;
+        if (rate < least) best = part, least = rate;
+    }
+    return estimate_of(rarest).rate < kCommon ? rarest : best;
 }
 
 float Planner::estimate_step(Op some, const PathContext& context) {
@@ -110,9 +127,7 @@ void Planner::choose(Op op, const PathContext& context) {
         std::copy(stack_.begin(), stack_.end(), spines_.extend(stack_.size()));
         spine_ends_.push(spines_.size());
     } else if (op.kind() == Kind::And) {
-        Op rarest = op.part();
-        while (estimate_of(rarest).rate != rate) ++rarest;
-        choose(rarest, context);
+        choose(best_part(op), context);
     } else {
         for (Op part = op.part(); part != op.end(); ++part) choose(part, inside(op, context));
     }

@@ -48,6 +48,7 @@ private:
     Estimate& estimate_of(Op op) { return estimates_[op.words - program_.words]; }
     float estimate(Op op, const PathContext& context);
     float estimate_test(Op test, const PathContext& context);
+    Op best_part(Op all);
     float estimate_step(Op some, const PathContext& context);
     void choose(Op op, const PathContext& context);
 

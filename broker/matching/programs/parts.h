@@ -15,6 +15,8 @@ struct Path {
     uint64_t hash;
     uint32_t number, references, length;
     bool descends;
+    bool
+        has_repeated;  // In some message, it has reached several nodes where a block hoped for one.
 
     const NameTest* steps() const { return reinterpret_cast<const NameTest*>(this + 1); }
     NameTest last() const { return steps()[length - 1]; }

@@ -60,6 +60,7 @@ double Fields::read(Field& field, uint32_t base) {
     if (key.via) {
         uint32_t count = 0;
         field.is_repeated = context_.find(*key.via, base, [&](uint32_t) { return ++count > 1; });
+        key.via->has_repeated |= field.is_repeated;
     }
     if (key.path)
         context_.find(*key.path, base, [&](uint32_t node) { return take_keys(field, node); });
