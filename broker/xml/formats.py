@@ -86,7 +86,8 @@ def refuse_other_text(text: bytes) -> None:
 
 
 def _has_length_prefix(data: bytes) -> bool:
-    if _SMALL_LENGTH.match(data):
+    # gzip's header goes on with a time, whose bytes can look like a tag.
+    if _SMALL_LENGTH.match(data) and not data.startswith(b"\x1f\x8b\x08"):
         return True
     for width in (2, 4, 8):
         prefix = data[:width]

@@ -146,8 +146,9 @@ def test_control_characters_reach_every_plan():
         assert list(select(xpath, dripped(data))) == ['<?xml version="1.1"?><b>1&#29;</b>']
 
 
-def test_gzip_in_memory_is_refused_as_a_message_is():
-    assert "gzip" in str(as_stream(gzip.compress(b"<box/>")))
+@pytest.mark.parametrize("time", [0, int.from_bytes(b"<r-k", "little")])
+def test_gzip_in_memory_is_refused_as_a_message_is(time):
+    assert "gzip" in str(as_stream(gzip.compress(b"<box/>", mtime=time)))
 
 
 def test_nothing_external_is_opened(tmp_path):
