@@ -38,7 +38,7 @@ PYTEST := $(BIN)/pytest -q -n $(TEST_WORKERS) --dist loadfile --no-loadscope-reo
 test: install
 	$(PYTEST) $(ARGS)
 
-# All but the tests that need Java or a browser, and those marked `slow`. One seed for each.
+# All but the tests that need Java, those of the API, and those marked `slow`. One seed for each.
 test-quick: install
 	$(PYTEST) --quick $(ARGS)
 

@@ -29,6 +29,7 @@ def run(tmp_path, *arguments):
 
 
 @pytest.mark.parametrize("part", [part for part in PARTS if part not in ("million", "rule_set")])
+@pytest.mark.slow
 def test_each_part_prints_a_whole_table(part, tmp_path, capsys):
     run(tmp_path, part, "--peer=lxml", "--kind=mixed")
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]

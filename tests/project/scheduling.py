@@ -11,7 +11,7 @@ JAVA_FIXTURES = {"java", "kafka"}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="Leave out Java, browser and slow tests.")
+    parser.addoption("--quick", action="store_true", help="Leave out Java, API and slow tests.")
 
 
 def pytest_configure(config):
@@ -38,10 +38,13 @@ def needs_java(item):
     )
 
 
+def is_of_the_api(item):
+    """Nearly all of those start a server, and some a browser."""
+    return item.nodeid.startswith("tests/api/")
+
+
 def is_quick(item):
-    return not (
-        needs_java(item) or "browser" in item.fixturenames or item.get_closest_marker("slow")
-    )
+    return not (needs_java(item) or is_of_the_api(item) or item.get_closest_marker("slow"))
 
 
 def quick_ones(items):

@@ -150,6 +150,7 @@ def test_refusal(marked, word):
     ],
     ids=["wide", "long", "descending", "tested", "nested"],
 )
+@pytest.mark.slow
 def test_the_largest_filters(xpath, matches):
     matcher = Matcher(limits=Limits(filter_ms=60_000))
     matcher.add("f", xpath, ordered=True)

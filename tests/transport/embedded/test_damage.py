@@ -93,6 +93,7 @@ async def losses(folder, stored):
 
 
 @pytest.mark.parametrize("file", ["log.sqlite", "log.sqlite-wal"])
+@pytest.mark.slow
 async def test_damage_anywhere_costs_only_the_records_that_it_touches(sound, tmp_path, file):
     folders, stored = sound
     rng, size = random.Random(file), (folders[file] / file).stat().st_size
