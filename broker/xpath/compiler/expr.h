@@ -200,7 +200,5 @@ inline Expr* new_expr(Arena& arena, Op op, uint32_t at, std::initializer_list<Ex
 
 // Whether it can raise a dynamic error, which nothing in the 1.0 dialect can.
 inline bool may_fail(const Expr* expr) { return expr->has(kMayFail); }
-// A rough guide to its cost.
-inline uint32_t size_of(const Expr* expr) { return expr->size; }
 
 }  // namespace xpush
