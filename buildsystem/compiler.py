@@ -56,7 +56,7 @@ class Compiler:
 
     def link_command(self, objects: list[Path], output: Path) -> list[str]:
         macos = sys.platform == "darwin"
-        kind = ["-bundle", "-undefined", "dynamic_lookup"] if macos else ["-shared"]
+        kind = ["-bundle", "-undefined", "dynamic_lookup"] if macos else ["-shared", "-pthread"]
         flags = [*variable("ARCHFLAGS"), *variable("LDFLAGS")]
         return [*self.program, *kind, *map(str, objects), *flags, "-o", str(output)]
 

@@ -8,11 +8,10 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.engine import Engine
+from broker.matching.engine import CompiledFilter, Engine
 from broker.matching.outline import FilterPlan, Steps, Trigger, ValueTest
 from broker.xml.reader import Reader
 from broker.xpath.functions.values import string_of
-from broker.xpath.kernel import Expression
 from broker.xpath.lint.warnings import warnings
 from broker.xpath.syntax.tree import XML_NAMESPACE, NodeTest
 
@@ -57,19 +56,27 @@ def explain(
     language: str | None = None,
 ) -> Explanation:
     """Raises FilterError exactly where `Matcher.add` would."""
-    expression = Expression(xpath, namespaces, limits, language)
-    found = _idle_engine().plan(xpath, namespaces, ordered, expression.language, limits)
+    return explanation_of(CompiledFilter(xpath, namespaces, ordered, language, limits))
+
+
+def explanation_of(compiled: CompiledFilter) -> Explanation:
+    """Raises FilterError if the filter is too large for an engine."""
+    found, namespaces, ordered = (
+        _idle_engine().plan(compiled),
+        compiled.namespaces,
+        compiled.ordered,
+    )
     outcome = _ordered(found, namespaces) if ordered else _unordered(found, namespaces)
     return Explanation(
         outcome.plan,
         outcome.triggers,
         outcome.every_message,
         outcome.summary,
-        tuple(warnings(expression, namespaces)),
-        expression.language,
+        tuple(warnings(compiled, namespaces)),
+        compiled.language,
         found is None or (found.is_shared and not ordered),
         tuple(found.computed) if found else (),
-        expression.reads_record,
+        compiled.reads_record,
     )
 
 

@@ -19,11 +19,10 @@ from broker.index.records import Record, record_of
 from broker.index.segments import Segments, StaleSegment
 from broker.index.store import Store
 from broker.limits import DEFAULT_LIMITS, Limits
-from broker.matching.engine import Engine
+from broker.matching.engine import CompiledFilter, Engine
 from broker.matching.results import Batch
 from broker.xml.content_types import Headers
 from broker.xml.reader import Reader
-from broker.xpath.kernel import Expression
 
 # Messages confirmed in one call of the matcher: few enough to stay in the processor's cache.
 _BATCH = 256
@@ -259,7 +258,7 @@ class Index:
         engine, given = Engine(self._new_reader(), self._limits, _ENGINE_CACHE_BYTES), []
         for number, each in enumerate(filters):
             try:
-                given.append(engine.add(*each))
+                given.append(engine.add(CompiledFilter(*each, self._limits)))
             except FilterError as error:
                 if len(filters) > 1:
                     error.args = (f"filter {number}: {error}",)
@@ -268,8 +267,7 @@ class Index:
 
     def _narrow(self, filters: list[_Filter], forced: bool) -> list[int] | None:
         def need(number: int) -> Need:
-            xpath, namespaces, _, language = filters[number]
-            return need_of(Expression(xpath, namespaces, self._limits, language).condition())
+            return need_of(CompiledFilter(*filters[number], self._limits).condition())
 
         rebuilt = set[Path]()
         try:

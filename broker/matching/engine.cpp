@@ -20,11 +20,11 @@ Engine::Engine(Options options)
       ordered(context, result, meter, options.cache_bytes, options.eager),
       filter_seconds_(options.filter_seconds) {}
 
-uint32_t Engine::add(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner,
-                     bool reads_record) {
-    FilterHead& filter =
-        rows.empty() ? unordered.add(*condition, owner) : add_ordered(condition, rows, owner);
-    return subscribers.add(filter.number, reads_record);
+uint32_t Engine::add(const CompiledFilter& compiled, uint32_t owner) {
+    FilterHead& filter = compiled.rows.empty()
+                             ? unordered.add(*compiled.condition, owner)
+                             : add_ordered(compiled.condition, compiled.rows, owner);
+    return subscribers.add(filter.number, compiled.expression.expr->has(kUsesRecord));
 }
 
 FilterHead& Engine::add_ordered(const Condition* condition, Slice<xtrie::RowSource> rows,

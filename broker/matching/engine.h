@@ -2,6 +2,7 @@
 // messages.
 #pragma once
 
+#include "broker/matching/compiled_filter.h"
 #include "broker/matching/planning/description.h"
 #include "broker/matching/subscribers.h"
 #include "broker/matching/unordered.h"
@@ -49,10 +50,8 @@ class Engine {
 public:
     explicit Engine(Options options);
 
-    // Returns the subscriber. An ordered filter has rows, and its `condition` is its gate's, or
-    // null if it needs none. Throws StaticError.
-    uint32_t add(const Condition* condition, Slice<xtrie::RowSource> rows, uint32_t owner,
-                 bool reads_record);
+    // Returns the subscriber. Throws StaticError.
+    uint32_t add(const CompiledFilter& compiled, uint32_t owner);
     void remove(uint32_t subscriber);
     // Unless some filter does, `match` can be given an empty record.
     bool reads_records() const { return subscribers.record_readers(); }

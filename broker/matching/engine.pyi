@@ -1,4 +1,5 @@
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from broker.errors import MessageError
 from broker.limits import Limits
@@ -6,6 +7,38 @@ from broker.matching.outline import FilterPlan, Skeleton
 from broker.matching.results import Batch, Message
 from broker.xml.content_types import Headers
 from broker.xml.reader import Reader
+from broker.xpath.syntax.tree import Expr
+
+def compilations() -> int: ...
+
+class CompiledFilter:
+    source: str
+    namespaces: Mapping[str, str] | None
+    ordered: bool
+    language: str
+    reads_record: bool
+    has_branches: bool
+    size: int
+    def __init__(
+        self,
+        xpath: str,
+        namespaces: Mapping[str, str] | None = None,
+        ordered: bool = False,
+        language: str | None = None,
+        limits: Limits = ...,
+    ) -> None: ...
+    def tree(self) -> Expr: ...
+    def condition(self) -> tuple[Any, ...]: ...
+
+class Setting:
+    def __init__(
+        self,
+        namespaces: Mapping[str, str] | None,
+        ordered: bool,
+        language: str | None,
+        limits: Limits,
+        owner: int,
+    ) -> None: ...
 
 class Engine:
     def __init__(
@@ -18,26 +51,10 @@ class Engine:
         eager: bool = False,
     ) -> None: ...
     def __len__(self) -> int: ...
-    def add(
-        self,
-        xpath: str,
-        namespaces: Mapping[str, str] | None,
-        ordered: bool,
-        language: str | None,
-        owner: int = 0,
-    ) -> int: ...
-    def add_all(
-        self, xpaths: list[str], settings: list[tuple[Mapping[str, str] | None, str | None, int]]
-    ) -> list[int]: ...
+    def add(self, compiled: CompiledFilter, owner: int = 0) -> int: ...
+    def add_all(self, xpaths: list[str], settings: list[Setting]) -> list[int]: ...
     def remove(self, number: int) -> None: ...
-    def plan(
-        self,
-        xpath: str,
-        namespaces: Mapping[str, str] | None,
-        ordered: bool,
-        language: str | None,
-        limits: Limits,
-    ) -> FilterPlan | None: ...
+    def plan(self, compiled: CompiledFilter) -> FilterPlan | None: ...
     def match_records(
         self,
         records: Iterable[Message],

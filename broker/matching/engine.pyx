@@ -7,6 +7,7 @@ An Engine knows filters by number, as the router wants them. An EngineWithIds gi
 # build: cold
 
 include "broker/xpath/bridge.pxi"
+include "broker/xpath/forms.pxi"
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.pythread cimport (
@@ -18,34 +19,25 @@ from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
 from broker.matching cimport native as matching
-from broker.matching.native cimport Answers, End, RowSource
+from broker.matching.native cimport Answers, End, NewFilter
 from broker.xml.reader cimport Reader
 
 from broker.errors import MessageError
 from broker.matching.results import Batch
-from broker.matching.xtrie.decomposition import decompose
 from broker.xml.content_types import content_type_of
 
+include "broker/matching/compiled_filter.pxi"
 include "broker/matching/outline.pxi"
 
 cdef enum:
     # A smaller message is matched sooner than the GIL could be won back from a busy thread.
     BYTES_WITHOUT_GIL = 1 << 16
     PREFETCHED_BYTES = 2048  # Of a batch's next message; the processor follows a longer one itself.
-    # One evaluation may hold this much, or four times the largest message if that is more.
-    LEAST_MEMORY = 64 << 20
 
 cdef cppclass MessageSlot:
     const char* data
     size_t size
     RecordInfo record
-
-cdef cppclass FilterSlot:
-    Text text
-    native.Scope* scope
-    Language language
-    uint32_t owner
-    int64_t number
 
 
 @cython.no_gc
@@ -53,19 +45,18 @@ cdef class Engine:
     cdef PyThread_type_lock lock
     cdef Reader reader
     cdef matching.Engine* native
-    cdef CompileOptions options
     cdef object limits
     cdef Arena arena  # For one call.
 
     def __init__(
         self, Reader reader not None, limits, cache_bytes, triggers=True, early=True, eager=False
     ):
-        self.reader, self.limits, self.options = reader, limits, options_of(limits, None, False)
+        self.reader, self.limits = reader, limits
         self.lock = PyThread_allocate_lock()
         self.native = new matching.Engine(
             matching.Options(cache_bytes, limits.filter_ms / 1000, triggers, early, eager)
         )
-        self.native.context.memory = max(LEAST_MEMORY, int(4 * limits.message_bytes))
+        self.native.context.memory = evaluation_bytes(limits)
 
     def __dealloc__(self):
         del self.native
@@ -75,48 +66,36 @@ cdef class Engine:
     def __len__(self):
         return self.native.subscribers.size()
 
-    def add(self, xpath, namespaces, bint ordered, language, uint32_t owner=0):
+    def add(self, CompiledFilter compiled not None, uint32_t owner=0):
         """Returns the filter's number. Raises FilterError."""
         self.acquire()
         try:
-            return self.compile(xpath, namespaces, ordered, language, owner, self.limits)
+            return self.native.add(compiled.native, owner)
         finally:
             self.release()
 
     def add_all(self, list xpaths not None, list settings not None):
-        """Add unordered filters without the GIL. A setting is their namespaces, language and owner.
+        """Compile and add filters without the GIL, on two threads. Each has a Setting.
 
-        Returns their numbers, with -1 for each that is refused: `add` says why.
+        Returns their numbers, with -1 for each that is refused: adding it alone says why.
         """
-        cdef vector[FilterSlot] slots = vector[FilterSlot](len(xpaths))
+        cdef vector[NewFilter] filters = vector[NewFilter](len(xpaths))
+        cdef native.Slice[NewFilter] all
         cdef size_t at
-        cdef Prefixes prefixes
-        cdef list kept = []  # The slots point into these.
-        for at in range(slots.size()):
-            slots[at].scope = NULL
-            slots[at].number = -1
+        for at in range(filters.size()):
+            filters[at] = (<Setting?>settings[at]).filter
             try:
-                namespaces, language, slots[at].owner = settings[at]
-                slots[at].text, slots[at].language = utf8(xpaths[at]), language_of(language)
-                prefixes = prefixes_of(namespaces)
-            except (FilterError, TypeError, UnicodeEncodeError):
-                continue
-            kept.append(prefixes)
-            slots[at].scope = &prefixes.scope
-        at = 0
-        while at < slots.size():
-            self.acquire()
-            try:
-                with nogil:
-                    while at < slots.size():
-                        if slots[at].scope:
-                            self.add_slot(slots[at])
-                        at += 1
-            except Exception:  # The caller must learn the numbers of the others, whatever this is.
-                at += 1
-            finally:
-                self.release()
-        return [slots[at].number for at in range(slots.size())]
+                filters[at].source.text = text_of_filter(xpaths[at])
+            except FilterError:
+                filters[at].source.scope = NULL
+        all.items, all.size = filters.data(), filters.size()
+        self.acquire()
+        try:
+            with nogil:
+                matching.add_all(self.native[0], all)
+        finally:
+            self.release()
+        return [filters[at].subscriber for at in range(filters.size())]
 
     def remove(self, uint32_t number):
         self.acquire()
@@ -127,13 +106,13 @@ cdef class Engine:
         finally:
             self.release()
 
-    def plan(self, xpath, namespaces, bint ordered, language, limits):
+    def plan(self, CompiledFilter compiled not None):
         """How a filter would run. For an ordered one it is its gate's plan, if it has a gate."""
         self.acquire()
         try:
-            number = self.compile(xpath, namespaces, ordered, language, 0, limits)
+            number = self.native.add(compiled.native, 0)
             try:
-                return plan_of(self.native, number, prefixes_of(namespaces))
+                return plan_of(self.native, number, compiled.prefixes)
             finally:
                 self.native.remove(number)
         finally:
@@ -185,38 +164,6 @@ cdef class Engine:
         self.arena.clear()
         PyThread_release_lock(self.lock)
 
-    cdef int64_t compile(
-        self, xpath, namespaces, bint ordered, language, uint32_t owner, limits
-    ) except -1:
-        cdef Prefixes prefixes = prefixes_of(namespaces)
-        cdef CompileOptions options = (
-            self.options if limits is self.limits else options_of(limits, None, False)
-        )
-        cdef native.Slice[RowSource] rows
-        cdef const native.Condition* condition = NULL
-        options.language = language_of(language)
-        cdef Compiled compiled = compile_text(xpath, prefixes, options, &self.arena)
-        needs_gate = False
-        if ordered:
-            chosen = name_of_language(compiled.language)
-            written, needs_gate = decompose(xpath, namespaces, limits, chosen)
-            rows = rows_of(written, compiled.language, &self.arena)
-        if needs_gate or not ordered:
-            condition = native.condition_of(compiled.expr, True, self.arena)
-        return self.native.add(condition, rows, owner, compiled.expr.flags & native.kUsesRecord)
-
-    cdef int add_slot(self, FilterSlot& slot) except -1 nogil:
-        cdef CompileOptions options = self.options
-        cdef native.Slice[RowSource] no_rows
-        options.language = slot.language
-        cdef const Expr* expr = native.compile(slot.text, slot.scope[0], options, self.arena).expr
-        cdef const native.Condition* condition = native.condition_of(expr, True, self.arena)
-        slot.number = self.native.add(
-            condition, no_rows, slot.owner, expr.flags & native.kUsesRecord
-        )
-        self.arena.clear()
-        return 0
-
     cdef dict match_slots(self, vector[MessageSlot]& slots, list messages, list records):
         """Ends the batch. Returns why messages could not be read, by their indexes."""
         cdef dict unreadable = {}
@@ -249,26 +196,6 @@ cdef class Engine:
 
 
 include "broker/matching/ids.pxi"
-
-
-cdef native.Slice[RowSource] rows_of(list rows, Language language, Arena* arena) except *:
-    cdef RowSource* sources = <RowSource*>arena.allocate(len(rows) * sizeof(RowSource))
-    cdef native.Slice[RowSource] result
-    cdef native.NodeTest* steps
-    cdef const Expr* expr
-    cdef size_t at, step
-    for at, (parent, descends, tests, node) in enumerate(rows):
-        steps = <native.NodeTest*>arena.allocate(len(tests) * sizeof(native.NodeTest))
-        for step, test in enumerate(tests):
-            steps[step] = node_test_of(test, arena)
-        sources[at].parent, sources[at].descends = parent, descends
-        sources[at].condition = NULL
-        sources[at].steps.items, sources[at].steps.size = steps, len(tests)
-        if node is not None:
-            expr = native.typed(written_of(node, language, arena), language, arena[0])
-            sources[at].condition = native.condition_of(expr, not tests, arena[0])
-    result.items, result.size = sources, len(rows)
-    return result
 
 
 cdef bytes bytes_of(message):

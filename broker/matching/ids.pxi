@@ -22,9 +22,12 @@ cdef class EngineWithIds(Engine):
 
     def put(self, id, xpath, namespaces, bint ordered, language):
         check_id(id)
+        cdef CompiledFilter compiled = CompiledFilter(
+            xpath, namespaces, ordered, language, self.limits
+        )
         self.acquire()
         try:
-            number = self.compile(xpath, namespaces, ordered, language, 0, self.limits)
+            number = self.native.add(compiled.native, 0)
             self.forget(id)
             self.ids.insert(id, number)
         finally:

@@ -7,8 +7,8 @@ from libcpp.string cimport string
 from libcpp.vector cimport vector
 
 from broker.xpath.native cimport (
-    Condition, ConditionKind, Expr, Names, NameTest, NodeTest, Reading, RecordInfo, Relation, Slice,
-    Text, View, raise_in_python,
+    Arena, Compiled, CompileOptions, ConditionKind, Expr, Names, NameTest, Reading, RecordInfo,
+    Relation, Scope, Slice, Text, View, raise_in_python,
 )
 
 cdef extern from "broker/native/array.h" namespace "xpush" nogil:
@@ -31,12 +31,21 @@ cdef extern from "broker/matching/id_table.h" namespace "xpush::matching":
         PyObject* at(uint32_t)
         list list(const uint32_t*, size_t)
 
-cdef extern from "broker/matching/xtrie/decomposition.h" namespace "xpush::matching::xtrie" nogil:
-    cdef cppclass RowSource:
+cdef extern from "broker/matching/compiled_filter.h" namespace "xpush::matching" nogil:
+    cdef cppclass FilterSource:
+        Text text
+        const Scope* scope
+        CompileOptions options
+        flag is_ordered
+
+    cdef cppclass RowSource "xpush::matching::xtrie::RowSource":
         uint32_t parent
-        flag descends
-        Slice[NodeTest] steps
-        const Condition* condition
+
+    cdef cppclass CompiledFilter:
+        Compiled expression
+        Slice[RowSource] rows
+
+    CompiledFilter compile_filter(FilterSource&, Arena&) except +raise_in_python
 
 cdef extern from "broker/matching/engine.h" namespace "xpush::matching" nogil:
     cdef cppclass Path:
@@ -159,7 +168,7 @@ cdef extern from "broker/matching/engine.h" namespace "xpush::matching" nogil:
 
     cdef cppclass Engine:
         Engine(Options) except +
-        uint32_t add(const Condition*, Slice[RowSource], uint32_t, flag) except +raise_in_python
+        uint32_t add(CompiledFilter&, uint32_t) except +raise_in_python
         void remove(uint32_t) except +
         flag reads_records()
         void declare_order(Text, Text, uint32_t) except +
@@ -177,3 +186,11 @@ cdef extern from "broker/matching/engine.h" namespace "xpush::matching" nogil:
         Numbered[FilterHead] filters
         Subscribers subscribers
         Answers answers
+
+cdef extern from "broker/matching/loading.h" namespace "xpush::matching" nogil:
+    cdef cppclass NewFilter:
+        FilterSource source
+        uint32_t owner
+        int64_t subscriber
+
+    void add_all(Engine&, Slice[NewFilter]) except +

@@ -1,7 +1,6 @@
 # Reads compiled filters into the classes of outline.py.
 
 from broker.matching.outline import Branch, FilterPlan, Trigger, ValueTest
-from broker.xpath.syntax.tree import NodeTest
 
 cdef tuple VIEW_NAMES = ("normalize-space", "lower-case", "upper-case")  # By their bits.
 

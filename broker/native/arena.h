@@ -12,6 +12,7 @@ namespace xpush {
 class Arena {
 public:
     Arena() = default;
+    explicit Arena(size_t first_block) : first_block_(first_block) {}
     Arena(const Arena&) = delete;
     Arena& operator=(const Arena&) = delete;
     ~Arena();
@@ -47,6 +48,7 @@ public:
     void clear();
     // The bytes handed out since `clear`, with what was wasted between blocks.
     size_t size() const { return held_ - (end_ - next_); }
+    size_t capacity() const { return held_; }
 
 private:
     struct alignas(16) Block {
@@ -58,7 +60,7 @@ private:
     Block* last_ = nullptr;
     char* next_ = nullptr;
     char* end_ = nullptr;
-    size_t held_ = 0;
+    size_t held_ = 0, first_block_ = 64 << 10;
 };
 
 // A growing array in an arena, for types that can be copied as bytes.

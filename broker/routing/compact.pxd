@@ -20,6 +20,7 @@ cdef class Profile:
     cdef readonly tuple sources
     cdef readonly object selection
     cdef readonly object template
+    cdef readonly object review
 
 
 @cython.final
@@ -42,5 +43,6 @@ cdef class Entry:
     cdef int index
     cdef public int number
     cdef public bint active
+    cdef public bint refused
 
     cdef tuple own_fields(self)

@@ -1,6 +1,6 @@
 from typing import Any, Generic, TypeVar
 
-from broker.routing.subscription import SelectKey, Subscription
+from broker.routing.subscription import Review, SelectKey, Subscription
 
 _T = TypeVar("_T")
 
@@ -32,6 +32,8 @@ class Entry:
     description: str | None
     number: int
     active: bool
+    refused: bool
+    review: Review | None
     def copy(self) -> Entry: ...
     def subscription(self) -> Subscription: ...
 

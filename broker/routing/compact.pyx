@@ -6,13 +6,15 @@ needed only to compile it and to show it, so it is compressed together with its 
 """
 
 cimport cython
-from libc.stdint cimport int64_t
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
 
 import marshal
 
 from cramjam import lz4
 
-from broker.routing.subscription import Subscription
+from broker.routing.subscription import Review, Subscription
 
 # Blocks of 64 routing rules shrink to a sixth, and one is unpacked in 20 us.
 cdef Py_ssize_t BLOCK_ITEMS = 64, BLOCK_CHARACTERS = 32 << 10
@@ -40,10 +42,13 @@ cdef class Version:
 @cython.final
 @cython.no_gc
 cdef class Profile:
-    """The fields that many subscriptions share. `template` is a Subscription with only those."""
+    """The fields that many subscriptions share. `template` is a Subscription with only those.
 
-    def __init__(self, template):
-        self.template = template
+    `review` lacks each one's own warnings. It is None for a record of a format before 3.
+    """
+
+    def __init__(self, template, review):
+        self.template, self.review = template, review
         self.topic = template.topic
         self.owner = template.owner
         self.sources = template.sources
@@ -64,7 +69,7 @@ cdef class TextBlock:
             return self.items[index]
         block, items = last_unpacked
         if block is not self:
-            items = marshal.loads(lz4.decompress_block(self.compressed))
+            items = marshal.loads(expanded(self.compressed))
             last_unpacked = self, items
         return (<list>items)[index]
 
@@ -74,8 +79,8 @@ cdef class TextBlock:
 cdef class Entry:
     """A version of a subscription in its compact form. Any thread may read it.
 
-    Two fields belong to the router that holds it: `number` is its filter's in the engine, or -1,
-    and `active` says whether its matches are delivered.
+    Three fields belong to the router that holds it: `number` is its filter's in the engine, or -1,
+    `active` says whether its matches are delivered, and `refused` that it cannot be compiled here.
     """
 
     def __cinit__(self):
@@ -101,8 +106,13 @@ cdef class Entry:
     def description(self):
         return self.own_fields()[2]
 
+    @property
+    def review(self):
+        shared = self.profile.review
+        return shared and Review(shared.plan, shared.every_message, tuple(self.own_fields()[3]))
+
     def subscription(self):
-        xpath, replaced, description = self.own_fields()
+        xpath, replaced, description, _ = self.own_fields()
         return self.profile.template._replace(
             id=self.id,
             xpath=xpath,
@@ -123,7 +133,7 @@ cdef class Entry:
 
     cdef tuple own_fields(self):
         item = self.block.item(self.index)
-        return item if type(item) is tuple else (item, 0.0, None)
+        return item if type(item) is tuple else (item, 0.0, None, ())
 
 
 @cython.final
@@ -146,14 +156,17 @@ cdef class EntryPacker:
         cdef str xpath = <str?>fields.pop("xpath")
         cdef str description = fields.pop("description", None)
         cdef double replaced = fields.pop("replaced", 0.0)
+        cdef list warnings = fields.pop("warnings", None)
         cdef TextBlock block = self.block
         entry.id = id
         entry.created = fields.pop("created", 0.0)
         entry.profile = self.profile_of(fields)
         entry.block, entry.index = block, len(block.items)
         block.characters += len(xpath) + len(description or "")
-        is_plain = not replaced and description is None
-        block.items.append(xpath if is_plain else (xpath, replaced, description))
+        if warnings:
+            block.characters += sum(map(len, warnings))
+        is_plain = not replaced and description is None and not warnings
+        block.items.append(xpath if is_plain else (xpath, replaced, description, warnings or ()))
         if len(block.items) == BLOCK_ITEMS or block.characters >= BLOCK_CHARACTERS:
             packed = marshal.dumps(block.items, MARSHAL_VERSION)
             block.compressed, block.items = bytes(lz4.compress_block(packed)), None
@@ -166,6 +179,52 @@ cdef class EntryPacker:
         if profile is None:
             if len(self.profiles) == PROFILES_KEPT:
                 self.profiles.clear()
-            profile = Profile(Subscription.from_fields("", {**fields, "xpath": ""}))
+            profile = Profile(
+                Subscription.from_fields("", {**fields, "xpath": ""}), Review.from_fields(fields)
+            )
             self.profiles[key] = profile
         return profile
+
+
+cdef bytes expanded(bytes block):
+    """Undoes `lz4.compress_block`: the size in four bytes, and then literals and copies by turns.
+
+    The library's own function gives up the GIL. A thread that reads a million filters while
+    another is busy would spend most of its time winning that back.
+    """
+    cdef const uint8_t* at = block
+    cdef const uint8_t* end = at + len(block)
+    cdef bytes result = PyBytes_FromStringAndSize(NULL, int.from_bytes(block[:4], "little"))
+    cdef char* out = PyBytes_AS_STRING(result)
+    cdef char* start
+    cdef size_t length, piece
+    cdef uint8_t token
+    at += 4
+    while True:
+        token = at[0]
+        at += 1
+        length = read_length(&at, token >> 4)
+        memcpy(out, at, length)
+        out += length
+        at += length
+        if at == end:
+            return result
+        start = out - (at[0] | at[1] << 8)
+        at += 2
+        length = read_length(&at, token & 15) + 4
+        # A copy may run on into what it writes.
+        while length:
+            piece = min(length, <size_t>(out - start))
+            memcpy(out, start, piece)
+            out += piece
+            length -= piece
+
+
+cdef inline size_t read_length(const uint8_t** at, size_t length) noexcept:
+    """A length of 15 goes on in further bytes, up to one that is not 255."""
+    cdef bint goes_on = length == 15
+    while goes_on:
+        length += at[0][0]
+        goes_on = at[0][0] == 255
+        at[0] += 1
+    return length

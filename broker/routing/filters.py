@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from broker.errors import FilterError
-from broker.matching.engine import Engine
+from broker.matching.engine import CompiledFilter, Engine, Setting
 from broker.matching.results import Batch
 from broker.routing.budgets import Budgets
 from broker.routing.compact import Entry
-from broker.routing.logs import log_refusal
+from broker.routing.handover import Handover
+from broker.routing.logs import note_refusal
 from broker.routing.options import Options
 from broker.routing.records import Record
 
@@ -26,6 +27,8 @@ class Filters:
     def __init__(self, options: Options) -> None:
         self.engine = Engine(options.reader(), options.limits, options.cache_bytes)
         self.entries: list[Any] = []
+        self.handover = Handover()
+        self._limits = options.limits
         self.owners: list[str] = [""]
         self._owner_numbers: dict[str | None, int] = {None: 0}
         self._free_owner_numbers: list[int] = []
@@ -38,11 +41,9 @@ class Filters:
         shared = entry.profile.template
         owner = self._claim_owner(shared.owner, 1)
         try:
-            entry.number = number = self.engine.add(
-                entry.xpath, shared.namespaces, shared.ordered, shared.language, owner
-            )
+            entry.number = number = self.engine.add(self._compiled(entry), owner)
         except (FilterError, TypeError) as error:
-            log_refusal(entry, error)
+            note_refusal(entry, error)
             self._release_owner(shared.owner)
             return False
         while number >= len(self.entries):
@@ -54,7 +55,8 @@ class Filters:
         """Like `add` for each. Many are compiled in one call, while other threads run."""
         new = [each for each in entries if each.number < 0]
         if len(new) >= _WORTH_ONE_CALL:
-            self._add_unordered([each for each in new if not each.profile.template.ordered])
+            offered = self.handover.get
+            self._add_many([e for e in new if not offered(e.id)] if self.handover else new)
         for entry in [each for each in new if each.number < 0]:
             self.add(entry)
 
@@ -75,11 +77,27 @@ class Filters:
         }
         return self.engine.match_records(records, allowances, budgets.default, use_timestamps)
 
-    def _add_unordered(self, entries: list[Entry]) -> None:
+    def _compiled(self, entry: Entry) -> CompiledFilter:
+        shared = entry.profile.template
+        wanted = entry.xpath, shared.namespaces or None, shared.ordered, shared.language
+        offered: CompiledFilter | None = self.handover.take(entry.id)
+        # It may be another version's.
+        if offered and wanted == (
+            offered.source,
+            offered.namespaces or None,
+            offered.ordered,
+            offered.language,
+        ):
+            return offered
+        return CompiledFilter(*wanted, self._limits)
+
+    def _add_many(self, entries: list[Entry]) -> None:
         profiles, settings = [each.profile for each in entries], {}
         for profile, count in Counter(profiles).items():
             shared, owner = profile.template, self._claim_owner(profile.owner, count)
-            settings[profile] = shared.namespaces, shared.language, owner
+            settings[profile] = Setting(
+                shared.namespaces, shared.ordered, shared.language, self._limits, owner
+            )
         xpaths = [each.xpath for each in entries]
         numbers = self.engine.add_all(xpaths, [settings[each] for each in profiles])
         self.entries += [None] * (max(numbers, default=-1) + 1 - len(self.entries))

@@ -12,6 +12,7 @@ def entry_names(entry: Entry) -> dict[str, object]:
     return {"subscription": entry.id, "owner": entry.owner}
 
 
-def log_refusal(entry: Entry, error: Exception) -> None:
+def note_refusal(entry: Entry, error: Exception) -> None:
     """For a stored subscription that does not compile here, as under lower limits."""
+    entry.refused = True
     _log.error("this replica cannot route a subscription: %s", error, extra=entry_names(entry))

@@ -25,8 +25,9 @@ import msgspec
 
 from broker.routing.compact import Version
 
-# Format 2 added fields and tables. A record of format 1 is read as one that has none of them.
-FORMAT = 2
+# Format 2 added fields and tables, and format 3 a subscription's review. An older record is read as
+# one that has none of them.
+FORMAT = 3
 
 T = TypeVar("T")
 Fields = Mapping[str, Any]

@@ -18,7 +18,7 @@ from broker.matching.results import Batch
 from broker.routing.compact import Entry
 from broker.routing.fan_out import FanOut
 from broker.routing.filters import Filters
-from broker.routing.logs import log_refusal
+from broker.routing.logs import note_refusal
 from broker.routing.options import Options
 from broker.routing.records import Record, Routed, dead_letter, dead_letters, over_budget
 from broker.routing.scope import Scope
@@ -58,7 +58,7 @@ class Router:
         self.suspended: list[tuple[Entry, str]] = []
         self._limits = options.limits
         self._dead_letter_topic = dead_letter_topic
-        self._selections = Selections(options)
+        self._selections = Selections(options, self.filters.handover)
         self._timeouts: dict[Entry, list[float]] = {}
         self._slice = 1
 
@@ -178,7 +178,7 @@ class Router:
         try:
             self._selections.compiled(entry.profile.selection)
         except (FilterError, TypeError) as error:
-            log_refusal(entry, error)
+            note_refusal(entry, error)
             self._remove(entry)
             return False
         return True

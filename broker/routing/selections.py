@@ -7,12 +7,13 @@ import logging
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from broker.errors import MessageError
 from broker.limits import Limits
 from broker.routing.compact import Entry
 from broker.routing.delivery import Delivery
+from broker.routing.handover import Handover
 from broker.routing.headers import CONTENT_TYPE, Header
 from broker.routing.logs import entry_names
 from broker.routing.options import Options
@@ -75,7 +76,7 @@ class _Held:
 
 
 class Selections:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, handover: Handover) -> None:
         self._max_results = options.select_results
         self._max_bytes = 4 * options.limits.message_bytes
         self._selector = Selector(
@@ -84,7 +85,9 @@ class Selections:
             options.skip_framing,
             html_entities=options.html_entities,
         )
-        self.compiled = lru_cache(_COMPILED_KEPT)(partial(compile_selection, limits=options.limits))
+        self.compiled = lru_cache(_COMPILED_KEPT)(
+            lambda key: handover.take(key) or compile_selection(key, options.limits)
+        )
 
     def deliver(
         self, record: Record, entries: list[Entry], scope: Scope, routed: Routed

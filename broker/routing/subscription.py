@@ -21,6 +21,25 @@ class SelectKey(NamedTuple):
     envelope: bool
 
 
+class Review(NamedTuple):
+    """What was found when a filter was checked. It is stored with the subscription."""
+
+    plan: str
+    every_message: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def to_fields(self) -> dict[str, Any]:
+        return {name: value for name, value in zip(self._fields, self, strict=True) if value}
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> Self | None:
+        """None for a record of format 1 or 2."""
+        if "plan" not in fields:
+            return None
+        warnings = tuple(fields.get("warnings", ()))
+        return cls(fields["plan"], fields.get("every_message", False), warnings)
+
+
 class Subscription(NamedTuple):
     """The service sets `owner`, the times, and `language` if that is None.
 

@@ -75,6 +75,7 @@ class LiveRouting:
         self._counters = counters
         self._observer = observer
         self._router = Router(options, topics.dead_letters)
+        self.handover = self._router.filters.handover
         self.budgets = LiveBudgets(options.owner_ms, options.owner_share)
         self.stats: dict[str, Any] = self._router.filters.engine.stats()
         self._thread = ThreadPoolExecutor(1, "xpush-router")
@@ -138,6 +139,7 @@ class LiveRouting:
         """Take in changes while no message flows, so that the next one does not wait for them."""
         await self._store.catch_up()
         self.stats = await self._with_router(self._router.filters.engine.stats)
+        self.handover.expire()
         await self._store_suspensions()
 
     async def _prepare(self) -> None:

@@ -1,12 +1,11 @@
 """How subscriptions fare: their status, their counts, and how their filters run."""
 
-import hashlib
-import threading
-from collections import Counter, OrderedDict
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from broker.diagnostics.explanation import Explanation
+from broker.diagnostics.recalled import RecalledExplanation
 from broker.routing.compact import Entry
 from broker.routing.options import Options
 from broker.routing.subscription import Subscription
@@ -17,10 +16,6 @@ from broker.service.state.catalog import Catalog
 from broker.service.state.counters import Counters
 
 Status = Literal["active", "failing", "suspended"]
-
-# Enough for some 40,000 filters of the usual size.
-_CACHE_BYTES = 32 << 20
-_BYTES_AN_ENTRY = 600
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,66 +38,37 @@ class Standing:
         return () if self.explanation is None else self.explanation.warnings
 
 
-class Explanations:
-    """Checks and explains a subscription's expressions, and remembers the most recently used.
-
-    Any thread may call it.
-    """
-
-    def __init__(self, options: Options) -> None:
-        self._options = options
-        self._known: OrderedDict[bytes, Explanation] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
-
-    def of(self, each: Subscription) -> Explanation:
-        """How its filter runs, and in which language. Raises Invalid."""
-        key = _key(each)
-        with self._lock:
-            if key in self._known:
-                self._known.move_to_end(key)
-                return self._known[key]
-        _, found = checked(each, self._options)
-        # Once it is stored, it is asked for under the language that was chosen.
-        key = _key(each._replace(language=found.language))
-        with self._lock:
-            if self._known.setdefault(key, found) is found:
-                self._bytes += _size(found)
-            while self._bytes > _CACHE_BYTES:
-                self._bytes -= _size(self._known.popitem(last=False)[1])
-        return found
-
-
-def _key(each: Subscription) -> bytes:
-    expressions = each.xpath, each.namespaces or None, each.ordered, each.language, each.selection()
-    return hashlib.blake2b(ascii(expressions).encode(), digest_size=16).digest()
-
-
-def _size(explanation: Explanation) -> int:
-    texts = explanation.summary, *explanation.triggers, *explanation.warnings, *explanation.computed
-    return _BYTES_AN_ENTRY + sum(map(len, texts))
-
-
 class Standings:
     def __init__(
-        self, catalog: Catalog, counters: Counters, grants: Grants, explanations: Explanations
+        self, catalog: Catalog, counters: Counters, grants: Grants, options: Options
     ) -> None:
         self._catalog = catalog
         self._counters = counters
         self._grants = grants
-        self._explanations = explanations
+        self._options = options
         # How many subscriptions each owner has with each list of sources.
         self._asking: Counter[tuple[str, tuple[str, ...]]] = Counter()
         catalog.table.listeners.append(self._changed)
 
-    def of(self, each: Subscription) -> Standing:
+    def of(self, entry: Entry) -> Standing:
+        """Any thread may call it. It compiles nothing, if the filter's review was stored."""
+        each, review = entry.subscription(), entry.review
+
+        def explain() -> Explanation:
+            return checked(each, self._options)[1]
+
+        if review and not entry.refused:
+            known = {**review._asdict(), "language": each.language}
+            return self.explained(each, RecalledExplanation(known, explain))
+        try:
+            return self.explained(each, explain())
+        except Invalid as error:
+            reason = f"it is past this replica's limits: {error}"
+            return replace(self.explained(each, None), status="suspended", reason=reason)
+
+    def explained(self, each: Subscription, explanation: Explanation | None) -> Standing:
         """Any thread may call it."""
         status, reason = self.status(each)
-        try:
-            explanation = self._explanations.of(each)
-        except Invalid as error:
-            explanation = None
-            status, reason = "suspended", f"it is past this replica's limits: {error}"
         usage = self._counters.usage(each.id)
         return Standing(each, status, reason, explanation=explanation, **usage._asdict())
 

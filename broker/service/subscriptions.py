@@ -4,14 +4,16 @@ import asyncio
 import time
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import AbstractAsyncContextManager, contextmanager, nullcontext
+from collections.abc import Collection, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 from broker.diagnostics.explanation import Explanation
 from broker.routing.compact import Entry
+from broker.routing.handover import Handover
 from broker.routing.options import Options
-from broker.routing.subscription import Subscription, check_id
+from broker.routing.subscription import Review, Subscription, check_id
 from broker.service.access import ADMIN, Access
 from broker.service.errors import (
     Conflict,
@@ -23,7 +25,8 @@ from broker.service.errors import (
 )
 from broker.service.grants import Grants
 from broker.service.live import LiveRouting
-from broker.service.standings import Explanations, Standing, Standings
+from broker.service.preview.diagnosis import checked
+from broker.service.standings import Standing, Standings
 from broker.service.state.catalog import Catalog, by_id
 from broker.service.state.counters import Counters
 from broker.service.state.store import Store
@@ -58,8 +61,8 @@ class Subscriptions:
         topic_admin: TopicAdmin,
     ) -> None:
         self._topics = topics
-        self._explanations = Explanations(options)
-        self.standings = Standings(catalog, counters, grants, self._explanations)
+        self._options = options
+        self.standings = Standings(catalog, counters, grants, options)
         self._grants = grants
         self._topic_admin = topic_admin
         self._store = store
@@ -92,10 +95,11 @@ class Subscriptions:
         """
         table, topics = self._catalog.table, {each.topic for each in subscriptions}
         await self._store.catch_up()
-        subscriptions, warnings = await asyncio.to_thread(self._check_all, subscriptions, access)
+        handover = None if dry_run else self._live.handover
+        reviewed = await asyncio.to_thread(self._check_all, subscriptions, access, handover)
         async with self._quota_lock(access):
             await self._store.catch_up()
-            created, changed = await asyncio.to_thread(self._all_to_store, subscriptions, access)
+            created, changed = await asyncio.to_thread(self._all_to_store, reviewed, access)
             removed = await asyncio.to_thread(self._to_remove, remove, subscriptions, access)
             self._check_quota(access, max(0, created - len(removed)))
             if dry_run:
@@ -103,26 +107,23 @@ class Subscriptions:
             else:
                 async with self._topic_admin.creating(topics, access):
                     if changed:
-                        items = ((each.id, each.to_fields()) for each in changed)
+                        items = ((each.id, _fields(each, review)) for each, review in changed)
                         await self._store.write_all(table, items, self._live.prepare)
                 if removed:
                     await self._store.write(table, dict.fromkeys(removed))
+        warnings = {at: each.warnings for at, (_, each) in enumerate(reviewed) if each.warnings}
         return Bulk(created, len(subscriptions) - created, warnings)
 
     async def get(self, id: str, access: Access = ADMIN) -> Standing:
-        subscription = await self.find(id, access)
+        entry = await self._find(id, access)
         await self._counters.catch_up()
-        return await asyncio.to_thread(self.standings.of, subscription)
+        return await asyncio.to_thread(self.standings.of, entry)
 
     async def find(self, id: str, access: Access) -> Subscription:
-        await self._store.catch_up()
-        subscription = self._catalog.get(id)
-        if subscription is None or not access.owns(subscription.owner):
-            raise NotFound(f"there is no subscription {id[:200]!r}")
-        return subscription
+        return (await self._find(id, access)).subscription()
 
     async def delete(self, id: str, access: Access = ADMIN) -> None:
-        await self.find(id, access)
+        await self._find(id, access)
         await self._store.write(self._catalog.table, {id: None})
 
     async def page(
@@ -149,25 +150,32 @@ class Subscriptions:
             start = 0 if after is None else bisect_right(found, after, key=by_id)
             items = found[start : start + limit]
             last = items[-1].id if start + limit < len(found) else None
-            return Listing(
-                [self.standings.of(each.subscription()) for each in items], last, len(found)
-            )
+            return Listing(list(map(self.standings.of, items)), last, len(found))
 
         return await asyncio.to_thread(listing)
+
+    async def _find(self, id: str, access: Access) -> Entry:
+        await self._store.catch_up()
+        entry = self._catalog.entry(id)
+        if entry is None or not access.owns(entry.owner):
+            raise NotFound(f"there is no subscription {id[:200]!r}")
+        return entry
 
     async def _put(
         self, subscription: Subscription, access: Access, may_replace: bool
     ) -> tuple[Standing, bool]:
         await self._store.catch_up()
-        subscription, explanation = await asyncio.to_thread(self._check, subscription, access)
-        id, table = subscription.id, self._catalog.table
+        subscription, explanation = await asyncio.to_thread(
+            self._check, subscription, access, self._live.handover
+        )
+        id, table, review = subscription.id, self._catalog.table, _review(explanation)
         async with self._quota_lock(access):
             await self._store.catch_up()
             while self._catalog.get(id) is None:
                 stored = self._to_store(subscription, None, access, time.time())
                 self._check_quota(access, 1)
                 async with self._topic_admin.creating([subscription.topic], access):
-                    created = await self._store.create(table, id, stored.to_fields())
+                    created = await self._store.create(table, id, _fields(stored, review))
                 if created:
                     status, reason = self.standings.status(stored)
                     return Standing(stored, status, reason, 0, None, explanation), True
@@ -177,27 +185,28 @@ class Subscriptions:
             stored = self._to_store(subscription, old, access, time.time())
             async with self._topic_admin.creating([subscription.topic], access):
                 if stored is not old:
-                    await self._store.write(table, {id: stored.to_fields()})
+                    await self._store.write(table, {id: _fields(stored, review)})
         await self._counters.catch_up()
-        return await asyncio.to_thread(self.standings.of, stored), False
+        return self.standings.explained(stored, explanation), False
 
     def _check_all(
-        self, subscriptions: Sequence[Subscription], access: Access
-    ) -> tuple[list[Subscription], dict[int, tuple[str, ...]]]:
-        checked, warnings = [], {}
+        self, subscriptions: Sequence[Subscription], access: Access, handover: Handover | None
+    ) -> list[tuple[Subscription, Review]]:
+        reviewed = []
         indexes: dict[str, int] = {}
         for index, subscription in enumerate(subscriptions):
-            with _item(index):
-                chosen, explanation = self._check(subscription, access)
-                checked.append(chosen)
-                if explanation.warnings:
-                    warnings[index] = explanation.warnings
+            try:
+                chosen, explanation = self._check(subscription, access, handover)
                 if (first := indexes.setdefault(subscription.id, index)) != index:
                     raise Invalid(f"the id {subscription.id!r} is also that of item {first}", "id")
-        return checked, warnings
+            except ServiceError as error:
+                error.index = index
+                raise
+            reviewed.append((chosen, _review(explanation)))
+        return reviewed
 
     def _check(
-        self, subscription: Subscription, access: Access
+        self, subscription: Subscription, access: Access, handover: Handover | None
     ) -> tuple[Subscription, Explanation]:
         """Also chooses its language."""
         topics, topic = self._topics, subscription.topic
@@ -215,10 +224,9 @@ class Subscriptions:
             access.check_sources(subscription.sources, topics)
         if subscription.envelope and subscription.select is None:
             raise Invalid("an envelope is put around the results of a select: add one", "envelope")
-        if subscription.language is None:
-            subscription = subscription._replace(language=self._kept_language(subscription, access))
-        explanation = self._explanations.of(subscription)
-        return subscription._replace(language=explanation.language), explanation
+        if subscription.language is None and (kept := self._kept_language(subscription, access)):
+            subscription = subscription._replace(language=kept)
+        return checked(subscription, self._options, handover)
 
     def _kept_language(self, given: Subscription, access: Access) -> str | None:
         """Expressions that are stored again keep their meaning, whatever the setting is now."""
@@ -241,15 +249,19 @@ class Subscriptions:
         return [each.id for each in entries if access.owns(each.owner)]
 
     def _all_to_store(
-        self, subscriptions: Sequence[Subscription], access: Access
-    ) -> tuple[int, list[Subscription]]:
+        self, reviewed: Sequence[tuple[Subscription, Review]], access: Access
+    ) -> tuple[int, list[tuple[Subscription, Review]]]:
         now, created, changed = time.time(), 0, []
-        for index, subscription in enumerate(subscriptions):
+        for index, (subscription, review) in enumerate(reviewed):
             old = self._catalog.get(subscription.id)
             created += old is None
-            with _item(index):
-                if (stored := self._to_store(subscription, old, access, now)) is not old:
-                    changed.append(stored)
+            try:
+                stored = self._to_store(subscription, old, access, now)
+            except ServiceError as error:
+                error.index = index
+                raise
+            if stored is not old:
+                changed.append((stored, review))
         return created, changed
 
     def _to_store(
@@ -295,10 +307,9 @@ def _filtered(found: list[Entry], access: Access, topic: str | None) -> list[Ent
     return found
 
 
-@contextmanager
-def _item(index: int) -> Iterator[None]:
-    try:
-        yield
-    except ServiceError as error:
-        error.index = index
-        raise
+def _review(explanation: Explanation) -> Review:
+    return Review(explanation.plan, explanation.every_message, explanation.warnings)
+
+
+def _fields(subscription: Subscription, review: Review) -> dict[str, Any]:
+    return subscription.to_fields() | review.to_fields()

@@ -18,6 +18,7 @@ from broker.xpath.syntax.namespaces import check_binding
 
 cdef enum:
     REMEMBERED_SCOPES = 32
+    LEAST_EVALUATION_BYTES = 64 << 20
 
 cdef tuple KINDS = (
     "document", "element", "attribute", "text", "comment", "processing-instruction", "namespace",
@@ -84,14 +85,19 @@ cdef CompileOptions options_of(limits, language, bint is_select) except *:
     )
 
 
-cdef Compiled compile_text(text, Prefixes prefixes, CompileOptions options, Arena* arena) except *:
-    """The result points into the text and the prefixes. Raises FilterError."""
+cdef Text text_of_filter(text) except *:
+    """It is valid for as long as the string is. Raises FilterError."""
     if not isinstance(text, str):
         raise FilterError(f"a filter is a string, not {type(text).__name__}")
     try:
-        return native.compile(utf8(text), prefixes.scope, options, arena[0])
+        return utf8(text)
     except UnicodeEncodeError as error:
         raise FilterError("a lone surrogate is no character", error.start) from None
+
+
+def compilations():
+    """How many texts this module has compiled."""
+    return native.compilations()
 
 
 cdef tuple fields_of(native.NodeTest test):
@@ -102,15 +108,9 @@ cdef tuple fields_of(native.NodeTest test):
     return KINDS[<int>test.kind], uri, None if test.any_local else decoded(test.local)
 
 
-cdef native.NodeTest node_test_of(fields, Arena* arena) except *:
-    cdef native.NodeTest test
-    cdef native.Namespace space
-    kind, uri, local = fields
-    space = native.namespace_written(arena.copy(utf8("*" if uri is None else uri)))
-    test.kind = NodeKind.Any if kind == "node" else <NodeKind><int>KINDS.index(kind)
-    test.uri, test.uri_match = space.uri, space.match
-    test.local, test.any_local = arena.copy(utf8(local or "")), local is None
-    return test
+cdef size_t evaluation_bytes(limits) except 0:
+    """The most memory that one evaluation may hold."""
+    return max(LEAST_EVALUATION_BYTES, int(4 * limits.message_bytes))
 
 
 cdef inline View view_of(Tape tape) noexcept nogil:
@@ -144,61 +144,3 @@ cdef RecordInfo record_of(headers, key, topic, timestamp, Arena* arena) except *
     record.key, record.topic = copied(key, arena), copied(topic or None, arena)
     record.timestamp = timestamp or 0
     return record
-
-
-cdef dict OPS = {native.kOpNames[op].decode(): op for op in range(native.kOpCount)}
-
-
-cdef Expr* written_of(tuple node, Language language, Arena* arena) except NULL:
-    """The reverse of `node_of` in expression.pxi."""
-    cdef tuple details = node[2]
-    cdef list operands = node[3]
-    cdef Expr* expr = native.new_expr(arena[0], <Op><int>OPS[node[0]], 0)
-    cdef native.NodeTest* test
-    cdef size_t at
-    expr.operands.size = len(operands)
-    expr.operands.items = <Expr**>arena.allocate(len(operands) * sizeof(Expr*))
-    for at in range(expr.operands.size):
-        expr.operands.items[at] = written_of(operands[at], language, arena)
-    if expr.op == Op.Literal or expr.op == Op.Arithmetic:
-        expr.value = item_of(details[0], arena)
-        expr.type = expr.value.type
-    elif expr.op == Op.Step or expr.op == Op.SequenceType:
-        test = <native.NodeTest*>arena.allocate(sizeof(native.NodeTest))
-        test[0] = node_test_of(details[1], arena)
-        expr.test = test
-        if expr.op == Op.Step:
-            expr.detail = details[0]
-        else:
-            expr.type, expr.occurrence = <Type><int>details[0], details[2]
-    elif expr.op == Op.Call or expr.op == Op.FunctionName:
-        name_function(expr, details, language)
-    elif expr.op == Op.Variable:
-        expr.index = details[0]
-    elif details:
-        expr.detail = details[0]
-    return expr
-
-
-cdef native.Item item_of(value, Arena* arena) except *:
-    if isinstance(value, str):
-        return native.text_item(arena.copy(utf8(value)))
-    if isinstance(value, bytes):
-        return native.number_literal(Text(value, len(value)), -1, arena[0])
-    return native.double_item(value)
-
-
-cdef int name_function(Expr* expr, tuple details, Language language) except -1:
-    cdef int index
-    if language == Language.XPath10:
-        index = native.dialect_function_named(utf8(details[1]))
-        if index >= 0:
-            expr.index, expr.type = index, native.kDialectFunctions[index].result
-            return 0
-    else:
-        expr.index = details[2] if expr.op == Op.FunctionName else 0
-        index = expr.index + expr.operands.size
-        expr.function = native.find_function(utf8(details[0]), utf8(details[1]), index)
-        if expr.function:
-            return 0
-    raise FilterError(f"unknown function {details[1]}()")

@@ -1,11 +1,8 @@
-# A compiled expression, and its forms as Python values.
+# A compiled expression, from a text or from a tree.
 
 from broker.limits import DEFAULT_LIMITS
-from broker.xpath.syntax import conversion
 
-cdef tuple CONDITION_KINDS = (
-    "true", "false", "and", "or", "not", "some", "at-root", "test", "hint"
-)
+cdef dict OPS = {name: op for op, name in enumerate(OP_NAMES)}
 
 
 @cython.final
@@ -28,7 +25,7 @@ cdef class Expression:
     ):
         cdef Compiled compiled
         self.source, self.prefixes = source, prefixes_of(namespaces)
-        if isinstance(source, conversion.Expr):
+        if isinstance(source, tree.Expr):
             compiled.language = language_of(language or "1.0")
             try:
                 node = conversion.node_of(source, language or "1.0")
@@ -38,7 +35,9 @@ cdef class Expression:
             compiled.expr = native.typed(compiled.written, compiled.language, self.arena)
         else:
             options = options_of(limits, language, is_select)
-            compiled = compile_text(source, self.prefixes, options, &self.arena)
+            compiled = native.compile(
+                text_of_filter(source), self.prefixes.scope, options, self.arena
+            )
         self.typed, self.written = compiled.expr, compiled.written
         self.language = name_of_language(compiled.language)
 
@@ -58,8 +57,7 @@ cdef class Expression:
     def tree(self):
         if not isinstance(self.source, str):
             return self.source
-        node = node_of(self.written, self.language == "1.0")
-        return conversion.tree_of(node, self.source, self.language)
+        return TreeMaker(self.source, self.language).expr(self.written)
 
     def condition(self):
         """Its truth at the document node, in nested tuples: see compiler/condition.h."""
@@ -75,64 +73,67 @@ cdef Expression expression_of(source):
     return source if isinstance(source, Expression) else Expression(source)
 
 
-cdef str name_of_type(Type type, uint8_t occurrence):
-    if type == Type.Node or type == Type.Date:
-        return "node-set" if type == Type.Node else "date" if occurrence == native.kOne else "any"
-    if occurrence != native.kOne:
-        return "any"
-    if type == Type.Boolean:
-        return "boolean"
-    return "string" if native.is_text(type) else "number" if native.is_numeric(type) else "any"
-
-
-cdef tuple node_of(const Expr* expr, bint is_dialect):
-    """An expression as written, in the form that syntax/conversion.py takes."""
+cdef Expr* written_of(tuple node, Language language, Arena* arena) except NULL:
+    """Takes a node of syntax/conversion.py."""
+    cdef tuple details = node[2]
+    cdef list operands = node[3]
+    cdef Expr* expr = native.new_expr(arena[0], <Op><int>OPS[node[0]], 0)
+    cdef native.NodeTest* test
     cdef size_t at
-    cdef list operands = []
+    expr.operands.size = len(operands)
+    expr.operands.items = <Expr**>arena.allocate(len(operands) * sizeof(Expr*))
     for at in range(expr.operands.size):
-        operands.append(node_of(expr.operands.items[at], is_dialect))
-    return native.kOpNames[<int>expr.op].decode(), expr.at, details_of(expr, is_dialect), operands
-
-
-cdef tuple details_of(const Expr* expr, bint is_dialect):
+        expr.operands.items[at] = written_of(operands[at], language, arena)
     if expr.op == Op.Literal or expr.op == Op.Arithmetic:
-        is_text = native.is_text(expr.value.type)
-        return (decoded(expr.value.text()) if is_text else expr.value.to_double(),)
-    if expr.op == Op.Step:
-        return expr.detail, fields_of(expr.test[0])
-    if expr.op == Op.SequenceType:
-        return <int>expr.type, fields_of(expr.test[0]), expr.occurrence
-    if expr.op == Op.Call and is_dialect:
-        name = decoded(native.kDialectFunctions[expr.index].name)
-        return "", name, name_of_type(expr.type, native.kOne)
-    if expr.op == Op.Call or expr.op == Op.FunctionName:
-        type = name_of_type(expr.function.result().type, expr.function.result().occurrence)
-        uri, local = decoded(expr.function.name.uri), decoded(expr.function.name.local)
-        return uri, local, type if expr.op == Op.Call else expr.index
-    if expr.op == Op.Variable:
-        return (expr.index,)
-    return (expr.detail,) if expr.detail else ()
-
-
-cdef tuple tuple_of(const native.Condition* condition):
-    """A test of a node's own value is ("text", relation, view, text) or ("range", reading, low,
-    high), and any other is ("computed",). A Some is ("some", descends, steps, part).
-    """
-    cdef const native.Test* test = &condition.test
-    cdef size_t at
-    cdef list parts = [CONDITION_KINDS[<int>condition.kind]]
-    if condition.kind == native.ConditionKind.Test:
-        if test.subject.expr:
-            return ("computed",)
-        if test.relation == native.Relation.Within:
-            own = "range", READING_NAMES[<int>test.subject.reading], test.low, test.high
+        expr.value = item_of(details[0], arena)
+        expr.type = expr.value.type
+    elif expr.op == Op.Step or expr.op == Op.SequenceType:
+        test = <native.NodeTest*>arena.allocate(sizeof(native.NodeTest))
+        test[0] = node_test_of(details[1], arena)
+        expr.test = test
+        if expr.op == Op.Step:
+            expr.detail = details[0]
         else:
-            own = "text", RELATION_NAMES[<int>test.relation], test.subject.view, decoded(test.text)
-        return ("not", own) if test.negated else own
-    if condition.kind == native.ConditionKind.Some:
-        parts += [condition.path.descends, []]
-        for at in range(condition.path.steps.size):
-            parts[2].append(fields_of(condition.path.steps.items[at]))
-    for at in range(condition.parts.size):
-        parts.append(tuple_of(condition.parts.items[at]))
-    return tuple(parts)
+            expr.type, expr.occurrence = <Type><int>details[0], details[2]
+    elif expr.op == Op.Call or expr.op == Op.FunctionName:
+        name_function(expr, details, language)
+    elif expr.op == Op.Variable:
+        expr.index = details[0]
+    elif details:
+        expr.detail = details[0]
+    return expr
+
+
+cdef native.Item item_of(value, Arena* arena) except *:
+    if isinstance(value, str):
+        return native.text_item(arena.copy(utf8(value)))
+    if isinstance(value, bytes):
+        return native.number_literal(Text(value, len(value)), -1, arena[0])
+    return native.double_item(value)
+
+
+cdef int name_function(Expr* expr, tuple details, Language language) except -1:
+    cdef int index
+    if language == Language.XPath10:
+        index = native.dialect_function_named(utf8(details[1]))
+        if index >= 0:
+            expr.index, expr.type = index, native.kDialectFunctions[index].result
+            return 0
+    else:
+        expr.index = details[2] if expr.op == Op.FunctionName else 0
+        index = expr.index + expr.operands.size
+        expr.function = native.find_function(utf8(details[0]), utf8(details[1]), index)
+        if expr.function:
+            return 0
+    raise FilterError(f"unknown function {details[1]}()")
+
+
+cdef native.NodeTest node_test_of(fields, Arena* arena) except *:
+    cdef native.NodeTest test
+    cdef native.Namespace space
+    kind, uri, local = fields
+    space = native.namespace_written(arena.copy(utf8("*" if uri is None else uri)))
+    test.kind = NodeKind.Any if kind == "node" else <NodeKind><int>KINDS.index(kind)
+    test.uri, test.uri_match = space.uri, space.match
+    test.local, test.any_local = arena.copy(utf8(local or "")), local is None
+    return test

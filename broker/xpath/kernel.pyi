@@ -6,6 +6,8 @@ from broker.xml.tape import Tape
 from broker.xpath.evaluator.results import RecordInfo
 from broker.xpath.syntax.tree import Expr, Type
 
+def compilations() -> int: ...
+
 class Expression:
     def __init__(
         self,

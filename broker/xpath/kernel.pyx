@@ -4,5 +4,6 @@
 # build: cold
 
 include "broker/xpath/bridge.pxi"
+include "broker/xpath/forms.pxi"
 include "broker/xpath/expression.pxi"
 include "broker/xpath/evaluator/query.pxi"

@@ -1,6 +1,6 @@
 """The C++ of the compiler, as Cython sees it. The headers explain it."""
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp cimport bool as flag
 from libcpp.string cimport string
 
@@ -19,6 +19,9 @@ cdef extern from "broker/native/arena.h" namespace "xpush" nogil:
         uint32_t size
 
     cdef cppclass Arena:
+        Arena()
+        Arena(size_t)
+        size_t capacity()
         void* allocate(size_t) except +
         Text copy(Text) except +
         void clear()
@@ -97,7 +100,10 @@ cdef extern from "broker/xpath/compiler/builder.h" namespace "xpush" nogil:
 
     cdef enum class Op(uint8_t):
         Literal
+        ContextItem
+        Root
         Variable
+        Path
         Step
         Arithmetic
         SequenceType
@@ -170,6 +176,7 @@ cdef extern from "broker/xpath/syntax/parser.h" namespace "xpush" nogil:
 
     Item number_literal(Text, int64_t, Arena&) except +raise_in_python
     Compiled compile(Text, Scope&, CompileOptions&, Arena&) except +raise_in_python
+    uint64_t compilations()
     const Expr* typed(const Expr*, Language, Arena&) except +raise_in_python
     string spelled(const Expr*, const Scope*, const Names*) except +raise_in_python
 

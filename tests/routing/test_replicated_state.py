@@ -141,8 +141,8 @@ def test_late_tombstones_and_compaction_never_change_a_value(seed):
 @pytest.mark.parametrize("key", ["t/x/a", "a key of another shape", "unknown/x/a"])
 def test_a_newer_format_is_refused_and_not_passed(key):
     replica = Replica()
-    with pytest.raises(NewerFormat, match=r"record 7 .* has format 3.*upgrade"):
-        replica.state.apply([(7, key, b'{"format": 3}')])
+    with pytest.raises(NewerFormat, match=r"record 7 .* has format 4.*upgrade"):
+        replica.state.apply([(7, key, b'{"format": 4}')])
     assert replica.state.next_offset == 7
 
 
@@ -162,7 +162,7 @@ def test_the_stored_form_of_a_subscription_stays_readable():
     assert Subscription.from_fields("s", json.loads(stored)["value"]) == whole._replace(
         language="1.0"
     )
-    assert encode(whole.to_fields()) == stored.replace(b'"format":1', b'"format":2')
+    assert encode(whole.to_fields()) == stored.replace(b'"format":1', b'"format":3')
     assert Subscription("s", "/a", "t").to_fields() == {"xpath": "/a", "topic": "t"}
 
 

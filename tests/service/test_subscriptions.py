@@ -89,7 +89,7 @@ async def test_a_bulk_call_that_is_cut_short_changes_nothing(site, monkeypatch):
 
 async def test_a_record_of_a_newer_release_stops_the_start(site):
     async with site.opened() as log:
-        newer = encode({}).replace(b'"format":2', b'"format":99')
+        newer = encode({}).replace(b'"format":3', b'"format":99')
         await log.subscriptions.append([("subscription/s/t", newer)])
     with pytest.raises(Unavailable, match="upgrade"):
         await site.start()

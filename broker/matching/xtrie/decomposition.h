@@ -21,4 +21,7 @@ struct RowSource {
     const Condition* condition;  // On the last element. Null if there is none.
 };
 
+// Throws StaticError, with a position in bytes, for whatever has no meaning in order.
+Slice<RowSource> decompose(const Expr& typed, Arena& arena);
+
 }  // namespace xpush::matching::xtrie

@@ -101,9 +101,13 @@ Expr* Builder::simplified_path(Expr* path) {
             return;
         // `//a` is `descendant::a`, unless a predicate counts among siblings.
         if (parts.size > 1 && is_bare_step(*parts.back(), Axis::DescendantOrSelf) &&
-            part->op == Op::Step && part->axis == Axis::Child && !counts_positions(part->operands))
+            part->op == Op::Step && part->axis == Axis::Child &&
+            !counts_positions(part->operands)) {
             parts.back() = step(Axis::Descendant, part->test, part->operands);
-        else parts.push(part);
+            parts.back()->at = part->at;
+        } else {
+            parts.push(part);
+        }
     };
     for (Expr* part : path->operands) {
         if (part->op != Op::Path) {
@@ -139,8 +143,10 @@ Expr* Builder::simplified_predicate(Expr* predicate) {
     if (position_of(predicate)->op == Op::Last) return position_of(predicate);
     if (is_literal(*predicate, Type::Double)) {
         double number = predicate->value.number;
-        if (number >= 1 && number < 1 << 30 && number == static_cast<int>(number))
-            return literal(integer_item(number));
+        if (number >= 1 && number < 1 << 30 && number == static_cast<int>(number)) {
+            Expr* whole = literal(integer_item(number));
+            return whole->at = predicate->at, whole;
+        }
     }
     Type type = predicate->type;
     return type == Type::Node || type == Type::Boolean || is_text(type) ? truth(predicate)
@@ -177,46 +183,46 @@ void Builder::fold_names(Expr& step) {
 }
 
 Expr* Builder::literal(Item value) {
-    Expr* expr = new_expr(arena, Op::Literal, 0);
+    Expr* expr = new_expr(arena, Op::Literal, position);
     expr->value = value;
     return infer(*expr), expr;
 }
 
 Expr* Builder::context_item(Type type) {
     if (type == Type::Node && context_node_) return context_node_;
-    Expr* expr = new_expr(arena, Op::ContextItem, 0);
+    Expr* expr = new_expr(arena, Op::ContextItem, position);
     expr->type = type;
     if (type == Type::Node) context_node_ = expr;
     return infer(*expr), expr;
 }
 
 Expr* Builder::comparison(Comparison comparison, Expr* left, Expr* right, Op op) {
-    Expr* expr = new_expr(arena, op, 0, {left, right});
+    Expr* expr = new_expr(arena, op, position, {left, right});
     expr->comparison = comparison;
     return finish(expr);
 }
 
 Expr* Builder::arithmetic(Text operators, std::initializer_list<Expr*> operands) {
-    Expr* expr = new_expr(arena, Op::Arithmetic, 0, operands);
+    Expr* expr = new_expr(arena, Op::Arithmetic, position, operands);
     expr->value = text_item(operators);
     return finish(expr);
 }
 
 Expr* Builder::cast(Expr* value, Type target) {
     if (value->type == target && !(value->occurrence & kMany)) return value;
-    Expr* type = new_expr(arena, Op::SequenceType, 0);
+    Expr* type = new_expr(arena, Op::SequenceType, position);
     type->type = target, type->occurrence = kOptional, type->test = &kAnyNode;
     return make(Op::Cast, {value, finish(type)});
 }
 
 Expr* Builder::read(Reading reading, Expr* value) {
-    Expr* expr = new_expr(arena, Op::Read, 0, {value});
+    Expr* expr = new_expr(arena, Op::Read, position, {value});
     expr->reading = reading;
     return finish(expr);
 }
 
 Expr* Builder::call(const Signature* function, Slice<Expr*> arguments) {
-    Expr* expr = new_expr(arena, Op::Call, 0, arguments);
+    Expr* expr = new_expr(arena, Op::Call, position, arguments);
     expr->function = function;
     return finish(expr);
 }
@@ -236,7 +242,7 @@ Expr* Builder::first(Expr* nodes) {
 }
 
 Expr* Builder::step(Axis axis, const NodeTest* test, Slice<Expr*> predicates) {
-    Expr* expr = new_expr(arena, Op::Step, 0, arena.copy(predicates.items, predicates.size));
+    Expr* expr = new_expr(arena, Op::Step, position, arena.copy(predicates.items, predicates.size));
     expr->axis = axis, expr->test = test ? test : &kAnyNode;
     return finish(expr);
 }

@@ -51,9 +51,11 @@ public:
     Expr* finish(Expr* expr);
     // A copy of `model` with other operands, not yet finished.
     Expr* like(const Expr& model, Slice<Expr*> operands);
-    Expr* make(Op op, Slice<Expr*> operands) { return finish(new_expr(arena, op, 0, operands)); }
+    Expr* make(Op op, Slice<Expr*> operands) {
+        return finish(new_expr(arena, op, position, operands));
+    }
     Expr* make(Op op, std::initializer_list<Expr*> operands) {
-        return finish(new_expr(arena, op, 0, operands));
+        return finish(new_expr(arena, op, position, operands));
     }
 
     Expr* literal(Item value);
@@ -74,6 +76,7 @@ public:
     Expr* step(Axis axis, const NodeTest* test, Slice<Expr*> predicates);
 
     Arena& arena;
+    uint32_t position = 0;  // The `at` of the nodes that are made.
 
 private:
     Expr* simplified(Expr* expr);

@@ -1,16 +1,14 @@
 #include "broker/xpath/compiler/compiler.h"
 
+#include <atomic>
+
 #include "broker/xpath/compiler/typing.h"
 #include "broker/xpath/syntax/parser.h"
 
 namespace xpush {
 namespace {
 
-int64_t characters_before(Text text, int64_t offset) {
-    if (offset < 0) return offset;
-    return std::count_if(text.begin(), text.begin() + offset,
-                         [](char byte) { return (byte & 0xC0) != 0x80; });
-}
+std::atomic<uint64_t> compiled_texts;
 
 std::string with_commas(size_t number) {
     std::string digits = std::to_string(number);
@@ -32,12 +30,21 @@ Compiled compile_in(Language language, Text text, const Scope& scope, const Comp
 
 }  // namespace
 
+uint64_t compilations() { return compiled_texts; }
+
+int64_t characters_before(Text text, int64_t offset) {
+    if (offset < 0) return offset;
+    return std::count_if(text.begin(), text.begin() + offset,
+                         [](char byte) { return (byte & 0xC0) != 0x80; });
+}
+
 const Expr* typed(const Expr* written, Language language, Arena& arena) {
     return language == Language::XPath31 ? typed_xpath31(*written, arena)
                                          : typed_dialect(*written, arena);
 }
 
 Compiled compile(Text text, const Scope& scope, const CompileOptions& options, Arena& arena) {
+    compiled_texts.fetch_add(1, std::memory_order_relaxed);
     if (text.size() > options.filter_bytes)
         refuse(-1, "the filter's size, %s bytes, is past the limit of %s (filter_bytes)",
                with_commas(text.size()).c_str(), with_commas(options.filter_bytes).c_str());

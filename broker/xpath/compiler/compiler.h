@@ -28,6 +28,12 @@ struct Compiled {
 // The tree is in the arena, and points into `text` and `scope`. Throws StaticError.
 Compiled compile(Text text, const Scope& scope, const CompileOptions& options, Arena& arena);
 
+// How many times `compile` has been called.
+uint64_t compilations();
+
+// Turns a position in bytes into one in characters. A negative one stays.
+int64_t characters_before(Text text, int64_t offset);
+
 // The typed tree of one as written, which it leaves as it is. Throws StaticError.
 const Expr* typed(const Expr* written, Language language, Arena& arena);
 

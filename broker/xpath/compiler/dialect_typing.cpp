@@ -27,6 +27,13 @@ public:
     explicit DialectTyping(Arena& arena) : Builder(arena, true) {}
 
     Expr* value(const Expr& written) {
+        uint32_t outer = std::exchange(position, written.at);
+        Expr* result = typed_node(written);
+        return position = outer, result;
+    }
+
+private:
+    Expr* typed_node(const Expr& written) {
         switch (written.op) {
         case Op::ContextItem: return context_item();
         case Op::GeneralComparison: return compared(written.comparison, &written[0], &written[1]);
@@ -41,7 +48,6 @@ public:
         return finish(like(written, operands));
     }
 
-private:
     Expr* call(Text name, Slice<Expr*> arguments) {
         const Signature* function = find_dialect_function(name);
         bool is_ours = name.substr(0, 6) == "xpush:";

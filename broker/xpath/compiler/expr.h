@@ -169,7 +169,7 @@ struct Expr {
     uint16_t free_variables;  // How many of the innermost bindings it may read.
     uint32_t size;            // The nodes of the tree, saturating.
     uint32_t references;      // Once interned.
-    uint32_t at;              // As written: the byte offset at which an error points.
+    uint32_t at;              // Until interned: the byte offset at which an error points.
     uint32_t index;
     Slice<Expr*> operands;
     union {

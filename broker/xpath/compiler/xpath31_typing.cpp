@@ -64,6 +64,7 @@ public:
                 value(written[at], has_own_focus(written, at) ? focus_for(*expr, at) : focus);
             variables_.size = outer;
         }
+        position = written.at;
         switch (expr->op) {
         case Op::Variable: {
             Bound bound = variables_[variables_.size - 1 - expr->index];

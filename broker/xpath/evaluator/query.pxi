@@ -59,7 +59,7 @@ cdef class Query:
 
     def __cinit__(self, source, limits=DEFAULT_LIMITS):
         self.expression, self.limits = expression_of(source), limits
-        self.memory = min(max(64 << 20, 4 * limits.message_bytes), 1 << 40)
+        self.memory = evaluation_bytes(limits)
         self.is_dialect = self.expression.language == "1.0"
         self.is_scalar = self.is_dialect and self.expression.type != "node-set"
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from math import isnan
+from typing import Protocol
 
 from broker.xpath.functions.values import string_of
-from broker.xpath.kernel import Expression
 from broker.xpath.lint.contradictions import (
     MIRRORED,
     Finding,
@@ -65,7 +65,17 @@ _INEXACT = {
 _REFERENCE = re.compile(r"&(amp|lt|gt|quot|apos|#\d{1,7}|#x[0-9a-fA-F]{1,6});")
 
 
-def warnings(expression: Expression, namespaces: Mapping[str, str] | None) -> list[str]:
+class Written(Protocol):
+    """A compiled text."""
+
+    @property
+    def source(self) -> object: ...
+    @property
+    def language(self) -> str: ...
+    def tree(self) -> Expr: ...
+
+
+def warnings(expression: Written, namespaces: Mapping[str, str] | None) -> list[str]:
     review = _Review(str(expression.source), namespaces)
     find = review.findings if expression.language == "1.0" else review.findings_in_xpath31
     findings = sorted(set(islice(find(expression.tree()), MOST_WARNINGS)))

@@ -61,6 +61,9 @@ class Step:
     at: int = field(default=0, compare=False)
 
 
+SELF = Step("self", ANY_NODE)
+
+
 @dataclass(slots=True)
 class Path:
     """Steps from the nodes of `source`, or else the document node or the context node."""

@@ -5,8 +5,8 @@ import random
 import pytest
 from lxml import etree
 
-from broker import FilterError, Limits, Matcher
-from broker.matching.xtrie.decomposition import decompose
+from broker import FilterError, Matcher
+from broker.matching.engine import CompiledFilter
 from tests import generators, oracle
 from tests.matching.xtrie.definition import NAMESPACES, Definition, Source
 
@@ -72,21 +72,21 @@ def test_few_filters_so_that_the_trie_keeps_changing(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("language", [generators.Fragment, generators.Language])
-def test_any_expression_is_refused_or_means_no_more_than_without_order(language, seed):
+@pytest.mark.parametrize("language", ["1.0", "3.1"])
+@pytest.mark.parametrize("generator", [generators.Fragment, generators.Language])
+def test_any_expression_is_refused_or_means_no_more_than_without_order(generator, language, seed):
     """With no two branches there is nothing to order, and it must mean just the same."""
-    source, documents = language(seed), generators.Messages(seed)
+    source, documents = generator(seed), generators.Messages(seed)
     ordered, unordered, unbranched = Matcher(eager=seed == 1), Matcher(), set()
     for _ in range(500):
         xpath, _ = source.filter()
         try:
-            ordered.add(xpath, xpath, generators.NAMESPACES, ordered=True)
+            ordered.add(xpath, xpath, generators.NAMESPACES, True, language)
         except FilterError as error:
             assert 0 <= error.position < len(xpath)
             continue
-        unordered.add(xpath, xpath, generators.NAMESPACES)
-        rows, _ = decompose(xpath, generators.NAMESPACES, Limits(), "1.0")
-        if all(row.parent <= 1 for row in rows):
+        unordered.add(xpath, xpath, generators.NAMESPACES, False, language)
+        if not CompiledFilter(xpath, generators.NAMESPACES, True, language).has_branches:
             unbranched.add(xpath)
     assert len(unbranched) > 20
     for _ in range(50):
