@@ -20,7 +20,8 @@ struct CompiledFilter {
     Slice<xtrie::RowSource> rows;  // Only an ordered filter has any.
 };
 
-// The result is in the arena, and points into the source's text and scope. Throws StaticError.
-CompiledFilter compile_filter(const FilterSource& source, Arena& arena);
+// What an engine reads of the result is mostly in `conditions`, and the rest in `trees`, which may
+// be the same arena. It points into the source's text and scope. Throws StaticError.
+CompiledFilter compile_filter(const FilterSource& source, Arena& trees, Arena& conditions);
 
 }  // namespace xpush::matching

@@ -24,7 +24,7 @@ cdef class CompiledFilter:
         self.prefixes, self.arena = prefixes_of(namespaces), new Arena(FIRST_BLOCK_BYTES)
         source.scope, source.options = &self.prefixes.scope, options_of(limits, language, False)
         source.text, source.is_ordered = text_of_filter(xpath), ordered
-        self.native = matching.compile_filter(source, self.arena[0])
+        self.native = matching.compile_filter(source, self.arena[0], self.arena[0])
 
     def __dealloc__(self):
         del self.arena

@@ -45,7 +45,7 @@ cdef extern from "broker/matching/compiled_filter.h" namespace "xpush::matching"
         Compiled expression
         Slice[RowSource] rows
 
-    CompiledFilter compile_filter(FilterSource&, Arena&) except +raise_in_python
+    CompiledFilter compile_filter(FilterSource&, Arena&, Arena&) except +raise_in_python
 
 cdef extern from "broker/matching/engine.h" namespace "xpush::matching" nogil:
     cdef cppclass Path:

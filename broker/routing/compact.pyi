@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from broker.routing.subscription import Review, SelectKey, Subscription
@@ -40,3 +41,9 @@ class Entry:
 class EntryPacker:
     def pack(self, subscription: Subscription) -> Entry: ...
     def from_fields(self, id: str, fields: dict[str, Any]) -> Entry: ...
+
+class EntryReader:
+    def __init__(
+        self, packer: EntryPacker, read: Callable[[str, bytes], tuple[Entry | None, bool, bool]]
+    ) -> None: ...
+    def __call__(self, id: str, stored: bytes) -> tuple[Entry | None, bool, bool]: ...

@@ -8,8 +8,9 @@ needed only to compile it and to show it, so it is compressed together with its 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memchr, memcmp, memcpy
 
+import json
 import marshal
 
 from cramjam import lz4
@@ -19,6 +20,10 @@ from broker.routing.subscription import Review, Subscription
 # Blocks of 64 routing rules shrink to a sixth, and one is unpacked in 20 us.
 cdef Py_ssize_t BLOCK_ITEMS = 64, BLOCK_CHARACTERS = 32 << 10
 cdef Py_ssize_t PROFILES_KEPT = 1 << 14
+# A stored record starts with `{"format":3`, and then comes this.
+cdef Py_ssize_t FORMAT_BYTES = 11
+cdef bytes BEFORE_FILTER = b',"value":{"xpath":"'
+cdef Py_ssize_t RESTS_KEPT = 1 << 12, LONGEST_REST = 1 << 10
 # The last version of marshal whose output depends on the values alone.
 cdef int MARSHAL_VERSION = 2
 
@@ -109,7 +114,7 @@ cdef class Entry:
     @property
     def review(self):
         shared = self.profile.review
-        return shared and Review(shared.plan, shared.every_message, tuple(self.own_fields()[3]))
+        return shared and Review(shared.plan, shared.every_message, self.own_fields()[3])
 
     def subscription(self):
         xpath, replaced, description, _ = self.own_fields()
@@ -152,23 +157,26 @@ cdef class EntryPacker:
 
     def from_fields(self, str id not None, dict fields not None):
         """Takes a stored record's fields, and changes the dict."""
-        cdef Entry entry = Entry.__new__(Entry)
         cdef str xpath = <str?>fields.pop("xpath")
-        cdef str description = fields.pop("description", None)
+        cdef double created = fields.pop("created", 0.0)
         cdef double replaced = fields.pop("replaced", 0.0)
+        cdef str description = fields.pop("description", None)
         cdef list warnings = fields.pop("warnings", None)
-        cdef TextBlock block = self.block
-        entry.id = id
-        entry.created = fields.pop("created", 0.0)
-        entry.profile = self.profile_of(fields)
-        entry.block, entry.index = block, len(block.items)
-        block.characters += len(xpath) + len(description or "")
-        if warnings:
-            block.characters += sum(map(len, warnings))
         is_plain = not replaced and description is None and not warnings
-        block.items.append(xpath if is_plain else (xpath, replaced, description, warnings or ()))
+        others = None if is_plain else (replaced, description, tuple(warnings or ()))
+        return self.entry(id, self.profile_of(fields), created, xpath, others)
+
+    cdef Entry entry(self, str id, Profile profile, double created, str xpath, tuple others):
+        cdef Entry entry = Entry.__new__(Entry)
+        cdef TextBlock block = self.block
+        entry.id, entry.profile, entry.created = id, profile, created
+        block.characters += len(xpath)
+        if others is not None:
+            block.characters += len(others[1] or "") + sum(map(len, others[2]))
+        entry.block, entry.index = block, len(block.items)
+        block.items.append(xpath if others is None else (xpath, *others))
         if len(block.items) == BLOCK_ITEMS or block.characters >= BLOCK_CHARACTERS:
-            packed = marshal.dumps(block.items, MARSHAL_VERSION)
+            packed = marshal.dumps(block.items)
             block.compressed, block.items = bytes(lz4.compress_block(packed)), None
             self.block = TextBlock()
         return entry
@@ -184,6 +192,61 @@ cdef class EntryPacker:
             )
             self.profiles[key] = profile
         return profile
+
+
+@cython.final
+cdef class EntryReader:
+    """Does what `read` does: turns a stored record into its entry, and its marks `new` and `bulk`.
+
+    Most records of a bulk call differ from an earlier one only in their filter. Of such a record
+    only the filter is decoded, which takes a quarter of the time.
+    """
+
+    cdef EntryPacker packer
+    cdef object read
+    cdef dict known  # By a record's bytes, less those of its filter.
+
+    def __init__(self, EntryPacker packer not None, read):
+        self.packer, self.read, self.known = packer, read, {}
+
+    def __call__(self, str id not None, bytes stored not None):
+        cdef Entry model
+        cdef const char* data = stored
+        cdef Py_ssize_t start = FORMAT_BYTES + len(BEFORE_FILTER), end = end_of_filter(stored)
+        if end < 0 or len(stored) - end > LONGEST_REST:
+            return self.read(id, stored)
+        rest = data[:FORMAT_BYTES] + data[end:len(stored)]
+        xpath = data[start:end].decode()
+        if memchr(data + start, b"\\", end - start):
+            xpath = json.loads(data[start - 1:end + 1])
+        if (known := self.known.get(rest)) is not None:
+            model, others, new = <tuple>known
+            return self.packer.entry(id, model.profile, model.created, xpath, others), new, True
+        model, new, bulk = self.read(id, stored)
+        if bulk and model is not None and model.xpath == xpath:
+            if len(self.known) == RESTS_KEPT:
+                self.known.clear()
+            item = model.block.item(model.index)
+            self.known[rest] = model, item[1:] if type(item) is tuple else None, new
+        return model, new, bulk
+
+
+cdef Py_ssize_t end_of_filter(bytes stored) noexcept:
+    """The offset of its closing quote, or -1 unless the record starts as the broker writes one."""
+    cdef const char* data = stored
+    cdef const char* end = data + len(stored)
+    cdef const char* at = data + FORMAT_BYTES + len(BEFORE_FILTER)
+    cdef const char* quote
+    if at > end or memcmp(data + FORMAT_BYTES, <const char*>BEFORE_FILTER, len(BEFORE_FILTER)):
+        return -1
+    while quote := <const char*>memchr(at, b'"', end - at):
+        at = quote
+        while (at - 1)[0] == b"\\":
+            at -= 1
+        if (quote - at) % 2 == 0:
+            return quote - data
+        at = quote + 1
+    return -1
 
 
 cdef bytes expanded(bytes block):

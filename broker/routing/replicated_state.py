@@ -18,6 +18,7 @@ import json
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from functools import partial
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -38,6 +39,7 @@ _log = logging.getLogger(__name__)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
 _decode = msgspec.json.Decoder().decode
 _by_offset = attrgetter("offset")
+_value = attrgetter("value")
 
 
 class NewerFormat(Exception):
@@ -57,12 +59,27 @@ def encode(fields: Fields | None, *, new: bool = False, bulk: bool = False) -> b
     return _encode(record).encode()
 
 
+def _read(decode: Decoder[T], name: str, stored: bytes) -> tuple[T | None, bool, bool]:
+    try:
+        record = _decode(stored)
+    except msgspec.DecodeError:
+        # Only the standard library reads all that it writes, such as half a surrogate pair.
+        record = json.loads(stored)
+    if record["format"] > FORMAT:
+        raise ValueError("the format is unknown")
+    fields = record["value"]
+    return None if fields is None else decode(name, fields), "new" in record, "bulk" in record
+
+
 class Table(Generic[T]):
-    """Each of `listeners` is called with a name, its old value and its new one."""
+    """Each of `listeners` is called with a name, its old value and its new one.
+
+    `read` turns a name's record into its value, and its marks `new` and `bulk`.
+    """
 
     def __init__(self, name: str, decode: Decoder[T]) -> None:
         self.name = name
-        self.decode = decode
+        self.read: Callable[[str, bytes], tuple[T | None, bool, bool]] = partial(_read, decode)
         self.current: dict[str, Version[T]] = {}
         self.listeners: list[Callable[[str, T | None, T | None], None]] = []
         # Only for the names that have a record other than the current one.
@@ -84,14 +101,29 @@ class Table(Generic[T]):
         return f"{self.name}/{name}/{token}"
 
     def add(self, name: str, version: Version[T]) -> None:
-        if name in self.current or name in self._history or version.value is None:
+        if name in self.current or name in self._history or (value := version.value) is None:
             others = [each for each in self._versions(name) if each.token != version.token]
             self._settle(name, sorted([*others, version], key=_by_offset))
             return
         # The usual case, and all that happens when a compacted topic is read at the start.
         self.current[name] = version
         for listener in self.listeners:
-            listener(name, None, version.value)
+            listener(name, None, value)
+
+    def add_all(self, versions: dict[str, Version[T]]) -> None:
+        """Like `add` for each. In a large table, look-ups are twice as quick in one short loop."""
+        values = list(map(_value, versions.values()))
+        names = versions.keys()
+        if None in values or not (
+            names.isdisjoint(self.current.keys()) and names.isdisjoint(self._history.keys())
+        ):
+            for name, version in versions.items():
+                self.add(name, version)
+            return
+        self.current.update(versions)
+        for listener in self.listeners:
+            for name, value in zip(versions, values, strict=True):
+                listener(name, None, value)
 
     def retract(self, name: str, token: str) -> Version[T] | None:
         versions = self._versions(name)
@@ -198,8 +230,8 @@ class ReplicatedState:
                 else:
                     self._add(offset, table, name, token, value)
             except (ValueError, LookupError, TypeError, AttributeError):
-                _log.warning("skipped record %d of the subscriptions topic: not ours", offset)
                 _refuse_if_newer(offset, value)
+                _log.warning("skipped record %d of the subscriptions topic: not ours", offset)
             self.next_offset = offset + 1
 
     def missing_from(self, offsets: Container[int]) -> list[tuple[str, str, str]]:
@@ -244,21 +276,13 @@ class ReplicatedState:
                 yield self.bulks.key(token, version.token)
 
     def _add(self, offset: int, table_name: str, name: str, token: str, stored: bytes) -> None:
-        try:
-            record = _decode(stored)
-        except msgspec.DecodeError:
-            # Only the standard library reads all that it writes, such as half a surrogate pair.
-            record = json.loads(stored)
-        if record["format"] > FORMAT:
-            raise NewerFormat(f"record {offset} of the subscriptions topic", record["format"])
         table = self._tables[table_name]
-        fields = record["value"]
-        value = None if fields is None else table.decode(name, fields)
+        value, new, bulk = table.read(name, stored)
         # The records of one call share one copy of its token.
         if token != self._last_token:
             self._last_token = token
-        version = Version(offset, self._last_token, value, "new" in record, "bulk" in record)
-        if version.bulk:
+        version = Version(offset, self._last_token, value, new, bulk)
+        if bulk:
             self._uncommitted[token][table_name][name] = version
             return
         table.add(name, version)
@@ -270,9 +294,7 @@ class ReplicatedState:
     def _commit(self, token: str) -> None:
         for table, versions in self._uncommitted.pop(token).items():
             self._members[token] += len(versions)
-            add = self._tables[table].add
-            for name, version in versions.items():
-                add(name, version)
+            self._tables[table].add_all(versions)
 
     def _retract(self, table: str, name: str, token: str) -> None:
         if (members := self._uncommitted.get(token)) is not None:
@@ -288,7 +310,7 @@ class ReplicatedState:
 
 
 def _refuse_if_newer(offset: int, value: bytes | None) -> None:
-    """A later format may have keys of another shape."""
+    """A later format may have keys and values of any shape."""
     try:
         found = int(json.loads(value or b"")["format"])
     except (ValueError, LookupError, TypeError):

@@ -46,9 +46,6 @@ class Standings:
         self._counters = counters
         self._grants = grants
         self._options = options
-        # How many subscriptions each owner has with each list of sources.
-        self._asking: Counter[tuple[str, tuple[str, ...]]] = Counter()
-        catalog.table.listeners.append(self._changed)
 
     def of(self, entry: Entry) -> Standing:
         """Any thread may call it. It compiles nothing, if the filter's review was stored."""
@@ -80,7 +77,7 @@ class Standings:
             for each in map(self._catalog.entry, ids)
             if each is not None and not self._is_denied_all(each.owner, each.sources)
         )
-        for (owner, sources), count in list(self._asking.items()):
+        for (owner, sources), count in list(self._catalog.asking.items()):
             if self._is_denied_all(owner, sources):
                 counts["suspended"] += count
         return counts
@@ -97,11 +94,3 @@ class Standings:
 
     def _is_denied_all(self, owner: str | None, sources: tuple[str, ...] | None) -> bool:
         return sources is not None and not self._grants.sources(owner, sources)
-
-    def _changed(self, id: str, old: Entry | None, new: Entry | None) -> None:
-        for entry, change in ((old, -1), (new, 1)):
-            if entry is not None and entry.owner is not None and entry.sources is not None:
-                key = entry.owner, entry.sources
-                self._asking[key] += change
-                if not self._asking[key]:
-                    del self._asking[key]

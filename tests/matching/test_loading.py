@@ -17,7 +17,7 @@ def matches(engine, records):
     return [sorted(numbers[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
 
 
-@pytest.mark.parametrize("count", [0, 1, 3000])
+@pytest.mark.parametrize("count", [0, 1, 300, 5000])
 def test_all_at_once_is_one_by_one(count):
     source, pick, limits = generators.Language(count), random.Random(count), Limits()
     xpaths = [source.filter()[0] for _ in range(count)]

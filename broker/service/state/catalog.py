@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
-from broker.routing.compact import Entry, EntryPacker
+from broker.routing.compact import Entry, EntryPacker, EntryReader, Profile
 from broker.routing.subscription import Subscription
 from broker.service.state.store import Store
 
@@ -25,16 +25,20 @@ class Suspension(NamedTuple):
 
 
 class Catalog:
-    """`owned` and `targets` count the subscriptions of each owner and of each topic.
+    """`owned` and `targets` count the subscriptions of each owner and of each topic, and `asking`
+    those of each owner with each list of sources.
 
     `version` rises with every change of a subscription or a suspension.
     """
 
     def __init__(self, store: Store) -> None:
-        self.table = store.state.table("subscription", EntryPacker().from_fields)
+        packer = EntryPacker()
+        self.table = store.state.table("subscription", packer.from_fields)
+        self.table.read = EntryReader(packer, self.table.read)
         self.entry = self.table.get
         self.owned: Counter[str | None] = Counter()
         self.targets: Counter[str] = Counter()
+        self.asking: Counter[tuple[str, tuple[str, ...]]] = Counter()
         self.version = 0
         self._store = store
         self._suspensions = store.state.table(
@@ -116,17 +120,25 @@ class Catalog:
         self.version += 1
         if old is not None:
             self._changes[old] = False
-            self.owned[old.owner] -= 1
-            self.targets[old.topic] -= 1
+            self._count(old.profile, -1)
         if new is not None:
             self._changes[new] = True
             self._revision = self._store.state.next_offset
-            self.owned[new.owner] += 1
-            self.targets[new.topic] += 1
+            self._count(new.profile, 1)
         if self._ordered is not None:
             self._unordered.add(id)
             if len(self._unordered) > _PATCHES:
                 self._ordered = None
+
+    def _count(self, profile: Profile, change: int) -> None:
+        owner = profile.owner
+        self.owned[owner] += change
+        self.targets[profile.topic] += change
+        if owner is not None and profile.sources is not None:
+            key = owner, profile.sources
+            self.asking[key] += change
+            if not self.asking[key]:
+                del self.asking[key]
 
     def _suspension_changed(self, id: str, *_: object) -> None:
         self.version += 1
