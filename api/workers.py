@@ -10,6 +10,7 @@ import multiprocessing
 import os
 import signal
 import socket
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -32,6 +33,9 @@ _RESTART_SECONDS = 1
 # At Python's own thresholds the collector walks the subscriptions again and again: a third of the
 # time of a start or a bulk call with 100,000 of them.
 _COLLECTOR_THRESHOLDS = (50_000, 20, 20)
+# While a thread runs Python, the event loop waits this long for the GIL after each system call, and
+# a transaction makes dozens. Python's own interval is 5 ms.
+_SWITCH_SECONDS = 0.00025
 
 
 def run(settings: Settings) -> None:
@@ -54,6 +58,7 @@ async def _serve(
 ) -> None:
     """Drains at a signal, or if the supervisor dies. A second signal changes nothing."""
     gc.set_threshold(*_COLLECTOR_THRESHOLDS)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
     assert task is not None
     parent, stopping = multiprocessing.parent_process(), False

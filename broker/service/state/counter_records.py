@@ -14,6 +14,7 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+from broker.service.state.background import Rest
 from broker.service.state.catalog import Catalog
 from broker.service.state.counting import amount_and_moment
 
@@ -53,8 +54,8 @@ class Delta:
     def has_amounts(self) -> bool:
         return any(self.amounts.values())
 
-    def entries(self) -> list[tuple[str, bytes | None]]:
-        parts = _parts({"start": self.start}, self.totals, {**self.amounts, **self.reasons})
+    def entries(self, rest: Rest) -> list[tuple[str, bytes | None]]:
+        parts = _parts({"start": self.start}, self.totals, {**self.amounts, **self.reasons}, rest)
         return [(f"delta/{self._token}/{index}", part) for index, part in enumerate(parts)]
 
 
@@ -75,17 +76,17 @@ class Sum:
         self._deltas: dict[str, tuple[int, bytes]] = {}
         self._snapshots: dict[str, tuple[int, dict[str, bytes]]] = {}
 
-    def apply(self, entries: Sequence[tuple[int, str, bytes | None]]) -> None:
+    def apply(self, entries: Sequence[tuple[int, str, bytes | None]], rest: Rest) -> None:
         for offset, key, value in entries:
             if value is None:
                 self.covered.discard(key)
                 continue
             try:
-                self._add(offset, key, value)
+                self._add(offset, key, value, rest)
             except (ValueError, LookupError, TypeError, AttributeError) as error:
                 _log.warning("skipped record %d of the tallies topic: %s", offset, error)
 
-    def snapshot(self, through: int) -> list[tuple[str, bytes | None]]:
+    def snapshot(self, through: int, rest: Rest) -> list[tuple[str, bytes | None]]:
         live, owned = self._catalog.table.current, self._catalog.owned
         oldest = time.time() - _OWNER_KEPT_SECONDS
         sections: dict[str, Mapping[str, Any]] = {**self.amounts, **self.reasons}
@@ -95,11 +96,13 @@ class Sum:
             else:
                 kept = [id for id in values if id in live]
             sections[section] = {key: values[key] for key in kept}
-        parts = _parts({"through": through}, self.totals, sections)
+            rest()
+        parts = _parts({"through": through}, self.totals, sections, rest)
         name = f"snapshot/{secrets.token_hex(8)}/{len(parts)}"
         return [(f"{name}/{index}", part) for index, part in enumerate(parts)]
 
-    def _add(self, offset: int, key: str, value: bytes) -> None:
+    def _add(self, offset: int, key: str, value: bytes, rest: Rest) -> None:
+        rest()
         record = json.loads(value)
         if record["format"] > FORMAT:
             raise ValueError(f"it has format {record['format']}: upgrade xpush-broker")
@@ -108,7 +111,7 @@ class Sum:
             _, parts = self._snapshots.setdefault(name, (record["through"], {}))
             parts[key] = value
             if len(parts) == int(name.rpartition("/")[2]):
-                self._adopt(name)
+                self._adopt(name, rest)
         elif key not in self._deltas:
             self._add_delta(record)
             self._deltas[key] = offset, value
@@ -135,7 +138,7 @@ class Sum:
         for section, reasons in self.reasons.items():
             reasons.update((id, Reason(*each)) for id, each in record.get(section, {}).items())
 
-    def _adopt(self, name: str) -> None:
+    def _adopt(self, name: str, rest: Rest) -> None:
         through, parts = self._snapshots[name]
         if through > self._through:
             # Built aside, since the event loop reads the figures meanwhile.
@@ -144,9 +147,10 @@ class Sum:
                 fresh._add_totals_and_reasons(record)
                 for section, sums in fresh.amounts.items():
                     sums.update((key, tuple(each)) for key, each in record.get(section, {}).items())
+                rest()
             for key, (offset, value) in self._deltas.items():
                 if offset >= through:
-                    fresh._add(offset, key, value)
+                    fresh._add(offset, key, value, rest)
                 else:
                     self.covered.add(key)
             self.totals, self.amounts, self.reasons = fresh.totals, fresh.amounts, fresh.reasons
@@ -159,7 +163,10 @@ class Sum:
 
 
 def _parts(
-    common: dict[str, Any], totals: Counter[str], sections: Mapping[str, Mapping[str, Any]]
+    common: dict[str, Any],
+    totals: Counter[str],
+    sections: Mapping[str, Mapping[str, Any]],
+    rest: Rest,
 ) -> list[bytes]:
     """Each is encoded in a few milliseconds, since the encoder holds the GIL."""
     parts: list[bytes] = []
@@ -180,3 +187,4 @@ def _parts(
         if parts and not any(taken.values()):
             return parts
         add({section: items for section, items in taken.items() if items})
+        rest()

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from broker.routing.compact import Entry
 from broker.routing.headers import ERROR, header
 from broker.routing.records import OVER_BUDGET, Routed
+from broker.service.state.background import Background
 from broker.service.state.catalog import Catalog
 from broker.service.state.coalesced import Coalesced
 from broker.service.state.counter_records import OWNER_AMOUNTS, Delta, Reason, Sum
@@ -27,6 +28,9 @@ _SNAPSHOT_AFTER_BYTES = 256 << 10
 # matches and costs of more subscriptions are written less often.
 _IDS_A_SECOND = 3000
 _LONGEST_WAIT_SECONDS = 30
+# How long writing a delta, and each stage of adding up, may be spread out. At full speed, adding
+# up the counts of 100,000 subscriptions held deliveries up for half a second or more.
+_WRITING_SECONDS, _SUMMING_SECONDS = 1, 10
 _DEFERRED = ("matches", "costs")
 # Long enough that a fault which comes and goes is seen.
 _FAILING_SECONDS = 60
@@ -60,6 +64,7 @@ class OwnerUsage(NamedTuple):
 class Counters:
     def __init__(self, journal: Journal, catalog: Catalog) -> None:
         self._read = Coalesced(self._flush_and_read)
+        self._background = Background()
         self._journal = journal
         self._catalog = catalog
         self._sum = Sum(catalog)
@@ -169,23 +174,28 @@ class Counters:
             wait = min(self._deferred_ids() / _IDS_A_SECOND, _LONGEST_WAIT_SECONDS)
             self.seal(matches=all_of_it or wait < max(1, time.time() - self._counted.start))
             while self._unwritten:
-                await self._journal.append(await asyncio.to_thread(self._unwritten[0].entries))
+                rest = self._background.rests(0 if all_of_it else _WRITING_SECONDS)
+                entries = await asyncio.to_thread(self._unwritten[0].entries, rest)
+                await self._journal.append(entries)
                 self._unwritten.popleft()
 
     async def catch_up(self, *, matches: bool = True) -> None:
         """Add up all that is written, and all of this replica's but perhaps its `matches`."""
         if matches and self._deferred_ids():
             self.seal()
-        await self._read()
+        with self._background.hurried():
+            await self._read()
 
     async def close(self) -> None:
+        self._background.close()
         await self._read.close()
 
     async def compact(self, after_bytes: int = _SNAPSHOT_AFTER_BYTES) -> None:
         await self._read()
         async with self._summing:
             if self._sum.delta_bytes > max(after_bytes, self._sum.snapshot_bytes):
-                entries = await asyncio.to_thread(self._sum.snapshot, self._next_offset)
+                rest = self._background.rests(_SUMMING_SECONDS)
+                entries = await asyncio.to_thread(self._sum.snapshot, self._next_offset, rest)
             else:
                 entries = []
         if entries:
@@ -197,9 +207,10 @@ class Counters:
     async def _flush_and_read(self) -> None:
         await self.flush()
         async with self._summing:
+            rest = self._background.rests(_SUMMING_SECONDS)
             async for entries in self._journal.read(self._next_offset):
                 if entries:
-                    await asyncio.to_thread(self._sum.apply, entries)
+                    await asyncio.to_thread(self._sum.apply, entries, rest)
                     self._next_offset = entries[-1][0] + 1
 
     def _amount(self, section: str, entry: Entry | None) -> tuple[int, float | None]:
