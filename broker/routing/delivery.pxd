@@ -1,6 +1,7 @@
 cimport cython
 from cpython.object cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
+from libcpp.string cimport string
 
 from broker.native.table cimport prefetch
 
@@ -14,6 +15,10 @@ cdef class Delivery:
     cdef readonly tuple subscriptions
     cdef object own_headers
     cdef tuple added
+
+
+cdef tuple kept_headers(object sent)
+cdef int format_place(string& place, str topic, long long partition, long long offset) except -1
 
 
 cdef inline void expect_parts(Delivery delivery) noexcept:

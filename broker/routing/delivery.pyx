@@ -5,6 +5,7 @@ the usual headers, five more objects each, are made only when they are read.
 """
 
 cimport cython
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libcpp.string cimport string, to_string
 
 from broker.routing.headers import (
@@ -66,20 +67,28 @@ cdef class Delivery:
         return size
 
 
+cdef tuple kept_headers(object sent):
+    """The sender's headers, without those that the broker sets."""
+    return tuple([each for each in sent if each[0] not in ADDED_HEADERS]) if sent else ()
+
+
+cdef int format_place(string& place, str topic, long long partition, long long offset) except -1:
+    """Sets `place` to the value of `xpush-source`."""
+    cdef Py_ssize_t length
+    cdef const char* name = PyUnicode_AsUTF8AndSize(topic, &length)
+    place.assign(name, length)
+    place.push_back(b":")
+    place.append(to_string(partition))
+    place.push_back(b":")
+    place.append(to_string(offset))
+    return 0
+
+
 cpdef tuple source_headers(object record):
-    """The sender's headers, without those that the broker sets, and then `xpush-source`."""
-    cdef string place = (<str?>record.topic).encode()
-    place.push_back(b":")
-    place.append(to_string(<long long>record.partition))
-    place.push_back(b":")
-    place.append(to_string(<long long>record.offset))
-    source = (SOURCE, <bytes>place)
-    sent = record.headers
-    if not sent:
-        return (source,)
-    kept = [each for each in sent if each[0] not in ADDED_HEADERS]
-    kept.append(source)
-    return tuple(kept)
+    """The sender's headers that are kept, and then `xpush-source`."""
+    cdef string place
+    format_place(place, record.topic, record.partition, record.offset)
+    return kept_headers(record.headers) + ((SOURCE, <bytes>place),)
 
 
 cpdef tuple match_headers(object ids):

@@ -6,7 +6,9 @@ Compiled, because in Python this took twice as long as reading and matching a 1 
 cimport cython
 from cpython.list cimport PyList_GET_ITEM
 from cpython.object cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t, uint32_t
+from libcpp.vector cimport vector
 
 from broker.native.table cimport prefetch
 from broker.routing.compact cimport Entry, Profile
@@ -78,8 +80,11 @@ cdef class FanOut:
         """Takes nanoseconds by filter, and returns them by owner."""
         cdef Entry entry
         cdef dict by_owner = {}
-        for number, cost in costs.items():
-            entry = self.entries[number]
+        cdef vector[uint32_t] numbers = list(costs)
+        cdef Py_ssize_t at
+        for at, cost in enumerate(costs.values()):
+            self.prefetch_entries(numbers.data(), at, numbers.size())
+            entry = self.entries[numbers[at]]
             self.costs[entry.id] = self.costs.get(entry.id, 0) + cost
             by_owner[entry.profile.owner] = by_owner.get(entry.profile.owner, 0) + cost
         return by_owner
@@ -150,6 +155,8 @@ cdef class FanOut:
     ) noexcept:
         """A match reads an entry and then its id, and neither is likely to be in the cache."""
         cdef PyObject* entry
+        if at + 3 * AHEAD < count:
+            prefetch(PySequence_Fast_ITEMS(self.entries) + found[at + 3 * AHEAD])
         if at + 2 * AHEAD < count:
             prefetch(PyList_GET_ITEM(self.entries, found[at + 2 * AHEAD]))
             entry = PyList_GET_ITEM(self.entries, found[at + AHEAD])

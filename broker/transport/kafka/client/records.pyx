@@ -16,12 +16,16 @@ from cpython.list cimport PyList_GET_ITEM
 from cpython.memoryview cimport PyMemoryView_GET_BUFFER
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libcpp.string cimport string
 
 from broker.native.table cimport prefetch
-from broker.routing.delivery cimport Delivery, expect_id, expect_parts
+from broker.routing.delivery cimport Delivery, expect_id, expect_parts, format_place, kept_headers
+
+from broker.routing.headers import MATCHES, SOURCE, SUBSCRIPTIONS
 
 cdef Py_ssize_t AHEAD = 2, PREFETCHED_BYTES = 2048
+# The most that is set aside for a batch before its size is known.
+cdef int64_t RESERVED_BYTES = 1 << 20
 # What the objects of a record and of a header take, so that many tiny ones are bounded too.
 cdef int64_t RECORD_BYTES = 200, HEADER_BYTES = 100
 
@@ -148,52 +152,81 @@ def read_records(
     return records, room - left
 
 
-cdef struct Sink:
-    uint8_t* start  # NULL to measure without writing.
-    int64_t size
+cdef inline uint64_t zigzag(int64_t number) noexcept:
+    return (<uint64_t>number << 1) ^ <uint64_t>(number >> 63)
 
 
-cdef inline void write_number(Sink* sink, int64_t number) noexcept:
-    cdef uint64_t bits = (<uint64_t>number << 1) ^ <uint64_t>(number >> 63)
-    while True:
-        if sink.start:
-            sink.start[sink.size] = (bits & 0x7F) | (0x80 if bits > 0x7F else 0)
-        sink.size += 1
+cdef inline int64_t number_size(int64_t number) noexcept:
+    cdef uint64_t bits = zigzag(number)
+    cdef int64_t size = 1
+    while bits > 0x7F:
         bits >>= 7
-        if not bits:
-            return
+        size += 1
+    return size
 
 
-cdef inline void write_span(Sink* sink, const char* data, Py_ssize_t length) noexcept:
-    write_number(sink, length)
-    if sink.start:
-        memcpy(sink.start + sink.size, data, length)
-    sink.size += length
-
-
-cdef inline void write_bytes(Sink* sink, bytes data) noexcept:
+cdef inline int64_t bytes_size(bytes data) noexcept:
     if data is None:
-        write_number(sink, -1)
-    else:
-        write_span(sink, PyBytes_AS_STRING(data), PyBytes_GET_SIZE(data))
+        return number_size(-1)
+    return number_size(PyBytes_GET_SIZE(data)) + PyBytes_GET_SIZE(data)
 
 
-cdef int write_body(Sink* sink, int64_t index, bytes key, bytes value, tuple headers) except -1:
+cdef inline int write_number(string& sink, int64_t number) except -1:
+    cdef uint64_t bits = zigzag(number)
+    while bits > 0x7F:
+        sink.push_back(<char>(bits & 0x7F | 0x80))
+        bits >>= 7
+    sink.push_back(<char>bits)
+    return 0
+
+
+cdef inline int write_span(string& sink, const char* data, Py_ssize_t length) except -1:
+    write_number(sink, length)
+    sink.append(data, length)
+    return 0
+
+
+cdef inline int write_bytes(string& sink, bytes data) except -1:
+    if data is None:
+        return write_number(sink, -1)
+    return write_span(sink, PyBytes_AS_STRING(data), PyBytes_GET_SIZE(data))
+
+
+cdef inline int write_text(string& sink, object text) except -1:
     cdef Py_ssize_t length
-    cdef const char* text
-    cdef tuple header
-    write_number(sink, 0)  # The attributes,
-    write_number(sink, 0)  # and the time since the batch's.
-    write_number(sink, index)
-    write_bytes(sink, key)
-    write_bytes(sink, value)
-    write_number(sink, len(headers))
-    for header in headers:
-        name, content = header
-        text = PyUnicode_AsUTF8AndSize(name, &length)
-        write_span(sink, text, length)
+    cdef const char* data = PyUnicode_AsUTF8AndSize(text, &length)
+    return write_span(sink, data, length)
+
+
+cdef int write_headers(string& sink, tuple headers, Py_ssize_t following=0) except -1:
+    """The count includes those `following`, which the caller writes."""
+    write_number(sink, len(headers) + following)
+    for name, content in headers:
+        write_text(sink, name)
         write_bytes(sink, content)
     return 0
+
+
+cdef inline bint is_usual(Delivery delivery) noexcept:
+    return (
+        delivery.own_headers is None
+        and not delivery.added
+        and len(delivery.subscriptions) == 1
+        and type(delivery.source) is KafkaRecord
+    )
+
+
+cdef int write_usual_headers(string& sink, Delivery delivery, string& place) except -1:
+    """Writes `delivery.headers` without making them, which takes longer than all the rest."""
+    cdef KafkaRecord source = <KafkaRecord>delivery.source
+    write_headers(sink, kept_headers(source.headers), 3)
+    write_text(sink, SOURCE)
+    format_place(place, source.topic, source.partition, source.offset)
+    write_span(sink, place.data(), place.size())
+    write_text(sink, SUBSCRIPTIONS)
+    write_text(sink, delivery.subscriptions[0])
+    write_text(sink, MATCHES)
+    return write_bytes(sink, b"1")
 
 
 cdef inline void expect_bytes(bytes data) noexcept:
@@ -210,39 +243,43 @@ cdef inline void expect_later(list messages, Py_ssize_t index) noexcept:
             expect_parts(<Delivery>messages[index + 2 * AHEAD])
         if type(messages[index + AHEAD]) is Delivery:
             expect_id(<Delivery>messages[index + AHEAD])
+            expect_bytes((<Delivery>messages[index + AHEAD]).value)
 
 
 def write_records(messages, indexes, int64_t limit):
     """Encode the messages at the first `indexes`: one, and as many more as fit `limit` bytes.
 
-    Returns the bytes and the count. The second pass writes the very objects that the first
-    measured, all immutable, so it cannot overrun.
+    Returns the bytes and the count.
     """
-    cdef Sink body, sink = Sink(NULL, 0)
-    cdef int64_t size = 0, number
-    cdef list parts = []
+    cdef string sink, headers, place
+    cdef int64_t length, count = 0
+    cdef Py_ssize_t index
+    cdef bytes key, value
     for index in indexes:
         if type(messages) is list:
             expect_later(messages, index)
         message = messages[index]
-        key, value, headers = message.key, message.value, tuple(message.headers)
-        body = Sink(NULL, 0)
-        write_body(&body, len(parts), key, value, headers)
-        write_number(&sink, body.size)
-        sink.size += body.size
-        if parts and sink.size > limit:
+        headers.clear()
+        if type(message) is Delivery and is_usual(<Delivery>message):
+            key, value = (<Delivery>message).key, (<Delivery>message).value
+            write_usual_headers(headers, <Delivery>message, place)
+        else:
+            key, value = message.key, message.value
+            write_headers(headers, tuple(message.headers))
+        length = 2 + number_size(count) + bytes_size(key) + bytes_size(value) + headers.size()
+        if not count:
+            sink.reserve(max(0, min(limit, length * len(messages) * 9 // 8, RESERVED_BYTES)))
+        elif <int64_t>sink.size() + number_size(length) + length > limit:
             break
-        size = sink.size
-        parts.append((body.size, key, value, headers))
-    data = PyBytes_FromStringAndSize(NULL, size)
-    sink = Sink(<uint8_t*>PyBytes_AS_STRING(data), 0)
-    for number in range(len(parts)):
-        if number + 1 < len(parts):
-            expect_bytes((<tuple>parts[number + 1])[2])
-        length, key, value, headers = <tuple>parts[number]
-        write_number(&sink, length)
-        write_body(&sink, number, key, value, headers)
-    return data, len(parts)
+        write_number(sink, length)
+        write_number(sink, 0)  # The attributes,
+        write_number(sink, 0)  # and the time since the batch's.
+        write_number(sink, count)
+        write_bytes(sink, key)
+        write_bytes(sink, value)
+        sink.append(headers)
+        count += 1
+    return <bytes>sink, count
 
 
 def value_bytes(list deliveries not None):

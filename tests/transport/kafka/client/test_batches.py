@@ -10,6 +10,7 @@ from aiokafka.record import MemoryRecords
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c as crc32c
 
+from broker.routing.delivery import Delivery
 from broker.transport.kafka.client.batches import ProducerState, pack, unpack
 from broker.transport.kafka.client.records import partition_of, read_records, write_records
 from broker.transport.log import Message, Partition
@@ -65,6 +66,26 @@ def test_each_reads_what_the_other_writes(codec, seed):
     assert as_messages(run.records) == sent[1:] and run.end == len(sent)
     places = [(each.topic, each.partition, each.offset, each.timestamp) for each in run.records]
     assert places == [("t", 3, offset, 5000 - offset) for offset in range(1, len(sent))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_delivery_is_written_with_the_headers_that_it_shows(seed):
+    chance, forged = (
+        random.Random(seed),
+        Message(b"v", None, [("xpush-matches", b"9"), ("h", None)]),
+    )
+    deliveries = [
+        Delivery(
+            record,
+            record.key,
+            record.value or b"",
+            chance.choice([None, None, None, [("own", b"1")]]),
+            chance.choice([["s"], ["é" * 100], ["a", "b"], []]),
+            chance.choice([None, None, (("content-type", b"text/plain"),)]),
+        )
+        for record in read(batch([*messages(seed), *[forged] * 20], 1 << 40), 1 << 40).records
+    ]
+    assert as_messages(MemoryRecords(batch(deliveries)).next_batch()) == as_messages(deliveries)
 
 
 def test_a_batch_holds_what_fits_its_limit_and_at_least_one():
