@@ -8,7 +8,7 @@ Why a delivery is neither lost nor repeated:
 3. A new owner reads a position only when no transaction can still move it.
 4. After any failure all uncommitted work is dropped, and routing starts again from the positions.
 
-Under a backlog one step is routed while the one before is being committed. Otherwise a step's
+Under load one step is routed while the one before is being committed. Otherwise a step's
 transaction is opened while it is routed.
 """
 
@@ -162,10 +162,7 @@ class RoutingLoop:
             while not over.is_set():
                 for task in filter(asyncio.Task.done, tasks):
                     task.result()
-                if writing and not (
-                    feed.full or feed.records >= pacing.messages or feed.size >= pacing.input_bytes
-                ):
-                    # No backlog: what arrives during this commit can still join the next.
+                if writing and not (feed.full or pacing.overlaps(feed.records, feed.size)):
                     await writing
                     writing = None
                 elif feed or self.parking.releasable():
@@ -208,12 +205,14 @@ class RoutingLoop:
             for partition, chunk in chunks.items()
             if chunk.records
         ]
+        seconds = 0.0
         if batches:
             if self._quick and not writing:
                 writer.begin(step.checkpoints)
             began = time.monotonic()
             step.results += zip(batches, await processor.route(batches), strict=True)
-            self._quick = time.monotonic() - began < _QUICK_SECONDS
+            seconds = time.monotonic() - began
+            self._quick = seconds < _QUICK_SECONDS
         for batch, routed in step.results:
             chunk = chunks[batch.partition]
             if routed.unrouted:
@@ -231,7 +230,7 @@ class RoutingLoop:
         step.messages = sum(len(chunk.records) for chunk in chunks.values())
         step.size = sum(map(value_bytes, lists))
         read = sum(chunk.size for chunk in chunks.values())
-        self._pacing.routed(step.messages, sum(map(len, lists)), read, step.size)
+        self._pacing.routed(step.messages, sum(map(len, lists)), read, step.size, seconds)
         return step
 
     def _unreadable(self, partition: Partition, chunk: Chunk, note: str) -> tuple[Batch, Routed]:
