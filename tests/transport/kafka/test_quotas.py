@@ -2,6 +2,7 @@
 
 import random
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -60,6 +61,24 @@ def test_a_fetch_quota_slows_routing_and_no_more(kafka, clients, topics, target,
         relay.ready()
         assert "Fetch requests must wait" in wait_while_ready(relay, len(sent))["throttled"]
     assert values(clients.received(target, len(sent))) == sent
+
+
+def test_reading_resumes_soon_after_a_fetch_quota_is_lifted(kafka, topics, limited):
+    """The quota falls below what has just been read, so Kafka asks for a pause of minutes."""
+    settings, entries = limited(consumer_byte_rate=10**9), [("key", bytes(30 * RATE))] * 10
+
+    async def count(journal):
+        return sum([len(some) async for some in journal.read(0)])
+
+    with Relay(kafka, topics, **settings) as relay, ThreadPoolExecutor(1) as thread:
+        journal = relay.log.subscriptions
+        relay.call(journal.append(entries))
+        assert relay.call(count(journal)) == len(entries)
+        set_quotas(kafka, settings["client_id"], consumer_byte_rate=RATE)
+        reading = thread.submit(lambda: relay.call(count(journal)))
+        until(lambda: "throttled" in relay.log.conditions())
+        set_quotas(kafka, settings["client_id"], consumer_byte_rate=None)
+        assert reading.result() == len(entries)
 
 
 def test_a_publisher_is_told_of_a_long_pause_and_nothing_is_stored(kafka, clients, topics, limited):

@@ -28,7 +28,8 @@ class Throttling:
     def record(self, api: Api, seconds: float) -> None:
         now = time.monotonic()
         self._until = max(self._until, now + seconds)
-        self._text = f"throttled by a Kafka quota: {api.name} requests must wait {seconds:.2g} s"
+        pause = f"{seconds:.2g}" if seconds < 10 else f"{seconds:.0f}"
+        self._text = f"throttled by a Kafka quota: {api.name} requests must wait {pause} s"
         if now - self._logged_at > _LOG_SECONDS:
             self._logged_at = now
             logger.warning("%s", self._text)

@@ -18,6 +18,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from broker.transport.kafka.client import protocol
 from broker.transport.kafka.client.codes import (
     Disconnected,
     Incompatible,
@@ -34,6 +35,9 @@ from broker.transport.log import Unavailable
 _CONNECTIONS = 16
 # Kafka closes an idle connection after ten minutes. Load balancers drop one sooner, and silently.
 _IDLE_SECONDS = 60
+# Kafka may ask for a pause of minutes, which outlasts its own window of 11 s and perhaps the quota.
+# A fetch that is still over the quota is answered empty, so asking again sooner takes nothing.
+_LONGEST_FETCH_PAUSE_SECONDS = 5
 _CLOSED = (EOFError, ConnectionResetError, BrokenPipeError)
 
 
@@ -105,8 +109,10 @@ class Pool:
                 return await self._exchange(address, api, values)
             raise Disconnected(self._closed_by(address)) from None
         if (seconds := response.throttle_ms / 1000) > 0:
-            connection.muted_until = until = time.monotonic() + seconds
-            self._throttles[api.key][address] = until
+            connection.muted_until = time.monotonic() + seconds
+            if api.key == protocol.FETCH.key:
+                seconds = min(seconds, _LONGEST_FETCH_PAUSE_SECONDS)
+            self._throttles[api.key][address] = time.monotonic() + seconds
             self._on_throttle(api, seconds)
         idle = self._idle[address]
         idle.append(connection)
