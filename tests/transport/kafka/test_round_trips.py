@@ -5,6 +5,7 @@ from pathlib import Path
 
 import httpx
 
+from tests.api.processes import XPUSH, environment
 from tests.kafka import jars
 from tests.kafka.clients import PATIENCE, until
 from tests.transport.kafka.relay import values
@@ -51,6 +52,21 @@ def test_confluent_kafka_gets_its_own_bytes_back(kafka, clients, topics):
         ("xpush-subscriptions", b"s"),
         ("xpush-matches", b"1"),
     ]
+
+
+def test_tail_prints_the_last_deliveries_though_a_marker_follows_each(kafka, clients, topics):
+    [source], target = topics.inputs, f"{topics.inputs[0]}.out"
+    with serve(kafka, topics) as server:
+        subscribe(server, "/n", target).raise_for_status()
+        for number in (1, 2, 3):
+            clients.send(source, [b"<n>%d</n>" % number])
+            clients.received(target, number)
+        command = [*XPUSH, "tail", target, "--values", "--url", server.url, "-n"]
+        one, two = (
+            subprocess.check_output([*command, count], env=environment(), timeout=PATIENCE)
+            for count in "12"
+        )
+    assert (one.split(), two.split()) == ([b"<n>3</n>"], [b"<n>2</n>", b"<n>3</n>"])
 
 
 def login(secured, password):
