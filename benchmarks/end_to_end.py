@@ -16,16 +16,17 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from subprocess import PIPE
 from typing import Any
 
 import httpx
-from confluent_kafka import Consumer, TopicPartition
 
 from benchmarks.measuring import figure, print_table
 from benchmarks.messages import NAMESPACES, Workload
 from benchmarks.rules import RuleWorkload
+from benchmarks.steady_load import SteadyLoad
+from benchmarks.used_memory import RECORD_BYTES, used_memory
 from tests.api.processes import ServerProcess
 from tests.kafka.clients import Clients, until
 from tests.kafka.cluster import Cluster
@@ -36,9 +37,8 @@ PARTITIONS = 4
 # So many matches fall on 50 of 100 topics.
 WIDE_MATCHES = 69
 BULK = 50_000
-# Reading every delivery would load the machine as much as routing does.
-WATCHED_A_SECOND = 1000
-WARM_UP_SECONDS = 3
+# Kafka's JIT compiler needs each loop to itself for a while, with many small requests.
+JIT_LOAD, JIT_SECONDS = 10_000, 10
 
 
 class Rig(contextlib.ExitStack):
@@ -79,16 +79,19 @@ class Rig(contextlib.ExitStack):
             producer.produce(self.source, payment.xml(), b"%d" % payment.debtor)
         producer.flush()
 
-    def route(self, count: int) -> float:
+    def route(self, count: int, fan_out: float) -> float:
         group = unique()
         # Or this run would add up the counts that the earlier ones left.
         self.clients.delete(f"{self.name}.subscriptions.tallies")
-        with self.server(group):
-            return self._rate(group, count)
+        with used_memory(count * fan_out * RECORD_BYTES) as progress, self.server(group):
+            return self._rate(group, count, progress)
 
     def copy(self, count: int, width: int, copies: float = 1) -> float:
-        with self.copying(group := unique(), width, str(copies)):
-            return self._rate(group, count)
+        with (
+            used_memory(count * copies * RECORD_BYTES) as progress,
+            self.copying(group := unique(), width, str(copies)),
+        ):
+            return self._rate(group, count, progress)
 
     @contextlib.contextmanager
     def copying(self, group: str, width: int, copies: str) -> Iterator[list[str]]:
@@ -115,13 +118,14 @@ class Rig(contextlib.ExitStack):
         if found != due:
             sys.exit(f"{found:,} deliveries, where {due:,} were due")
 
-    def _rate(self, group: str, count: int) -> float:
+    def _rate(self, group: str, count: int, progress: Callable[[float], None]) -> float:
         """Messages a second, between the commit that passes a tenth and the last."""
         start = None
         with self.clients.watching(group, self.source) as positions:
             while (done := sum(positions().values())) < count:
                 if start is None and done >= count / 10:
                     start = (time.monotonic(), done)
+                progress(done / count)
                 time.sleep(0.04)
             if start is None:
                 sys.exit("too few messages to time")
@@ -135,14 +139,14 @@ def rate(rig: Rig, count: int, runs: int) -> float:
     rig.fill(count)
     due = rig.due(count)
     fan_out = due / count
-    rig.copy(count, 1)  # Kafka's JIT compiler needs a run to itself.
-    rounds = [
-        (rig.copy(count, 1), rig.route(count), rig.copy(count, len(rig.targets), fan_out))
-        for _ in range(runs)
+    # The first round is for Kafka's JIT compiler: each loop sends other kinds of request.
+    _, *rounds = [
+        (rig.copy(count, 1), rig.route(count, fan_out), rig.copy(count, len(rig.targets), fan_out))
+        for _ in range(1 + runs)
     ]
     rates = list(zip(*rounds, strict=True))
     one, routed, hundred = map(statistics.median, rates)
-    rig.check(due * runs)
+    rig.check(due * (1 + runs))
     names = (
         "Copy to one topic",
         f"xpush, {fan_out:.2f} deliveries a message",
@@ -158,46 +162,31 @@ def rate(rig: Rig, count: int, runs: int) -> float:
 
 def fan_out(rig: Rig, count: int) -> None:
     rig.fill(count)
-    routed = rig.route(count)
-    rig.check(due := rig.due(count))
-    width = due / count
+    width = (due := rig.due(count)) / count
+    routed = rig.route(count, width)
+    rig.check(due)
     print(
         f"Fan-out of {width:.1f}: {routed:,.0f} messages, {routed * width:,.0f} deliveries a second"
     )
 
 
-def delays(rig: Rig, targets: Sequence[str], load: float, seconds: float) -> tuple[float, float]:
-    """The p50 and p99, in ms, from a message's turn at a producer to a read_committed consumer."""
-    messages = itertools.cycle([each.xml() for each in rig.workload.payments(100_000, 10**9)])
-    producer, found = rig.clients.producer(), []
-    own = {"group.id": unique(), "enable.auto.commit": False, "fetch.wait.max.ms": 100}
-    watched = targets[: math.ceil(len(targets) * WATCHED_A_SECOND / load)]
-    with contextlib.closing(Consumer({"bootstrap.servers": rig.clients.servers, **own})) as reader:
-        reader.assign([TopicPartition(each, 0, -1) for each in watched])
-        start, sent = time.monotonic(), 0
-        while (now := time.monotonic() - start) < WARM_UP_SECONDS + seconds + 2:
-            # The key is the time at which a message was due, so a late sender hides nothing.
-            while sent < min(now, WARM_UP_SECONDS + seconds) * load:
-                producer.produce(rig.source, next(messages), b"%f" % (sent / load))
-                sent += 1
-            producer.poll(0)
-            for record in reader.consume(1000, 0.001):
-                if (due := float(record.key())) > WARM_UP_SECONDS:
-                    found.append(1000 * (time.monotonic() - start - due))
-    # A loop that falls behind must not be judged by its first records alone.
-    if len(found) < 0.8 * seconds * load * len(watched) / len(targets):
-        return math.inf, math.inf
-    cuts = statistics.quantiles(found, n=100)
-    return cuts[49], cuts[98]
+def latency(rig: Rig, loads: Sequence[float], seconds: float) -> None:
+    values = [each.xml() for each in rig.workload.payments(100_000, 10**9)]
 
+    def row(load: float, seconds: float) -> list[str]:
+        steady = SteadyLoad(rig.clients.servers, rig.source, values, load, seconds)
+        with rig.server(unique(), "--start", "end"):
+            routed = steady.delays(rig.targets)
+        with rig.copying(unique(), len(rig.targets), "plain") as targets:
+            plain = steady.delays(targets)
+        cells = [figure(each) if each < math.inf else "falls behind" for each in (*routed, *plain)]
+        return [figure(load), *cells]
 
-def latency(rig: Rig, load: float, seconds: float) -> list[str]:
-    with rig.server(unique(), "--start", "end"):
-        routed = delays(rig, rig.targets, load, seconds)
-    with rig.copying(unique(), len(rig.targets), "plain") as targets:
-        plain = delays(rig, targets, load, seconds)
-    cells = [figure(each) if each < math.inf else "falls behind" for each in (*routed, *plain)]
-    return [figure(load), *cells]
+    row(JIT_LOAD, JIT_SECONDS)
+    print_table(
+        ("Messages a second", "p50, ms", "p99, ms", "Plain p50", "Plain p99"),
+        (row(each, seconds) for each in loads),
+    )
 
 
 def start_up(rig: Rig) -> None:
@@ -232,6 +221,8 @@ def main() -> None:
     parser.add_argument("--messages", type=int, default=400_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--load", type=float, nargs="+", help="messages a second, for latency")
+    # Long enough for a worker to write its counts, and to add them up.
+    parser.add_argument("--seconds", type=float, default=30, help="of each load")
     options = parser.parse_args()
     parts = set(options.parts or PARTS)
     if parts - set(PARTS):
@@ -246,10 +237,7 @@ def main() -> None:
                     most = rate(rig, options.messages, options.runs)
                     loads = loads or (most / 2, most / 10, 100)
                 if "latency" in parts:
-                    print_table(
-                        ("Messages a second", "p50, ms", "p99, ms", "Plain p50", "Plain p99"),
-                        (latency(rig, each, 10) for each in loads),
-                    )
+                    latency(rig, loads, options.seconds)
         if parts & {"rules", "start-up"}:
             with Rig(clients, RuleWorkload(options.subscriptions)) as rig:
                 if "start-up" in parts:
