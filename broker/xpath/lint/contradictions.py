@@ -57,6 +57,9 @@ def dead_end(path: Path, at_document: bool) -> str | None:
     kind = "document" if path.absolute or (at_document and path.source is None) else "node"
     for step in path.steps:
         test = step.test
+        if step.axis == "child" and test.kind == "element" and kind not in _LEAVES:
+            kind = "element"
+            continue
         if kind in _LEAVES and step.axis in ("child", "attribute", "descendant"):
             return f"nothing lies inside a node of the kind {kind}: end the path there"
         if kind == "document" and step.axis == "attribute":
@@ -119,7 +122,7 @@ def conflicts(conditions: Sequence[Expr]) -> Iterator[Finding]:
             root = condition.steps[0]
             if root.axis == "child" and root.test.kind == "element" and root.test.local:
                 roots[root.test.local] = condition.at
-        elif _denies_one_of(condition, conditions):
+        elif type(condition) is Call and _denies_one_of(condition, conditions):
             yield condition.at, never("it asks for a condition and for its opposite")
     if len(roots) > 1:
         yield max(roots.values()), never("a message has one root element: write or, or use //")
@@ -130,10 +133,10 @@ def conflicts(conditions: Sequence[Expr]) -> Iterator[Finding]:
                 break
 
 
-def _denies_one_of(expr: Expr, conditions: Sequence[Expr]) -> bool:
+def _denies_one_of(expr: Call, conditions: Sequence[Expr]) -> bool:
     # Comparing two trees takes several times the stack that parsing them did.
     with suppress(RecursionError):
-        return isinstance(expr, Call) and expr.name == "not" and expr.args[0] in conditions
+        return expr.name == "not" and expr.args[0] in conditions
     return False
 
 
@@ -142,6 +145,8 @@ def single_value_test(expr: Expr) -> tuple[Hashable, str, Constant] | None:
     if not isinstance(expr, Compare):
         return None
     op, subject, constant = expr.op, expr.left, expr.right
+    if type(subject) is Path and subject.steps and subject.steps[0].axis == "child":
+        return None
     if isinstance(subject, Constant):
         op, subject, constant = MIRRORED[op], constant, subject
     if not isinstance(constant, Constant):

@@ -31,6 +31,13 @@ def is_date_time(expr: Expr) -> bool:
     return isinstance(expr, String) and bool(_DATE_TIME.fullmatch(expr.value))
 
 
+def may_be_inexact(side: Expr) -> bool:
+    """A quick first test: false for a path, and for a constant that compares as it was meant."""
+    if type(side) is String:
+        return "T" in side.value and is_date_time(side)
+    return type(side) is not Path and (type(side) is not Number or is_long_integer(side))
+
+
 def exact_forms(compare: Compare, namespaces: Mapping[str, str] | None) -> list[ExactForm]:
     """What the author may have meant. Two paths could hold either kind of date."""
     sides = compare.left, compare.right

@@ -21,7 +21,7 @@ from broker.xpath.lint.contradictions import (
     quoted,
     single_value_test,
 )
-from broker.xpath.lint.exact_forms import exact_forms, is_date_time, is_long_integer
+from broker.xpath.lint.exact_forms import exact_forms, is_date_time, is_long_integer, may_be_inexact
 from broker.xpath.syntax.tree import (
     And,
     Arithmetic,
@@ -78,8 +78,8 @@ class Written(Protocol):
 def warnings(expression: Written, namespaces: Mapping[str, str] | None) -> list[str]:
     review = _Review(str(expression.source), namespaces)
     find = review.findings if expression.language == "1.0" else review.findings_in_xpath31
-    findings = sorted(set(islice(find(expression.tree()), MOST_WARNINGS)))
-    return [f"{text} (at character {at + 1})" for at, text in findings]
+    findings = set(islice(find(expression.tree()), MOST_WARNINGS))
+    return [f"{text} (at character {at + 1})" for at, text in sorted(findings)]
 
 
 class _Review:
@@ -110,30 +110,37 @@ class _Review:
         pending = [(whole, True)]
         while pending:
             expr, at_document = pending.pop()
-            if isinstance(expr, Path):
+            # A bulk call comes here for each of its filters, so the usual nodes take the least work.
+            if type(expr) is Path:
                 if reason := dead_end(expr, at_document):
                     yield expr.at, f"this path can never match: {reason}"
                 for step in expr.steps:
                     if step.predicates:
                         yield from _predicates(step.predicates)
                         pending += [(predicate, False) for predicate in step.predicates]
-            elif isinstance(expr, Compare):
-                yield from self.inexact(expr)
+                if expr.source is not None:
+                    pending.append((expr.source, at_document))
+            elif type(expr) is Compare:
+                if may_be_inexact(expr.left) or may_be_inexact(expr.right):
+                    yield from self.inexact(expr)
                 yield from self.comparison(expr)
-            elif isinstance(expr, String):
-                yield from _escaped(expr)
-            elif isinstance(expr, Call):
-                yield from self.call(expr)
-            elif isinstance(expr, And | Or):
-                yield from _junction(expr)
-            elif isinstance(expr, Filtered):
-                yield from _predicates(expr.predicates)
-                pending += [(predicate, False) for predicate in expr.predicates]
-            pending += [(operand, at_document) for operand in operands(expr)]
+                pending += (expr.left, at_document), (expr.right, at_document)
+            elif type(expr) is String:
+                if "&" in expr.value:
+                    yield from _escaped(expr)
+            elif type(expr) is not Number:
+                if isinstance(expr, Call):
+                    yield from self.call(expr)
+                elif isinstance(expr, (And, Or)):
+                    yield from _junction(expr)
+                elif isinstance(expr, Filtered):
+                    yield from _predicates(expr.predicates)
+                    pending += [(predicate, False) for predicate in expr.predicates]
+                pending += [(operand, at_document) for operand in operands(expr)]
 
     def comparison(self, compare: Compare) -> Iterator[Finding]:
         op, left, right = compare.op, compare.left, compare.right
-        if isinstance(left, Constant) or _is_truth_value(left):
+        if type(left) is not Path and (isinstance(left, Constant) or _is_truth_value(left)):
             op, left, right = MIRRORED[op], right, left
         if isinstance(right, Constant):
             if text := self.against_constant(op, left, right):
@@ -149,15 +156,8 @@ class _Review:
             yield from self.unquoted_word(right)
 
     def against_constant(self, op: str, left: Expr, right: Constant) -> str | None:
-        if isinstance(left, Constant):
-            verdict = "always holds" if constants_relate(op, left, right) else "can never hold"
-            return f"this {verdict}, as both sides are constants: write a path without quotes"
-        if isinstance(left, Compare):
-            return "comparisons do not chain: write 1 < x and x < 5, not 1 < x < 5"
-        if left.type == "boolean" and isinstance(right, String) and right.value == "false":
-            return "any text counts as true beside a condition, 'false' too: write not(...)"
-        if isinstance(left, Call) and (reason := impossible_comparison(op, left, right)):
-            return never(reason)
+        if type(left) is not Path and (reason := _against_computed(op, left, right)):
+            return reason
         year = as_number(right)
         if 1900 <= year <= 2199 and year.is_integer() and _is_named_like_a_date(left):
             return _bare_year(op, int(year))
@@ -221,6 +221,19 @@ class _Review:
             yield (constant or compare).at, text
 
 
+def _against_computed(op: str, left: Expr, right: Constant) -> str | None:
+    if isinstance(left, Constant):
+        verdict = "always holds" if constants_relate(op, left, right) else "can never hold"
+        return f"this {verdict}, as both sides are constants: write a path without quotes"
+    if isinstance(left, Compare):
+        return "comparisons do not chain: write 1 < x and x < 5, not 1 < x < 5"
+    if left.type == "boolean" and isinstance(right, String) and right.value == "false":
+        return "any text counts as true beside a condition, 'false' too: write not(...)"
+    if isinstance(left, Call) and (reason := impossible_comparison(op, left, right)):
+        return never(reason)
+    return None
+
+
 def _predicates(predicates: tuple[Expr, ...]) -> Iterator[Finding]:
     for predicate in predicates:
         if not isinstance(predicate, Number):
@@ -239,7 +252,8 @@ def _conditions(expr: Expr) -> tuple[Expr, ...]:
 
 def _junction(expr: And | Or) -> Iterator[Finding]:
     for part in expr.parts:
-        yield from _constant_condition(part)
+        if type(part) is not Compare:
+            yield from _constant_condition(part)
     if isinstance(expr, And):
         yield from conflicts(expr.parts)
         return
