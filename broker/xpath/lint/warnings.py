@@ -110,7 +110,7 @@ class _Review:
         pending = [(whole, True)]
         while pending:
             expr, at_document = pending.pop()
-            # A bulk call comes here for each of its filters, so the usual nodes take the least work.
+            # A bulk call comes here for each filter, so the usual nodes take the least work.
             if type(expr) is Path:
                 if reason := dead_end(expr, at_document):
                     yield expr.at, f"this path can never match: {reason}"
