@@ -6,9 +6,8 @@ from broker import FilterError, Limits, Matcher, MessageError, PartialMatch, exp
 from broker.diagnostics.hints import hints
 from broker.xml.reader import Reader
 from broker.xpath.evaluator.results import OverBudget
-from broker.xpath.kernel import Query
-from broker.xpath.parsing import parse
-from broker.xpath.syntax.tree import AXES, Call
+from broker.xpath.kernel import Expression, Query
+from broker.xpath.syntax.tree import AXES
 from tests.generators import NAMESPACES, Language, Messages
 
 LIMITS = Limits(filter_ms=50)
@@ -62,7 +61,7 @@ def run(data):
     text, _, message = data.partition(b"\0")
     xpath, message = text.decode(errors="replace"), message or MESSAGE.encode()
     try:
-        expr = parse(xpath, NAMESPACES)
+        expr = Expression(xpath, NAMESPACES, language="1.0")
         explain(xpath, NAMESPACES)
     except FilterError:
         return
@@ -73,7 +72,7 @@ def run(data):
     with suppress(FilterError):
         MATCHERS[0].add("ordered", xpath, NAMESPACES, ordered=True)
     with suppress(MessageError, OverBudget):
-        holds = Query(Call("boolean", (expr,), "boolean"), LIMITS).evaluate(READER.read(message))
+        holds = Query(expr.make("truth", expr), LIMITS).evaluate(READER.read(message))
         for matcher in MATCHERS:
             ids = matcher.match(message)
             assert isinstance(ids, PartialMatch) or (id in ids) == holds, (xpath, message)

@@ -91,7 +91,7 @@ def select_tuples(
     stacks: dict[object, Stack] = {}
     for tag, expr in _parsed(xpaths, namespaces, options).items():
         try:
-            PlainPath(expr.tree()).add_to(evaluator, planner, stacks, tag)
+            PlainPath(expr).add_to(evaluator, planner, stacks, tag)
         except FilterError as error:
             raise _naming(tag, error) from None
     found = _flat(_batches(evaluator, chunks_of(source, options.many)))
@@ -201,7 +201,7 @@ def _splitting(
     xpath: str, namespaces: Namespaces, options: Options, envelope: bool
 ) -> StreamEvaluator:
     expr = parse_selection(xpath, namespaces, options.limits, options.language)
-    if not selects_elements(expr.tree()):
+    if not selects_elements(expr):
         raise FilterError("a file is split at elements: the path must end in a name or *")
     return _planned({None: expr}, options, running=False, envelope=envelope)
 

@@ -17,7 +17,7 @@ from broker.streaming.input.options import Options
 from broker.streaming.input.stream_reader import StreamReader, WholeText
 from broker.streaming.input.subdocuments import LARGEST_TAPE, Subdocument
 from broker.streaming.plan.automaton import Automaton
-from broker.streaming.plan.planner import Plan, StreamedPath
+from broker.streaming.plan.planner import AGGREGATES, Plan, StreamedPath
 from broker.streaming.plan.translator import Translator
 from broker.streaming.runtime.kernel import MemoryBudget, Queue, Stack, TapeWalker
 from broker.streaming.tree_evaluation import SelectionError, SubtreeQuery, enveloping, results_of
@@ -36,7 +36,7 @@ class _Scalar:
 
     def __init__(self, tag: object, plan: Plan, running: bool) -> None:
         self._tag, self._plan = tag, plan
-        self._runs = running and any(call.type == "number" for call in plan.calls)
+        self._runs = running and any(each.function in AGGREGATES for each in plan.readings)
         self._known: dict[int, object] = {}
         self._has_answered = False
 
@@ -105,7 +105,7 @@ class StreamEvaluator:
             values = ElementValues(tag, plan, query, self._reader, self._record, running)
             self._scalars.append(values)
             self.add_path(values, plan.paths[0])
-        elif plan.expr.type != "node-set":
+        elif plan.source.type != "node-set":
             self._scalars.append(scalar := _Scalar(tag, plan, running))
             for index, path in enumerate(plan.paths):
                 self.add_path(_ScalarInput(scalar, index), path)

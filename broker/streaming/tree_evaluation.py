@@ -15,8 +15,7 @@ from broker.xml.tape import KINDS, Tape
 from broker.xml.version_1_1 import DECLARATION
 from broker.xpath.evaluator.results import RecordInfo, Value
 from broker.xpath.functions.values import string_of
-from broker.xpath.kernel import Expression, Query
-from broker.xpath.syntax.tree import Call, Expr, Number, String
+from broker.xpath.kernel import Expression, Query, Term
 
 Result = str | float | bool | int | Decimal
 NodeWriter = Callable[[int], str]
@@ -48,12 +47,12 @@ class Double(float):
 
 
 class SubtreeQuery:
-    """An expression that reads nothing outside the subtree of its context node."""
+    """A boolean or a path that reads nothing outside the subtree of its context node."""
 
-    def __init__(self, expr: Expr, limits: Limits, reader: Reader, record: RecordInfo) -> None:
+    def __init__(self, expr: Term, limits: Limits, reader: Reader, record: RecordInfo) -> None:
         self.record = record
-        self.on_subdocuments = Query(expr, limits)
-        self._on_copies = Query(expr, limits)
+        self.on_subdocuments = Query(expr, limits, "1.0")
+        self._on_copies = Query(expr, limits, "1.0")
         self._reader = reader
 
     def evaluate_copy(self, copy: bytes, kind: int, is_xml_1_1: bool) -> tuple[object, int]:
@@ -112,13 +111,10 @@ def enveloping(tape: Tape) -> NodeWriter:
     )
 
 
-def constant_value(expr: Expr) -> Result:
+def constant_value(expr: Term) -> Result:
     """The value of a scalar that reads no node."""
-    match expr:
-        case Number(value=value) | String(value=value):
-            return value
-        case Call(name="true" | "false" as name):
-            return name == "true"
+    if expr.op == "literal" and expr.language == "1.0" and expr.value is not None:
+        return expr.value
     return next(results_of(Query(expr, _UNTIMED), Reader().read(b"<x/>")))
 
 

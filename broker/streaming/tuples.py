@@ -4,14 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from broker.errors import FilterError
-from broker.streaming.plan.axes import ANY_DEPTH
+from broker.streaming.plan.formulas import Unstreamable
 from broker.streaming.plan.planner import SelectPlanner
+from broker.streaming.plan.terms import ANY_DEPTH, STARTS, Step, path_of, steps_of
 from broker.streaming.runtime.kernel import Matches, Stack
 from broker.streaming.stream_evaluator import StreamEvaluator
-from broker.xpath.syntax.tree import Expr, Path, Step
+from broker.xpath.kernel import Term
 
 if TYPE_CHECKING:
     from broker.streaming.runtime.kernel import Entry
+
+_ENDS = (("attribute", "attribute"), ("child", "text"), ("descendant", "text"))
 
 
 class Node(NamedTuple):
@@ -26,15 +29,18 @@ class Node(NamedTuple):
 class PlainPath:
     """A path of child and descendant steps to elements, which may end in an attribute or text."""
 
-    def __init__(self, expr: Expr) -> None:
-        if not (isinstance(expr, Path) and expr.source is None and _is_plain(expr.steps)):
+    def __init__(self, expr: Term) -> None:
+        try:
+            start, steps = steps_of(expr)
+        except Unstreamable:
+            start, steps = expr, []
+        if start.op not in STARTS or not _is_plain(steps):
             raise FilterError(
                 "tuples need a plain path, such as /a//b/@c: names and * between / and //, "
                 "without predicates"
             )
-        steps = expr.steps
         ends = [index for index, step in enumerate(steps) if step != ANY_DEPTH]
-        self._prefixes = [Path(steps[: end + 1]) for end in ends]
+        self._prefixes = [path_of(start, steps[: end + 1]) for end in ends]
         self._is_deep = [
             steps[end].axis == "descendant" or (end > 0 and steps[end - 1] == ANY_DEPTH)
             for end in ends
@@ -75,7 +81,7 @@ def _is_plain(steps: Sequence[Step]) -> bool:
     if not steps or any(step.predicates for step in steps):
         return False
     *inner, last = steps
-    ends_well = (last.axis, last.test.kind) in (("attribute", "attribute"), ("child", "text"))
+    ends_well = (last.axis, last.test.kind) in _ENDS
     return all(step == ANY_DEPTH or _is_element_step(step) for step in inner) and (
         ends_well or _is_element_step(last)
     )

@@ -5,5 +5,6 @@
 
 include "broker/xpath/bridge.pxi"
 include "broker/xpath/forms.pxi"
+include "broker/xpath/term.pxi"
 include "broker/xpath/expression.pxi"
 include "broker/xpath/evaluator/query.pxi"

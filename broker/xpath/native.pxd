@@ -88,15 +88,19 @@ cdef extern from "broker/xpath/compiler/builder.h" namespace "xpush" nogil:
 
     cdef cppclass Item:
         Type type
+        flag boolean
         Text text() const
         double to_double() const
 
     Item text_item(Text)
     Item double_item(double)
+    Item integer_item(int64_t)
+    Item boolean_item(flag)
 
     cdef cppclass QName:
         Text uri
         Text local
+        Text prefix
 
     cdef enum class Op(uint8_t):
         Literal
@@ -117,11 +121,16 @@ cdef extern from "broker/xpath/compiler/builder.h" namespace "xpush" nogil:
     const int kOpCount
 
     cdef enum:
+        kUsesItem
+        kUsesPosition
         kUsesRecord
+        kMayFail
         kOne
+        kMany
 
     cdef cppclass Signature:
         QName name
+        flag is_dialect
         const Expr& result() const
 
     cdef cppclass Expr:
@@ -139,6 +148,11 @@ cdef extern from "broker/xpath/compiler/builder.h" namespace "xpush" nogil:
 
     Expr* new_expr(Arena&, Op, uint32_t) except +
     const Signature* find_function(Text, Text, uint32_t)
+
+cdef extern from "broker/xpath/compiler/graph.h" namespace "xpush" nogil:
+    cdef cppclass Graph:
+        Graph(Names&) except +
+        const Expr* intern(const Expr*) except +
 
 cdef extern from "broker/xpath/syntax/dialect_functions.h" namespace "xpush" nogil:
     cdef cppclass DialectFunction:
@@ -178,6 +192,7 @@ cdef extern from "broker/xpath/syntax/parser.h" namespace "xpush" nogil:
     Compiled compile(Text, Scope&, CompileOptions&, Arena&) except +raise_in_python
     uint64_t compilations()
     const Expr* typed(const Expr*, Language, Arena&) except +raise_in_python
+    const Expr* finished(Expr*, Language, Arena&) except +raise_in_python
     string spelled(const Expr*, const Scope*, const Names*) except +raise_in_python
 
 cdef extern from "broker/xpath/compiler/condition.h" namespace "xpush" nogil:

@@ -28,7 +28,12 @@ BILL = b'<bill><line n="1"><p>10.10</p></line><line n="2"><p>20.20</p><p>1</p></
         ("//line[some $p in p satisfies $p > 15]/p/text()", "subtree", ["20.20", "1"]),
         ("/bill/line ! (xs:integer(@n), count(p) > 1)", "subtree", [1, False, 2, True]),
         ("/bill/line[@n = ../line[2]/@n + 0]/@n", "document", ["2"]),
-        ("/bill/(.)/line/@n", "document", ["1", "2"]),
+        ("/bill/(.)/line/@n", "stream", ["1", "2"]),
+        ("//line[starts-with(@n, '2') and contains(., '')]/@n", "stream", ["2"]),
+        ("xs:double(count(//p))", "stream", [3.0]),
+        ("xs:string((//none)[1]) = ''", "document", [False]),
+        ("sum(//line/max((@n, 0)))", "document", [3.0]),
+        ("sum(//line/map{'a': 2}?a)", "document", [4]),
         ("reverse(//@n)", "document", ["2", "1"]),
         (
             "1 to 2, xs:date('2031-05-02') + xs:dayTimeDuration('P1D')",

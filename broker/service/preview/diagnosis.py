@@ -12,7 +12,7 @@ from broker.routing.subscription import SelectKey, Subscription
 from broker.service.errors import invalid_field
 
 # What a compiled select holds: at least a block of its arena, and so much for each character.
-_SELECT_BYTES, _BYTES_A_CHARACTER = 64 << 10, 50
+_SELECT_BYTES, _BYTES_A_CHARACTER = 16 << 10, 50
 
 
 def checked(

@@ -1,12 +1,12 @@
 """Recognises the tests of one node that the streaming kernel makes by itself."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from broker.streaming.plan.analysis import NAME_FUNCTIONS, SELF
 from broker.streaming.plan.formulas import NameTest
-from broker.xpath.functions.values import RELATIONS, VIEWS, number_of
-from broker.xpath.syntax.tree import Arithmetic, Call, Compare, Expr, Number, String
+from broker.streaming.plan.terms import NAME_FUNCTIONS
+from broker.xpath.functions.values import RELATIONS
+from broker.xpath.kernel import Term
 
 _MIRRORS = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -27,70 +27,59 @@ class PositionTest(NamedTuple):
     modulus: float
 
 
-def mirrored(compare: Compare) -> Compare:
-    return Compare(_MIRRORS.get(compare.op, compare.op), compare.right, compare.left)
+def _uncast(term: Term) -> Term:
+    """Less the casts that keep a number a number, or a text a text."""
+    while term.op == "cast" and not term.may_fail and term.type == term.operands[0].type != "any":
+        term = term.operands[0]
+    return term
 
 
-def _constant_last(expr: Expr) -> Expr:
-    if isinstance(expr, Compare) and isinstance(expr.left, String | Number):
-        return mirrored(expr)
-    return expr
+def _compared(term: Term) -> tuple[str, Term, Term] | None:
+    """The sign and the sides of a comparison, with a literal or last() on the right."""
+    if (sign := term.sign) is None:
+        return None
+    left, right = map(_uncast, term.operands)
+    if left.op in ("literal", "last"):
+        return _MIRRORS.get(sign, sign), right, left
+    return sign, left, right
 
 
-def name_test_of(expr: Expr) -> NameTest | None:
+def name_test_of(term: Term) -> NameTest | None:
     """For `local-name() = 'x'` and its like."""
-    match _constant_last(expr):
-        case Compare("=", Call(name, (argument,)), String(value)):
-            if name in NAME_FUNCTIONS and argument == SELF and value and value[-1] != "*":
-                return NameTest(*(value if name == each else None for each in NAME_FUNCTIONS))
+    match _compared(term):
+        case "=", Term(function=name, operands=(Term(op="context-item"),)), Term(
+            op="literal", value=str(value)
+        ) if name in NAME_FUNCTIONS and value and value[-1] != "*":
+            return NameTest(*(value if name == each else None for each in NAME_FUNCTIONS))
     return None
 
 
-def comparison_of(expr: Expr) -> tuple[ComparisonForm, str | float] | None:
-    """For `. > 3`, `contains(lower-case(.), 'x')` and their like."""
-    constant: str | float
-    match _constant_last(expr):
-        case Call(op, (subject, String(constant))) if op in RELATIONS:
-            pass
-        case Compare(op, Call("number", (subject,)), Number(constant)):
-            pass
-        case Compare(op, subject, Number(constant)):
-            pass
-        case Compare(op, subject, String(constant)):
-            if op in _MIRRORS and not math.isnan(number_of(constant)):
-                constant = number_of(constant)
-        case Call(type="string") as subject:
-            op, constant = "!=", ""
-        case _:
-            return None
-    view = _view(subject)
-    if view is None:
-        return None
-    return ComparisonForm(RELATIONS[op], view, not isinstance(constant, str)), constant
+def comparison_of(condition: tuple[Any, ...]) -> tuple[ComparisonForm, str | float] | None:
+    """For a test of the node's own value, as `Term.condition` gives it."""
+    match condition:
+        case "text", relation, view, text if relation in RELATIONS:
+            return ComparisonForm(RELATIONS[relation], view, False), text
+        case "range", "number", low, high if low == high or -math.inf == low or high == math.inf:
+            relation = "=" if low == high else ">=" if high == math.inf else "<="
+            return ComparisonForm(RELATIONS[relation], 0, True), high if relation == "<=" else low
+        case "not", test if (found := comparison_of(test)) and found[0].relation == RELATIONS["="]:
+            return found[0]._replace(relation=RELATIONS["!="]), found[1]
+    return None
 
 
-def _view(subject: Expr) -> int | None:
-    match subject:
-        case Call("string", (inner,)):
-            return _view(inner)
-        case Call(name, (inner,)) if name in VIEWS:
-            view = _view(inner)
-            # One change of case at most, since the second may not undo the first.
-            if view is None or (name != "normalize-space" and view > VIEWS["normalize-space"]):
-                return None
-            return view | VIEWS[name]
-    return 0 if subject == SELF else None
-
-
-def position_test_of(expr: Expr) -> PositionTest | bool | None:
+def position_test_of(predicate: Term) -> PositionTest | bool | None:
     """A test of position() against a number, or else whether it asks for the last node."""
-    match _constant_last(expr):
-        case Compare(op, Call("position"), Number(number)):
-            return PositionTest(RELATIONS[op], number, 0)
-        case Compare(op, Arithmetic(("mod",), (Call("position"), Number(modulus))), Number(number)):
-            return PositionTest(RELATIONS[op], number, modulus) if modulus else None
-        case Compare("=" | "!=" | "<" as op, Call("position"), Call("last")):
-            return op == "="
-        case Compare("=" | "!=" | ">" as op, Call("last"), Call("position")):
-            return op == "="
+    if predicate.op == "last":
+        return True
+    if predicate.op == "literal" and isinstance(predicate.value, float):
+        return PositionTest(RELATIONS["="], predicate.value, 0)
+    match _compared(predicate):
+        case sign, Term(op="position"), Term(op="last") if sign in ("=", "!=", "<"):
+            return sign == "="
+        case sign, Term(op="position"), Term(op="literal", value=float(number)):
+            return PositionTest(RELATIONS[sign], number, 0)
+        case sign, Term(op="arithmetic", value="%", operands=(left, right)), Term(
+            op="literal", value=float(number)
+        ) if _uncast(left).op == "position" and isinstance(right.value, float) and right.value:
+            return PositionTest(RELATIONS[sign], number, right.value)
     return None

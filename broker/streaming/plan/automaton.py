@@ -40,7 +40,8 @@ from broker.streaming.runtime.kernel import (
     Transition,
 )
 from broker.streaming.tree_evaluation import SubtreeQuery
-from broker.xpath.syntax.tree import Expr, admits_uri
+from broker.xpath.kernel import Term
+from broker.xpath.syntax.tree import admits_uri
 
 # The table is a cache, dropped whole at about 20 MB. A unit is some 100 bytes.
 MAX_TABLE_UNITS = 200_000
@@ -69,7 +70,7 @@ class Rule(NamedTuple):
 
 
 class Automaton:
-    def __init__(self, translator: Translator, query_of: Callable[[Expr], SubtreeQuery]) -> None:
+    def __init__(self, translator: Translator, query_of: Callable[[Term], SubtreeQuery]) -> None:
         self._constants, self._query_of = translator.groups.constants, query_of
         self._registers: dict[Formula, Register] = {}
         self._name_groups: dict[Formula, _NameGroup] = {}

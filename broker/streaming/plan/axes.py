@@ -13,7 +13,8 @@ from broker.streaming.plan.formulas import (
     Relation,
     Unstreamable,
 )
-from broker.xpath.syntax.tree import ANY_NODE, NodeTest, Step
+from broker.streaming.plan.terms import ANY_DEPTH, Step
+from broker.xpath.syntax.tree import ANY_NODE, NodeTest
 
 
 class Axis(NamedTuple):
@@ -41,7 +42,6 @@ AXES = {
     "//attribute": Axis(Relation.ANCESTOR, True, ANY_KIND, ATTRIBUTE),
 }
 COUNTED = ("child", "attribute", "//child", "//attribute")
-ANY_DEPTH = Step("descendant-or-self", ANY_NODE)
 
 
 class StaticContext(NamedTuple):

@@ -6,37 +6,32 @@ each first node in it, and the rest of it is evaluated once their values have be
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, NamedTuple
 
-from broker.streaming.plan.analysis import NAME_FUNCTIONS, SELF, is_constant, rewrite
 from broker.streaming.plan.atoms import PositionTest, position_test_of
 from broker.streaming.plan.constant_groups import SMALLEST_GROUP
 from broker.streaming.plan.formulas import Formula, Unstreamable
+from broker.streaming.plan.terms import (
+    BINDERS,
+    NAME_FUNCTIONS,
+    OF_A_NODE,
+    compared_nodes,
+    source_of_first,
+    steps_of,
+)
 from broker.streaming.plan.translator import Translator
-from broker.streaming.plan.xpath31 import cut, means_the_same
+from broker.streaming.plan.xpath31 import cut
 from broker.streaming.runtime.kernel import MAX_PATHS, NEEDS, Aggregate, LastNode, Nodes, Output
 from broker.streaming.tree_evaluation import Result, constant_value
 from broker.xpath.functions.values import RELATIONS
-from broker.xpath.kernel import Expression
-from broker.xpath.syntax.tree import (
-    And,
-    Call,
-    Compare,
-    Expr,
-    Filtered,
-    NodeTest,
-    Number,
-    Or,
-    Other,
-    Path,
-    String,
-    operands,
-)
+from broker.xpath.kernel import Term
+from broker.xpath.syntax.tree import NodeTest
 
 AGGREGATES = ("count", "sum", "min", "max", "avg")
-_OF_NO_NODES: dict[str, Result] = {"boolean": False, "count": 0.0, "sum": 0.0}
+_OF_NO_NODES: dict[str, str | float] = {"count": 0.0, "sum": 0.0}
 _OF_NO_NODES |= dict.fromkeys(("min", "max", "avg"), math.nan)
 
 
@@ -58,6 +53,13 @@ class StreamedPath(NamedTuple):
     output: Callable[[object], Output]
 
 
+class Reading(NamedTuple):
+    """The part of a scalar whose value a streamed path gives, and the function that it applies."""
+
+    part: Term
+    function: str
+
+
 @dataclass(slots=True)
 class Plan:
     """Without `streams`, the expression is evaluated on the whole document.
@@ -66,26 +68,25 @@ class Plan:
     or with `adds_up` their sum is.
     """
 
-    source: Expression
-    expr: Expr  # As far as it streams, in the terms of 1.0.
+    source: Term
     streams: bool = True
     paths: list[StreamedPath] = field(default_factory=list)
-    calls: list[Call] = field(default_factory=list)  # The part of a scalar that each path gives.
+    readings: list[Reading] = field(default_factory=list)  # One for each path of a scalar.
     held: list[NodeTest] = field(default_factory=list)
-    rest: Expression | None = None
+    rest: Term | None = None
     adds_up: bool = False
 
     def value(self, known: Mapping[int, object]) -> Result:
         """A scalar's value, from what its paths have given, by their index."""
-        values = {id(call): _value(call, known.get(index)) for index, call in enumerate(self.calls)}
-        if id(self.expr) in values:
-            value = values[id(self.expr)]
-            # The one number that streams in this way in 3.1 is a count.
-            return int(value) if self.source.language == "3.1" and type(value) is float else value
+        values = {
+            part: _value(function, known.get(index), part.language)
+            for index, (part, function) in enumerate(self.readings)
+        }
+        source = self.source
+        if source in values:
+            return values[source]
         return constant_value(
-            rewrite(
-                self.expr, lambda part: _literal(values[id(part)]) if id(part) in values else None
-            )
+            source.rewritten(lambda part: part.literal(values[part]) if part in values else None)
         )
 
     def explained(self) -> SelectPlan:
@@ -117,7 +118,7 @@ class SelectPlanner:
         self._running, self._groups_constants = running, False
         self._path_count = 0
 
-    def plan_all(self, exprs: Sequence[Expression]) -> list[Plan]:
+    def plan_all(self, exprs: Sequence[Term]) -> list[Plan]:
         groups, drafts = self.translator.groups, []
         self._groups_constants = len(exprs) >= SMALLEST_GROUP
         for expr in exprs:
@@ -129,74 +130,79 @@ class SelectPlanner:
             plans.append(self.plan(expr) if draft.streams and visited & dropped else draft)
         return plans
 
-    def plan(self, source: Expression) -> Plan:
-        self.translator.held.clear()
-        expr = source.tree()
-        try:
-            plan = self._streamed(source, expr)
-        except Unstreamable:
-            return Plan(source, expr, streams=False)
-        plan.held += [held.elements for held in self.translator.held if held.elements]
-        return plan
+    def plan(self, source: Term) -> Plan:
+        # A formula raises no error, so what may fail in 3.1 is left to the evaluator.
+        ways = [] if source.may_fail else [self._streamed]
+        for way in ways + [self._by_element] * (source.language == "3.1"):
+            self.translator.held.clear()
+            with suppress(Unstreamable, RecursionError):
+                plan = way(source)
+                plan.held += [held.elements for held in self.translator.held if held.elements]
+                return plan
+        return Plan(source, streams=False)
 
-    def _streamed(self, source: Expression, expr: Expr) -> Plan:
-        if source.language == "3.1" and (isinstance(expr, Number) or not means_the_same(expr)):
-            return self._by_element(source, expr)
-        if expr.type == "node-set":
-            return Plan(source, expr, paths=[self._nodes(expr, NEEDS["markup"], math.inf)])
-        if source.reads_record:
+    def _streamed(self, source: Term) -> Plan:
+        if source.type == "node-set":
+            return Plan(source, paths=[self._nodes(source, NEEDS["markup"], math.inf)])
+        if source.reads_record or source.type not in ("string", "number", "boolean"):
             raise Unstreamable
-        plan = Plan(source, _explicit(expr))
-        rewrite(plan.expr, partial(self._take_call, plan))
+        plan = Plan(source)
+        source.rewritten(partial(self._take_reading, plan))
         return plan
 
-    def _by_element(self, source: Expression, expr: Expr) -> Plan:
-        term: Expr | None = None  # What each item adds to a total.
-        match expr:
-            case Call(name="count", args=(expr,)):
-                term = Number(1, digits="1")
-            case Call(name="sum", args=(expr,)) if source.type == "number":
-                term = Call("sum", (SELF,), "number")
-        found = cut(expr)
+    def _by_element(self, source: Term) -> Plan:
+        items, addend = source, None  # What each item adds to a total.
+        if source.function in ("count", "sum") and source.type == "number":
+            items, *others = source.operands
+            if others:
+                raise Unstreamable
+            is_count = source.function == "count"
+            addend = items.literal(1) if is_count else source.with_operands(items.context(items))
+        found = cut(items)
         if found is None or (self._envelope and source.type not in ("number", "string")):
             raise Unstreamable
-        rest = found.rest if term is None else Other("simple-map", (found.rest, term), (), "any")
-        assert isinstance(found.elements, Path)
         return Plan(
             source,
-            found.elements,
             paths=[self._nodes(found.elements, NEEDS["markup"], math.inf)],
-            held=[found.elements.steps[-1].test],
-            rest=Expression(rest, language="3.1"),
-            adds_up=term is not None,
+            held=[steps_of(found.elements)[1][-1].test],
+            rest=found.rest if addend is None else source.make("simple-map", found.rest, addend),
+            adds_up=addend is not None,
         )
 
-    def path(self, nodes: Expr, output: Callable[[object], Output]) -> StreamedPath:
+    def path(self, nodes: Term, output: Callable[[object], Output]) -> StreamedPath:
         block, bit = divmod(self._path_count, MAX_PATHS)
         self._path_count += 1
         formula = self.translator.path(nodes, block, bit if self._groups_constants else None)
         return StreamedPath(formula, block, bit, output)
 
-    def _take_call(self, plan: Plan, part: Expr) -> Expr | None:
-        if not (isinstance(part, Call) and part.args and part.args[0].type == "node-set"):
+    def _take_reading(self, plan: Plan, part: Term) -> Term | None:
+        """Gives a path to a part of a scalar that reads nodes. None means to look inside it."""
+        if part.type == "node-set" or part.op in BINDERS:
+            raise Unstreamable
+        function = "boolean" if part.op == "truth" else part.function or ""
+        nodes = part.operands[0] if len(part.operands) == 1 else part
+        if compared := compared_nodes(part):
+            function, nodes = "boolean", part.make("filter", *compared)
+        if nodes.type != "node-set":
             return None
-        nodes = part.args[0]
-        if part.name in AGGREGATES:
-            path = self.path(nodes, lambda tag: Aggregate(tag, part.name, self._running))
+        if function in AGGREGATES:
+            path = self.path(nodes, lambda tag: Aggregate(tag, function, self._running))
+        elif function == "boolean":
+            path = self._nodes(nodes, NEEDS["nothing"], 1)
+        elif function in OF_A_NODE and (first := source_of_first(nodes)):
+            path = self._nodes(first, NEEDS["name" if function in NAME_FUNCTIONS else "value"], 1)
         else:
-            need = {"boolean": "nothing", "string": "value"}.get(part.name, "name")
-            path = self._nodes(nodes, NEEDS[need], 1)
+            raise Unstreamable
         plan.paths.append(path)
-        plan.calls.append(part)
+        # number() is applied to the node's text once that is known.
+        plan.readings.append(Reading(nodes if function == "number" else part, function))
         return part
 
-    def _nodes(self, nodes: Expr, need: int, most: float) -> StreamedPath:
+    def _nodes(self, nodes: Term, need: int, most: float) -> StreamedPath:
         """`(path)[position]` is the path, less the results outside a window."""
-        if isinstance(nodes, Filtered):
-            *others, last = nodes.predicates
-            if last.type == "number":
-                last = Compare("=", Call("position", (), "number"), last)
-            source = Filtered(nodes.source, tuple(others))
+        if nodes.op == "filter":
+            *others, last = nodes.operands
+            source = nodes.with_operands(*others) if len(others) > 1 else others[0]
             position_test = position_test_of(last)
             if position_test is True:
                 return self.path(source, lambda tag: LastNode(tag, need))
@@ -222,55 +228,13 @@ def _window(position_test: PositionTest) -> tuple[float, float] | None:
     }.get(position_test.relation)
 
 
-def _explicit(expr: Expr) -> Expr:
-    """The same scalar, with each node-set alone in an aggregate, boolean(), string() or name()."""
-    return rewrite(expr, _made_explicit)
-
-
-def _made_explicit(part: Expr) -> Expr | None:
-    if part.type == "node-set":
-        return Call("string", (part,), "string")
-    if not any(operand.type == "node-set" for operand in operands(part)):
-        return None
-    match part:
-        case And(parts=parts) | Or(parts=parts):
-            return replace(part, parts=tuple(_explicit(_boolean(each)) for each in parts))
-        case Call(name="not" | "empty", args=(nodes,)):
-            return Call("not", (_boolean(nodes),), "boolean")
-        case Call(name="boolean" | "exists", args=(nodes,)):
-            return _boolean(nodes)
-        case Call(name=name) if name in AGGREGATES + NAME_FUNCTIONS:
-            return part
-        case Compare(op=op, left=left, right=right):
-            if "boolean" in (left.type, right.type):
-                return Compare(op, _explicit(_boolean(left)), _explicit(_boolean(right)))
-            if is_constant(right):
-                return _boolean(Filtered(left, (Compare(op, SELF, right),)))
-            if is_constant(left):
-                return _boolean(Filtered(right, (Compare(op, left, SELF),)))
-            raise Unstreamable
-    return None
-
-
-def _boolean(expr: Expr) -> Call:
-    return Call("boolean", (expr,), "boolean")
-
-
-def _value(call: Call, given: object) -> Result:
+def _value(function: str, given: object, language: str) -> str | float:
+    """Takes what a path has given, or None if it has no node."""
+    if function == "boolean":
+        return given is not None
     if given is None:
-        return _OF_NO_NODES.get(call.name, "")
-    if call.name == "boolean":
-        return True
+        given = _OF_NO_NODES.get(function, "")
     if isinstance(given, tuple):
-        return str(given[NAME_FUNCTIONS.index(call.name)])
+        return str(given[NAME_FUNCTIONS.index(function)])
     assert isinstance(given, str | float)
-    return given
-
-
-def _literal(value: Result) -> Expr:
-    if isinstance(value, bool):
-        return Call("true" if value else "false", (), "boolean")
-    if isinstance(value, str):
-        # Not a bare literal, against which `<` would compare code points.
-        return Call("concat", (String(value), String("")), "string")
-    return Number(float(value))
+    return int(given) if function == "count" and language == "3.1" else given

@@ -1,4 +1,4 @@
-"""XPath to formulas.
+"""The typed form to formulas.
 
 What no formula can say is left to the general evaluator, on as little of the document as will do.
 A `check` runs a predicate on its own node's subtree. Failing that, `within` runs the last steps of
@@ -8,17 +8,10 @@ the path so far on the subtree of the nearest step that encloses all they read.
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import Any
 
-from broker.streaming.plan.analysis import (
-    NAME_FUNCTIONS,
-    SELF,
-    is_constant,
-    node_sets,
-    reads_tag_only,
-    rewrite,
-    stays_inside,
-)
-from broker.streaming.plan.atoms import comparison_of, mirrored, name_test_of, position_test_of
+from broker.streaming.plan.analysis import reads_tag_only, stays_inside
+from broker.streaming.plan.atoms import PositionTest, comparison_of, name_test_of, position_test_of
 from broker.streaming.plan.axes import (
     AXES,
     COUNTED,
@@ -43,24 +36,20 @@ from broker.streaming.plan.formulas import (
     Relation,
     Unstreamable,
 )
-from broker.streaming.tree_evaluation import constant_value
-from broker.xpath.syntax import tree
-from broker.xpath.syntax.tree import (
-    And,
-    Call,
-    Compare,
-    Expr,
-    Filtered,
-    NodeTest,
-    Number,
-    Or,
-    Path,
+from broker.streaming.plan.terms import (
+    BINDERS,
+    OF_A_NODE,
+    STARTS,
     Step,
-    String,
-    Union,
+    compared_nodes,
     is_positional,
-    reads_position,
+    path_of,
+    source_of_first,
+    steps_of,
 )
+from broker.xpath.functions.values import RELATIONS
+from broker.xpath.kernel import Interner, Term
+from broker.xpath.syntax.tree import NodeTest
 
 _KINDS = {
     "element": ELEMENT,
@@ -70,7 +59,7 @@ _KINDS = {
     "processing-instruction": INSTRUCTION,
     "node": ANY_KIND,
 }
-_POSITION = Call("position", (), "number")
+_FIRST = PositionTest(RELATIONS["="], 1, 0)
 # The time to translate a step grows with the square of its predicates.
 _MOST_PREDICATES = 256
 
@@ -79,7 +68,7 @@ _MOST_PREDICATES = 256
 class SubtreeExpr:
     """An expression for the general evaluator, and the elements that it needs whole, if any."""
 
-    expr: Expr
+    expr: Term
     elements: NodeTest | None
 
 
@@ -93,9 +82,10 @@ class Translator:
         self.formulas = Formulas()
         self.groups = ConstantGroups()
         self.held: list[SubtreeExpr] = []
-        self._shared: dict[str, SubtreeExpr] = {}
+        self._interner = Interner()
+        self._shared: dict[tuple[int, NodeTest | None], SubtreeExpr] = {}
 
-    def path(self, expr: Expr, block: int = 0, bit: int | None = None) -> Formula:
+    def path(self, expr: Term, block: int = 0, bit: int | None = None) -> Formula:
         """True of the nodes that the expression selects from the document node."""
         self.groups.begin(block, bit)
         try:
@@ -103,38 +93,39 @@ class Translator:
         except RecursionError:
             raise Unstreamable from None
 
-    def _selected(self, expr: Expr) -> Formula:
-        match expr:
-            case Union(parts=parts):
-                return self.formulas.any_of(map(self._selected, parts))
-            case Filtered(source=source, predicates=predicates):
-                return self.formulas.all_of(
-                    (self._selected(source), self._filter(predicates, StaticContext(depth=None)))
-                )
-            case Path(steps=steps, source=None):
-                return self._descend(self.formulas.test(DOCUMENT), StaticContext(), steps)
-            case Path(steps=steps, source=source) if source is not None:
-                return self._descend(self._selected(source), StaticContext(depth=None), steps)
-        raise Unstreamable
+    def _selected(self, nodes: Term) -> Formula:
+        formulas = self.formulas
+        if nodes.op in STARTS:
+            return formulas.test(DOCUMENT)
+        if nodes.op == "union":
+            return formulas.any_of(map(self._selected, nodes.operands))
+        if nodes.op == "filter":
+            source = self._selected(nodes.operands[0])
+            passed = self._filter(nodes.operands[1:], StaticContext(depth=None))
+            return formulas.all_of((source, passed))
+        if nodes.op != "path":
+            raise Unstreamable
+        return self._descend(*steps_of(nodes))
 
-    def _descend(self, start: Formula, static: StaticContext, written: Sequence[Step]) -> Formula:
+    def _descend(self, start: Term, written: Sequence[Step]) -> Formula:
         formulas, steps = self.formulas, fuse(written)
-        stages = [(start, static)]
+        stages = [(self._selected(start), StaticContext(depth=0 if start.op in STARTS else None))]
         for index, step in enumerate(steps):
             context, static = stages[-1]
             after = static.after(step)
             try:
                 reached = (reached_from(formulas, step.axis, context), self._step(step, after))
             except Unstreamable:
-                reached = (self._test(step.test), self._within(stages, steps[: index + 1]))
+                within = self._within(stages, start.context(), steps[: index + 1])
+                reached = (self._test(step.test), within)
             stages.append((formulas.all_of(reached), after))
         return stages[-1][0]
 
     def _within(
-        self, stages: list[tuple[Formula, StaticContext]], steps: Sequence[Step]
+        self, stages: list[tuple[Formula, StaticContext]], here: Term, steps: Sequence[Step]
     ) -> Formula:
         for index in reversed(range(len(steps))):
-            last = Path(unfuse(steps[index:]))
+            last = path_of(here, unfuse(steps[index:]))
             if stays_inside(last):
                 anchor, static = stages[index]
                 return self.formulas.leaf("within", self._hold(last, static), anchor)
@@ -158,8 +149,6 @@ class Translator:
         if has_positions:
             passed = self.formulas.only(AXES[step.axis].targets, passed)
         for index, predicate in enumerate(step.predicates):
-            if predicate.type == "number":
-                predicate = Compare("=", _POSITION, predicate)
             is_counted = any(map(is_positional, step.predicates[index + 1 :]))
             where = static._replace(everywhere=True) if is_counted else static
             with self.groups.suspended(is_counted):
@@ -167,93 +156,97 @@ class Translator:
             passed = self.formulas.all_of((passed, condition))
         return passed
 
-    def _filter(self, predicates: Sequence[Expr], static: StaticContext) -> Formula:
+    def _filter(self, predicates: Sequence[Term], static: StaticContext) -> Formula:
         if any(map(is_positional, predicates)):
             raise Unstreamable
         return self.formulas.all_of([self._condition(each, static) for each in predicates])
 
     def _condition(
-        self, expr: Expr, static: StaticContext, siblings: Formula | None = None
+        self, term: Term, static: StaticContext, siblings: Formula | None = None
     ) -> Formula:
-        """boolean(expr). Positions count among the siblings of which `siblings` is true."""
+        """Takes a predicate. Positions count among the siblings of which `siblings` is true."""
         formulas = self.formulas
-        match expr:
-            case And(parts=parts) | Or(parts=parts):
-                join = formulas.all_of if isinstance(expr, And) else formulas.any_of
-                return join([self._condition(part, static, siblings) for part in parts])
-            case Call(name="not" | "empty", args=(argument,)):
-                return formulas.negation(self._condition(argument, static, siblings))
-            case Call(name="boolean" | "exists", args=(argument,)):
-                return self._condition(argument, static, siblings)
-        if is_constant(expr):
-            return formulas.true if _truth(expr) else formulas.false
-        if reads_position(expr):
-            return self._position(expr, siblings)
+        if term.op in ("and", "or"):
+            join = formulas.all_of if term.op == "and" else formulas.any_of
+            return join([self._condition(part, static, siblings) for part in term.operands])
+        if term.op == "not":
+            return formulas.negation(self._condition(term.operands[0], static, siblings))
+        if is_positional(term):
+            return self._position(position_test_of(term), siblings)
+        if term.op == "literal":
+            return formulas.true if term.value else formulas.false
         held = len(self.held)
         try:
-            return self._atom(expr, static)
+            return self._atom(term, static)
         except Unstreamable:
             del self.held[held:]
-            return self._check(expr, static)
+            return self._check(term, static)
 
-    def _position(self, expr: Expr, siblings: Formula | None) -> Formula:
-        formulas, position_test = self.formulas, position_test_of(expr)
-        if siblings is None or position_test is None:
+    def _position(self, test: PositionTest | bool | None, siblings: Formula | None) -> Formula:
+        formulas = self.formulas
+        if siblings is None or test is None:
             raise Unstreamable
-        if isinstance(position_test, bool):
+        if isinstance(test, bool):
             later = formulas.related(Relation.SIBLING, True, siblings)
-            return formulas.negation(later) if position_test else later
+            return formulas.negation(later) if test else later
         if not siblings.decided_by_end_tag:
             raise Unstreamable
-        return formulas.leaf("position", position_test, siblings)
+        return formulas.leaf("position", test, siblings)
 
-    def _atom(self, expr: Expr, static: StaticContext) -> Formula:
+    def _atom(self, term: Term, static: StaticContext) -> Formula:
         formulas = self.formulas
-        if expr.type == "node-set":
-            return self._exists(expr, static, lambda _: formulas.true)
-        if label := name_test_of(expr):
+        if term.op == "truth" and term.operands[0].type == "node-set":
+            return self._exists(term.operands[0], static, lambda _: formulas.true)
+        if label := name_test_of(term):
             return formulas.test(ELEMENT | ATTRIBUTE | INSTRUCTION, label)
-        if comparison := comparison_of(expr):
+        read = _node_sets(term)
+        if all(each.op == "context-item" for _, each in read):
+            return self._own_tests(term.condition(at_document=False))
+        if compared := compared_nodes(term):
+            return self._exists(compared[0], static, partial(self._condition, compared[1]))
+        return self._of_first(term, read, static)
+
+    def _own_tests(self, condition: tuple[Any, ...]) -> Formula:
+        """Takes what the compiler makes of a test of the node's own value."""
+        formulas = self.formulas
+        if comparison := comparison_of(condition):
             return self._compare(*comparison)
-        if isinstance(expr, Compare):
-            compare = mirrored(expr) if is_constant(expr.left) else expr
-            nodes, other = compare.left, compare.right
-            if isinstance(other, tree.Sequence):
-                each = (Compare(compare.op, nodes, part) for part in other.parts)
-                return formulas.any_of([self._condition(one, static) for one in each])
-            plain = is_constant(other) and other.type != "boolean"
-            if nodes.type == "node-set" and nodes != SELF and plain:
-                of_each = Compare(compare.op, SELF, other)
-                return self._exists(nodes, static, partial(self._condition, of_each))
-        return self._of_first(expr, static)
+        match condition:
+            case ("true" | "false" as truth,):
+                return formulas.true if truth == "true" else formulas.false
+            case "or", *parts:
+                return formulas.any_of([self._own_tests(part) for part in parts])
+        raise Unstreamable
 
     def _compare(self, form: Hashable, constant: str | float) -> Formula:
         group = self.groups.file(form, constant)
         return self.formulas.leaf("compare", (form, group, constant if group is None else None))
 
-    def _exists(self, expr: Expr, static: StaticContext, then: Then) -> Formula:
+    def _exists(self, nodes: Term, static: StaticContext, then: Then) -> Formula:
         """Some node of a node-set satisfies what `then` makes."""
         formulas = self.formulas
-        match expr:
-            case Union(parts=parts):
-                return formulas.any_of([self._exists(part, static, then) for part in parts])
-            case Filtered(source=source, predicates=predicates):
-                return self._exists(
-                    source,
-                    static,
-                    lambda at: formulas.all_of((self._filter(predicates, at), then(at))),
-                )
-            case Path(steps=steps, source=source) if source is not None:
-                return self._exists(source, static, lambda at: self._exists(Path(steps), at, then))
-            case Path(steps=steps, absolute=True):
-                return self._at_document(self._exists(Path(steps), StaticContext(), then))
-            case Path(steps=steps):
-                passed, static = self._steps(fuse(steps), static)
-                goal = then(static)
-                for step, test in reversed(passed):
-                    goal = leads_to(formulas, step.axis, formulas.all_of((test, goal)))
-                return goal
-        raise Unstreamable
+        if nodes.op == "context-item":
+            return then(static)
+        if nodes.op == "root":
+            return self._at_document(then(StaticContext()))
+        if nodes.op == "union":
+            return formulas.any_of([self._exists(part, static, then) for part in nodes.operands])
+        if nodes.op == "filter":
+            source, *predicates = nodes.operands
+            return self._exists(
+                source, static, lambda at: formulas.all_of((self._filter(predicates, at), then(at)))
+            )
+        if nodes.op != "path":
+            raise Unstreamable
+        start, steps = steps_of(nodes)
+        return self._exists(start, static, partial(self._along, steps, then))
+
+    def _along(self, steps: Sequence[Step], then: Then, static: StaticContext) -> Formula:
+        passed, static = self._steps(fuse(steps), static)
+        goal = then(static)
+        for step, test in reversed(passed):
+            goal = leads_to(self.formulas, step.axis, self.formulas.all_of((test, goal)))
+        return goal
 
     def _steps(
         self, steps: Sequence[Step], static: StaticContext
@@ -269,25 +262,29 @@ class Translator:
     def _at_document(self, goal: Formula) -> Formula:
         return leads_to(self.formulas, "ancestor-or-self", self.formulas.only(DOCUMENT, goal))
 
-    def _of_first(self, expr: Expr, static: StaticContext) -> Formula:
+    def _of_first(
+        self, term: Term, read: list[tuple[Term, Term]], static: StaticContext
+    ) -> Formula:
         """An expression that reads the first node of one path, as a question about that node."""
-        used = list(node_sets(expr))
-        path = used[0][0] if used else SELF
-        if not isinstance(path, Path) or path.source or path == SELF:
+        path = source_of_first(read[0][1])
+        if path is None or len({self._interner.number(nodes) for _, nodes in read}) > 1:
             raise Unstreamable
-        if any(use != (path, True) for use in used):
+        start, steps = steps_of(path)
+        if start.op not in STARTS or any(reader.function not in OF_A_NODE for reader, _ in read):
             raise Unstreamable
-        absent = rewrite(expr, lambda part: _without(path, part))
-        if not is_constant(absent):
+
+        def asked_of(node: Term) -> Term:
+            return term.rewritten(lambda part: node if part.type == "node-set" else None)
+
+        if (absent := asked_of(term.make("sequence"))).op != "literal":
             raise Unstreamable
+        static = StaticContext() if start.op == "root" else static
         with self.groups.suspended():
-            start = StaticContext() if path.absolute else static
-            passed, _ = self._steps(path.steps, start._replace(everywhere=True))
-        static = reduce(StaticContext.after, path.steps, start)
-        goal = self._condition(rewrite(expr, lambda part: SELF if part == path else None), static)
-        flip = self.formulas.negation if _truth(absent) else lambda formula: formula
+            passed, _ = self._steps(steps, static._replace(everywhere=True))
+        goal = self._condition(asked_of(term.context()), reduce(StaticContext.after, steps, static))
+        flip = self.formulas.negation if absent.value else lambda formula: formula
         first = self._first(passed, flip(goal))
-        return flip(self._at_document(first) if path.absolute else first)
+        return flip(self._at_document(first) if start.op == "root" else first)
 
     def _first(self, passed: list[tuple[Step, Formula]], goal: Formula) -> Formula:
         """The path has a first node, and that node satisfies `goal`."""
@@ -303,7 +300,7 @@ class Translator:
                 continue
             if step.axis not in COUNTED:
                 raise Unstreamable
-            first = self._position(Compare("=", _POSITION, Number(1)), leads_on)
+            first = self._position(_FIRST, leads_on)
             holds, fails = (
                 leads_to(formulas, step.axis, formulas.all_of((leads_on, first, outcome)))
                 for outcome in (goal, formulas.negation(goal))
@@ -312,30 +309,29 @@ class Translator:
             goal = formulas.race(holds, formulas.all_of((holds, formulas.negation(fails))))
         return goal
 
-    def _check(self, expr: Expr, static: StaticContext) -> Formula:
-        if not (stays_inside(expr) or reads_tag_only(expr)):
+    def _check(self, term: Term, static: StaticContext) -> Formula:
+        is_of_tag = reads_tag_only(term)
+        if not (is_of_tag or stays_inside(term)):
             raise Unstreamable
-        held = self._hold(
-            Call("boolean", (expr,), "boolean"), None if reads_tag_only(expr) else static
-        )
-        return self.formulas.leaf("check", held)
+        return self.formulas.leaf("check", self._hold(term, None if is_of_tag else static))
 
-    def _hold(self, expr: Expr, static: StaticContext | None) -> SubtreeExpr:
+    def _hold(self, expr: Term, static: StaticContext | None) -> SubtreeExpr:
         elements = static.test if static and static.test.kind in ("element", "node") else None
         if static and elements:
             is_root = static.depth is not None and static.depth <= 1
             if is_root or (static.everywhere and not elements.local):
                 raise Unstreamable
-        held = self._shared.setdefault(repr((expr, elements)), SubtreeExpr(expr, elements))
+        key = self._interner.number(expr), elements
+        held = self._shared.setdefault(key, SubtreeExpr(expr, elements))
         self.held.append(held)
         return held
 
 
-def _truth(constant: Expr) -> bool:
-    return bool(constant_value(Call("boolean", (constant,), "boolean")))
-
-
-def _without(path: Path, part: Expr) -> Expr | None:
-    """What stands for a path that has no nodes."""
-    is_name = isinstance(part, Call) and part.name in NAME_FUNCTIONS
-    return Call("string", (String(""),), "string") if is_name or part == path else None
+def _node_sets(term: Term) -> list[tuple[Term, Term]]:
+    """The outermost node-sets inside a scalar, each after the part that it is an operand of."""
+    if term.op in BINDERS:
+        raise Unstreamable
+    found = []
+    for operand in term.operands:
+        found += [(term, operand)] if operand.type == "node-set" else _node_sets(operand)
+    return found

@@ -23,6 +23,15 @@ bool is_worth_folding(const Expr& expr) {
            std::all_of(expr.operands.begin(), expr.operands.end(), is_constant);
 }
 
+// Whether it is `contains(x, '')` or its like, for an x that is sure to be one text or none.
+bool searches_for_nothing(const Expr& call) {
+    if (call.operands.size != 2 || !is_literal(call[1], Type::String) ||
+        !call[1].value.text().empty())
+        return false;
+    return (calls(call, "contains") || calls(call, "starts-with") || calls(call, "ends-with")) &&
+           is_text(atomized_type(call[0])) && !(call[0].occurrence & kMany) && !may_fail(&call[0]);
+}
+
 // For `f(.) = 'text'`, where f gives a part of the context node's name: the call, and the text.
 const Expr* name_compared(const Expr& expr, Text& text) {
     if ((expr.op != Op::GeneralComparison && expr.op != Op::ValueComparison) ||
@@ -66,6 +75,7 @@ Expr* Builder::simplified(Expr* expr) {
         operands[0] = truth(operands[0]);
         return operands[0]->op == Op::Literal ? operands[operands[0]->value.boolean ? 1 : 2]
                                               : nullptr;
+    case Op::Call: return searches_for_nothing(*expr) ? literal(boolean_item(true)) : nullptr;
     case Op::Some:
     case Op::Every: operands[1] = truth(operands[1]); break;
     case Op::Step:

@@ -2,6 +2,7 @@
 
 #include <atomic>
 
+#include "broker/xpath/compiler/builder.h"
 #include "broker/xpath/compiler/typing.h"
 #include "broker/xpath/syntax/parser.h"
 
@@ -41,6 +42,10 @@ int64_t characters_before(Text text, int64_t offset) {
 const Expr* typed(const Expr* written, Language language, Arena& arena) {
     return language == Language::XPath31 ? typed_xpath31(*written, arena)
                                          : typed_dialect(*written, arena);
+}
+
+const Expr* finished(Expr* node, Language language, Arena& arena) {
+    return Builder(arena, language == Language::XPath10).finish(node);
 }
 
 Compiled compile(Text text, const Scope& scope, const CompileOptions& options, Arena& arena) {

@@ -37,6 +37,9 @@ int64_t characters_before(Text text, int64_t offset);
 // The typed tree of one as written, which it leaves as it is. Throws StaticError.
 const Expr* typed(const Expr* written, Language language, Arena& arena);
 
+// The typed form of a new node whose operands are typed. It inserts no conversion.
+const Expr* finished(Expr* node, Language language, Arena& arena);
+
 // As XPath text, for a reader. `names` is needed for an interned expression. Without `prefixes`,
 // or for a namespace that it lacks, a name is written as Q{uri}name.
 std::string spelled(const Expr* expr, const Scope* prefixes, const Names* names = nullptr);

@@ -42,25 +42,25 @@ cdef tuple RESULT_KINDS = (
 
 @cython.final
 cdef class Query:
-    """Takes an Expression, or a tree in 1.0. `limits.filter_ms` may be infinite.
+    """Evaluates a term on tapes. `limits.filter_ms` may be infinite.
 
     In 1.0 a value is a string, a number, a boolean, or a list of tape nodes in which a namespace
-    node stands as its URI. In 3.1 it is a list of tape nodes and Values. Not for two threads at
-    once.
+    node stands as its URI. In 3.1 it is a list of tape nodes and Values. `language` chooses
+    between those forms, and is otherwise the term's. Not for two threads at once.
     """
 
     cdef NativeQuery* query
-    cdef Expression expression
+    cdef Term expression
     cdef Tape tape
     cdef Arena record_arena
     cdef object limits
     cdef size_t memory
     cdef bint is_dialect, is_scalar
 
-    def __cinit__(self, source, limits=DEFAULT_LIMITS):
-        self.expression, self.limits = expression_of(source), limits
+    def __cinit__(self, Term expression not None, limits=DEFAULT_LIMITS, language=None):
+        self.expression, self.limits = expression, limits
         self.memory = evaluation_bytes(limits)
-        self.is_dialect = self.expression.language == "1.0"
+        self.is_dialect = (language or self.expression.language) == "1.0"
         self.is_scalar = self.is_dialect and self.expression.type != "node-set"
 
     def __dealloc__(self):

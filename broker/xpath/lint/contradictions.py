@@ -8,6 +8,7 @@ from math import isnan
 from typing import Any
 
 from broker.xpath.functions.values import READINGS, number_of
+from broker.xpath.kernel import Expression
 from broker.xpath.syntax.tree import Call, Compare, Constant, Expr, Number, Path, Step, String
 
 # An offset in the text, and what to say of it.
@@ -46,10 +47,7 @@ def as_number(constant: Constant) -> float:
 
 
 def constants_relate(op: str, left: Constant, right: Constant) -> bool:
-    numbers = as_number(left), as_number(right)
-    if left.type == right.type == "string" and (op in ("=", "!=") or any(map(isnan, numbers))):
-        return RELATIONS[op](left.value, right.value)
-    return RELATIONS[op](*numbers)
+    return bool(Expression(Compare(op, left, right)).value)
 
 
 def dead_end(path: Path, at_document: bool) -> str | None:

@@ -114,7 +114,9 @@ def node_of(expr: Expr, language: str) -> Node:
         case Number(value, _, digits) if digits and language != "1.0":
             exact: Node = ("literal", 0, (digits.encode(),), [])
             return ("negate", 0, (), [exact]) if math.copysign(1, value) < 0 else exact
-        case Number(value) | String(value):
-            return "literal", 0, (value,), []
+        case Number(value):
+            return "literal", 0, (float(value),), []
+        case String(text):
+            return "literal", 0, (text,), []
         case Other(op, parts, details):
             return op, 0, details, each(parts)

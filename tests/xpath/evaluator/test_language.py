@@ -7,8 +7,7 @@ import pytest
 from broker import Limits, Matcher
 from broker.xml.reader import Reader
 from broker.xpath.evaluator.results import OverBudget
-from broker.xpath.kernel import Query
-from broker.xpath.parsing import parse
+from broker.xpath.kernel import Expression, Query
 
 ORDER = '<order xmlns="urn:shop" xmlns:v="urn:vat" id="7"><line v:rate="19">2</line></order>'
 TIMES = '<a day="2031-05-02" at="2031-05-02T23:30:00.5-01:00" bad="soon"><d>2031-01-01</d></a>'
@@ -82,7 +81,8 @@ def test_case(message, xpath, namespaces, holds, setup):
     matcher.add("as written", xpath, namespaces)
     assert matcher.match(message.encode()) == ["as written"] * holds
     tape = Reader().read(message.encode())
-    assert bool(Query(parse(xpath, namespaces)).evaluate(tape)) == holds
+    from_its_tree = Expression(Expression(xpath, namespaces, language="1.0").tree())
+    assert bool(Query(from_its_tree).evaluate(tape)) == holds
 
 
 @pytest.mark.parametrize(
@@ -98,12 +98,12 @@ def test_case(message, xpath, namespaces, holds, setup):
 )
 def test_a_query_has_a_value_of_any_type(xpath, value):
     tape = Reader().read(b"<a><b>1</b><b>3</b><c/></a>")
-    assert Query(parse(xpath, is_select=True)).evaluate(tape) == value
+    assert Query(Expression(xpath, is_select=True)).evaluate(tape) == value
 
 
 def test_a_query_that_needs_too_much_memory_stops():
     limits = Limits(filter_ms=math.inf)
-    query = Query(parse(f"string-length(concat({', '.join('.' * 100)}))"), limits)
+    query = Query(Expression(f"string-length(concat({', '.join('.' * 100)}))"), limits)
     with pytest.raises(OverBudget, match="MiB"):
         query.evaluate(Reader().read(b"<a>" + b"x" * (1 << 20) + b"</a>"))
     assert query.evaluate(Reader().read(b"<a>x</a>")) == 100

@@ -1,9 +1,13 @@
 import pytest
 
 from broker import FilterError, Limits
-from broker.xpath.parsing import parse
+from broker.xpath.kernel import Expression
 
 NAMESPACES = {"p": "urn:p"}
+
+
+def parse(text, namespaces=None, limits=Limits(), *, is_select=False):  # noqa: B008
+    return Expression(text, namespaces, limits, "1.0", is_select).tree()
 
 
 @pytest.mark.parametrize(
