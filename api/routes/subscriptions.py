@@ -25,7 +25,7 @@ from broker.service import Access, Standing, new_id
 
 router = APIRouter(prefix="/v1/subscriptions", tags=["subscriptions"])
 
-# Items that have not been explained before take a few seconds for this many.
+# So many take about half a second, and twice that if they were stored without their reviews.
 _PAGE = 10_000
 _LOGGED_IDS = 20
 _BULK_BODY = {"type": "array", "items": {"$ref": "#/components/schemas/NewSubscription"}}

@@ -60,6 +60,13 @@ async def test_a_bulk_call_compiles_again_only_what_it_had_no_room_for(
     assert compiled() == 700 + (700 - room if room else 0)
 
 
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("language", [None, "3.1"])
+def test_explaining_compiles_once(compiled, ordered, language):
+    explain("/m[a * 2 = 1.5][b = 'x*']", ordered=ordered, language=language)
+    assert compiled() == 1
+
+
 async def test_what_a_refused_call_compiled_is_not_used_and_is_let_go(embedded):
     service = await embedded.start()
     await service.subscriptions.create(embedded.subscription("none", "/none"))
