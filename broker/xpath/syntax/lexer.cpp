@@ -1,12 +1,21 @@
 #include "broker/xpath/syntax/lexer.h"
 
+#include <array>
+
 #include "broker/xpath/functions/unicode.h"
 
 namespace xpush {
 namespace {
 
-bool is_digit(char c) { return '0' <= c && c <= '9'; }
-bool is_letter(char c) { return ('a' <= (c | 32) && (c | 32) <= 'z') || c == '_'; }
+constexpr bool is_digit(char c) { return '0' <= c && c <= '9'; }
+constexpr bool is_letter(char c) { return ('a' <= (c | 32) && (c | 32) <= 'z') || c == '_'; }
+
+// By byte: whether it is ASCII, and may stand in a name after the first character.
+constexpr std::array<bool, 256> kInName = [] {
+    std::array<bool, 256> table{};
+    for (int c = 0; c < 128; ++c) table[c] = is_letter(c) || is_digit(c) || c == '-' || c == '.';
+    return table;
+}();
 
 }  // namespace
 
@@ -54,10 +63,9 @@ size_t Lexer::after_space(size_t at) const {
 
 size_t Lexer::after_name(size_t start) const {
     for (size_t at = start, size;; at += size) {
-        char c = byte(at);
-        size = 1;
-        if (is_letter(c) || (at > start && (is_digit(c) || c == '-' || c == '.'))) continue;
-        if (!(c & 0x80)) return at;
+        if (at > start || is_letter(byte(at)))
+            while (kInName[static_cast<uint8_t>(byte(at))]) ++at;
+        if (!(byte(at) & 0x80)) return at;
         char32_t code = character_at(text_, at, size);
         // XML allows U+FEFF in names, but here it is a byte-order mark pasted in by mistake.
         if (code == 0xFEFF || !(at == start ? is_name_start(code) : is_name_character(code)))
