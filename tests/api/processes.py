@@ -13,6 +13,8 @@ import httpx
 
 ROOT = Path(__file__).parents[2]
 XPUSH = [sys.executable, "-m", "api"]
+# A start takes under two seconds of processor time, but a soak may leave it a thirtieth of a core.
+START_SECONDS = 180
 
 
 def environment(**variables):
@@ -70,7 +72,7 @@ class ServerProcess:
             assert self.process.poll() is None, self.log()
             return self.events("listening")
 
-        self.url = until(listening)[0]["url"]
+        self.url = until(listening, START_SECONDS)[0]["url"]
         with httpx.Client(trust_env=False, timeout=60) as client:
             until(lambda: client.get(f"{self.url}/readyz").is_success)
 
