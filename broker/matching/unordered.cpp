@@ -187,8 +187,8 @@ void Unordered::answer_wakes() {
         Membership& membership = filter.memberships[wake.membership];
         bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
                            (filter.checked_in != message || filter.checked_for < anchored_seconds);
-        if (!check(filter,
-                   is_anchored ? Anchor{filter.op_of(membership.trigger), wake.node} : Anchor{}))
+        Anchor anchor{filter.op_of(membership.trigger), wake.node, membership.trigger.steps_after_descent};
+        if (!check(filter, is_anchored ? anchor : Anchor{}))
             replanner.note_work(*membership.cluster, 1, message);
     }
     wakes_.clear();

@@ -54,7 +54,8 @@ Planner::PathContext Planner::inside(Op op, PathContext context) const {
     uint64_t before = path.length > 1 ? path.steps()[path.length - 2].bits()
                       : path.descends ? 0
                                       : context.last;
-    return {path.last().bits(), before, context.depth + path.length, context.leaps + path.descends};
+    return {path.last().bits(), before, context.depth + path.length, context.leaps + path.descends,
+            context.leaps ? context.steps_after_leap + path.length : 0};
 }
 
 uint64_t Planner::key_of(Op test, const PathContext& context) {
@@ -123,7 +124,8 @@ void Planner::choose(Op op, const PathContext& context) {
     stack_.push(op);
     if (rate == kNoTrigger || op.kind() == Kind::Test) {
         triggers.push({static_cast<uint32_t>(op.words - program_.words), rate != kNoTrigger,
-                       context.leaps < 2});
+                       context.leaps < 2 && context.steps_after_leap <= UINT8_MAX,
+ context.steps_after_leap});
         std::copy(stack_.begin(), stack_.end(), spines_.extend(stack_.size()));
         spine_ends_.push(spines_.size());
     } else if (op.kind() == Kind::And) {

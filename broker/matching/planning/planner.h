@@ -36,6 +36,7 @@ private:
         uint32_t depth = 0;
         // Steps that leave the choice of an ancestor open. Past one, an anchor would not save work.
         uint32_t leaps = 0;
+        uint32_t steps_after_leap = 0;
     };
     struct Estimate {
         float rate;           // Of the best triggers within the operation.

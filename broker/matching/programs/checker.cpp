@@ -10,6 +10,11 @@ Truth truth_of(bool holds) { return holds ? Truth::Yes : Truth::No; }
 Truth Checker::check(Op program, uint32_t node, bool is_lenient, Anchor anchor) {
     program_ = program, anchor_ = anchor;
     ++checks_;
+    const tape::Node* nodes = context_.document.nodes;
+    anchor_depth_ = nodes[anchor.node].depth;
+#pragma GCC unroll 8
+    for (uint32_t& ancestor : ancestors_)
+        ancestor = std::exchange(anchor.node, nodes[anchor.node].parent);
     if (memos_.size() < program.size()) memos_.resize(program.size());
     return holds(program, node, is_lenient);
 }
@@ -19,17 +24,11 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
     case Kind::True:
     case Kind::Hint: return Truth::Yes;
     case Kind::False: return Truth::No;
-    case Kind::And:
-        for (Op part : op)
-            if (Truth truth = part.kind() == Kind::Some ? some(part, node, is_lenient)
-                                                        : quickly_holds(part, node, is_lenient);
-                truth != Truth::Yes)
-                return truth;
-        return Truth::Yes;
+    case Kind::And: return all(op, node, is_lenient);
     case Kind::Or: {
         Truth result = Truth::No;
         for (Op part : op) {
-            Truth truth = holds(part, node, is_lenient);
+            Truth truth = quickly_holds(part, node, is_lenient);
             if (truth == Truth::Yes || (truth == Truth::Error && !is_lenient)) return truth;
             if (truth == Truth::Error) result = truth;
             if (context_.budget.spend(1)) break;
@@ -51,24 +50,51 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
     return Truth::No;
 }
 
+Truth Checker::all(Op op, uint32_t node, bool is_lenient) {
+    for (Op part : op) {
+        Truth truth = __builtin_expect(part.kind() == Kind::Some, true)
+                          ? some(part, node, is_lenient)
+                          : holds(part, node, is_lenient);
+        if (truth != Truth::Yes) return truth;
+    }
+    return Truth::Yes;
+}
+
+// Which part leads to the anchor cannot be predicted, so both ways are taken and a mask chooses.
 inline Truth Checker::some(Op op, uint32_t node, bool is_lenient) {
-    Context::Reach reach = context_.reach(op.path(), node);
-    if (reach.count == Context::Reach::kMany) return some_of_many(op, node, is_lenient);
+    const Path& path = *context_.parts.path_at(op.path());
+    ShortPaths& table = context_.short_paths;
     Op part = op.part();
+    uint32_t anchored = -uint32_t{part.contains(anchor_.op)};
+    if (__builtin_expect(!(anchored | path.is_short) || !table.prepare(), false)) {
+        if (!anchored) return some_by_search(op, path, node, is_lenient);
+        return holds(part, towards_anchor(path, node, anchored), is_lenient);
+    }
     Truth result = Truth::No;
-    if (context_.budget.spend(2 + reach.count)) return result;
-    for (uint32_t at = 0; at < reach.count; ++at) {
-        Truth truth = quickly_holds(part, reach.nodes[at], is_lenient);
+    uint32_t at = (towards_anchor(path, node, anchored) & anchored) |
+                  (table.first(path, node) & ~anchored);
+    for (; at && !context_.budget.spend(3); at = table.next(path, at) & ~anchored) {
+        if (!(anchored | table.reaches(path, node, at))) continue;
+        Truth truth = quickly_holds(part, at, is_lenient);
         if (truth == Truth::Yes || (truth == Truth::Error && !is_lenient)) return truth;
         if (truth == Truth::Error) result = truth;
     }
     return result;
 }
 
-Truth Checker::some_of_many(Op op, uint32_t node, bool is_lenient) {
-    const Path& path = *context_.parts.path_at(op.path());
+// The node to which a path on the way to the anchor leads. It means nothing if the mask is 0.
+inline uint32_t Checker::towards_anchor(const Path& path, uint32_t start, uint32_t mask) const {
+    const tape::Node* nodes = context_.document.nodes;
+    uint32_t levels = anchor_depth_ - nodes[start].depth - path.length;
+    levels = (path.descends ? anchor_.steps_after_descent : levels) & mask;
+    if (__builtin_expect(levels < kNearAncestors, true)) return ancestors_[levels];
+    uint32_t node = anchor_.node;
+    for (context_.budget.charge(levels); levels; --levels) node = nodes[node].parent;
+    return node;
+}
+
+Truth Checker::some_by_search(Op op, const Path& path, uint32_t node, bool is_lenient) {
     uint32_t witness = 0;
-    if (op.contains(anchor_.op) && op != anchor_.op) return some_through_anchor(op, path, node);
     if (!path.descends) return search(op, path, node, is_lenient, witness);
 
     // Without the memo, searches inside searches would take time to the power of their nesting.
@@ -97,34 +123,21 @@ Truth Checker::search(Op op, const Path& path, uint32_t node, bool is_lenient, u
     return result;
 }
 
-Truth Checker::some_through_anchor(Op op, const Path& path, uint32_t node) {
-    const tape::Node* nodes = context_.document.nodes;
-    uint32_t least_depth = nodes[node].depth + path.length;
-    Truth result = Truth::No;
-    if (anchor_.node <= node || anchor_.node >= nodes[node].end) return result;
-    for (uint32_t at = anchor_.node; nodes[at].depth >= least_depth; at = nodes[at].parent) {
-        if (context_.budget.spend(1)) break;
-        if (!context_.reaches(path, node, at)) continue;
-        Truth truth = holds(op.part(), at, true);
-        if (truth == Truth::Yes) return truth;
-        if (truth == Truth::Error) result = truth;
-    }
-    return result;
-}
-
 inline Truth Checker::test(Op op, uint32_t node, bool is_lenient) {
     if (op.value() == Parts::kOwnNumber) {
         double number = context_.number(node);
-        return truth_of((op.low() <= number && number <= op.high()) != op.negated());
+        return truth_of(((op.low() <= number) & (number <= op.high())) != op.negated());
     }
-    if (op.value() == Parts::kOwnText && op.relation() == Relation::Equal)
-        return truth_of((context_.document.value(node) == op.text()) != op.negated());
-    return test_keys(op, node, is_lenient);
+    if (op.value() != Parts::kOwnText) return test_keys(op, node, is_lenient);
+    Text text = context_.document.value(node);
+    bool is_equality = op.relation() == Relation::Equal;
+    return truth_of((is_equality ? text == op.text() : relates(op, {text, 0})) != op.negated());
 }
 
-// Saves a call for the commonest operation.
+// Saves a call for the commonest operations.
 inline Truth Checker::quickly_holds(Op op, uint32_t node, bool is_lenient) {
-    return op.kind() == Kind::Test ? test(op, node, is_lenient) : holds(op, node, is_lenient);
+    if (op.kind() == Kind::Test) return test(op, node, is_lenient);
+    return op.kind() == Kind::And ? all(op, node, is_lenient) : holds(op, node, is_lenient);
 }
 
 Truth Checker::test_keys(Op op, uint32_t node, bool is_lenient) {

@@ -13,11 +13,13 @@ namespace xpush::matching {
 
 enum class Truth : uint8_t { No, Yes, Error };
 
-// A program's operation, and a node at which it is known to apply. An anchored check looks only at
-// the ancestors of that node, on its way down to that operation.
+// A program's operation, and a node that the paths on the way to it are known to reach. At most one
+// of them descends, so each leads to one known ancestor of the node, and an anchored check looks at
+// no other.
 struct Anchor {
     Op op;
     uint32_t node = 0;
+    uint32_t steps_after_descent = 0;
 };
 
 class Checker {
@@ -39,10 +41,11 @@ private:
     };
 
     Truth holds(Op op, uint32_t node, bool is_lenient);
+    Truth all(Op op, uint32_t node, bool is_lenient);
     [[gnu::always_inline]] inline Truth quickly_holds(Op op, uint32_t node, bool is_lenient);
     [[gnu::always_inline]] inline Truth some(Op op, uint32_t node, bool is_lenient);
-    Truth some_of_many(Op op, uint32_t node, bool is_lenient);
-    Truth some_through_anchor(Op op, const Path& path, uint32_t node);
+    [[gnu::always_inline]] inline uint32_t towards_anchor(const Path& path, uint32_t start, uint32_t mask) const;
+    Truth some_by_search(Op op, const Path& path, uint32_t node, bool is_lenient);
     Truth search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness);
     [[gnu::always_inline]] inline Truth test(Op op, uint32_t node, bool is_lenient);
     Truth test_keys(Op op, uint32_t node, bool is_lenient);
@@ -51,6 +54,9 @@ private:
     Context& context_;
     Op program_;
     Anchor anchor_;
+    static constexpr uint32_t kNearAncestors = 6;
+    uint32_t ancestors_[kNearAncestors] = {};  // Of the anchor's node, from itself upwards.
+    uint32_t anchor_depth_ = 0;
     uint64_t checks_ = 0;
     Array<Memo> memos_;  // By the offset of the operation in its program.
 };

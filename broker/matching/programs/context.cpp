@@ -21,19 +21,8 @@ void Context::load(const tape::View& view, const RecordInfo& record) {
     if (views_.size()) views_.clear();
     if (view_.capacity() > kMostViewBytes) std::string().swap(view_);
     // A stamp keeps the low half of these counts, which then begins to repeat.
-    if (!static_cast<uint32_t>(document.serial))
-        std::fill_n(numbers_, kRemembered, Number{}), std::fill_n(reaches_, kRemembered, Reach{});
+    if (!static_cast<uint32_t>(document.serial)) std::fill_n(numbers_, kRemembered, Number{});
     if (era_ >> 31) era_ = 1, std::fill_n(remembered_, kRemembered, Remembered{});
-}
-
-void Context::find_reach(uint32_t number, uint32_t start, Reach& reach) {
-    const Path& path = *parts.path_at(number);
-    uint32_t count = 0, most = path.descends ? 1 : Reach::kMany - 1;
-    bool has_more = find(path, start, [&](uint32_t node) {
-        return count == most || (reach.nodes[count++] = node, false);
-    });
-    reach.path = number, reach.count = has_more ? Reach::kMany : count;
-    reach.stamp = budget.exhausted() ? 0 : document.serial << 32 | start;
 }
 
 double Context::read_number(uint32_t node) {

@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "broker/matching/programs/parts.h"
+#include "broker/matching/programs/short_paths.h"
 #include "broker/native/budget.h"
 #include "broker/xpath/evaluator/document.h"
 #include "broker/xpath/evaluator/evaluator.h"
@@ -33,21 +33,6 @@ public:
     template <class Visitor>
     bool find(const Path& path, uint32_t start, Visitor visit);
 
-    // What a path reaches from one node. Many filters ask for the same, so it is remembered.
-    struct Reach {
-        static constexpr uint32_t kMany = 5;
-        uint64_t stamp;
-        uint32_t path, count;  // kMany if there are too many to list, or they could be nested.
-        uint32_t nodes[kMany - 1];
-    };
-    // Valid until the next call.
-    const Reach& reach(uint32_t path, uint32_t start) {
-        Reach& known = reaches_[(start * 29 + path) % kRemembered];
-        if (known.stamp != (document.serial << 32 | start) || known.path != path)
-            find_reach(path, start, known);
-        return known;
-    }
-
     // Whether the path reaches `node`, which is below `start`.
     bool reaches(const Path& path, uint32_t start, uint32_t node) const {
         const tape::Node* nodes = document.nodes;
@@ -60,6 +45,7 @@ public:
 
     Names names;
     Document document;
+    ShortPaths short_paths{document};
     Graph graph;
     Parts parts;
     Budget budget;
@@ -87,16 +73,14 @@ private:
 
     template <class Visitor>
     bool walk(const Path& path, uint32_t start, Visitor visit);
-    void find_reach(uint32_t path, uint32_t start, Reach& reach);
     double read_number(uint32_t node);
     Key own_key(const Recipe& recipe, uint32_t node);
     Keys computed_keys(Value& value, uint32_t node);
     Keys span_keys(Value& value, uint32_t node, Key* ends);
 
-    uint64_t walked_ =
-        0;  // The index of names is built once walking has cost as much as that does.
+    // The index of names is built once walking has cost as much as that does.
+    uint64_t walked_ = 0;
     Number numbers_[kRemembered] = {};
-    Reach reaches_[kRemembered] = {};
     Remembered remembered_[kRemembered] = {};
     uint64_t era_ = 0;  // Changes with each message, and whenever the views are dropped.
     Arena views_;

@@ -22,11 +22,12 @@ class Block;
 // An operation of a filter's program that cannot fail to apply at some node if the filter holds by
 // way of it. The filter is looked at only where one of its triggers fires.
 struct Trigger {
-    uint32_t offset : 24;  // Of the operation in the program.
+    uint32_t offset : 32 - Op::kSizeShift;  // Of the operation in the program.
     // The operation is a test, which has been found true. Otherwise the trigger is just the
     // presence of a node, and the operation is what is still to be asked of that node.
     uint32_t is_test : 1;
     uint32_t can_anchor : 1;  // A check may start from the node that fired it.
+    uint32_t steps_after_descent : 8;  // Of the paths that lead to it from below a `//`.
 };
 
 // A filter's place in the cluster of one of its triggers.

@@ -15,6 +15,18 @@ bool is_ranked(char c) { return c >= '-' && c <= '9'; }
 
 uint64_t hash_recipe(const Recipe& recipe) { return hash_text(bytes_of(recipe)); }
 
+void set_trail(Path& path) {
+    if (path.descends || path.length > Trail::kSteps) return;
+    for (uint32_t at = 0; at < path.length; ++at) {
+        NameTest step = path.steps()[at];
+        if (!step.has_local() || !Trail::fits(step.local) || !Trail::fits(step.uri)) return;
+        constexpr uint32_t kAll = Trail::mask_of(1);
+        path.trail = path.trail.then(step);
+        path.trail_mask = path.trail_mask.then({kAll, step.uri ? kAll : 0});
+    }
+    path.is_short = true, path.trail_level = path.length - 1;
+}
+
 }  // namespace
 
 double rank_of(Text text) {
@@ -67,6 +79,7 @@ Path* Parts::path(bool descends, Slice<const NameTest> steps) {
     if (!path) {
         path = new_with_tail<Path>(key);
         *path = {hash, paths_.add(path), 0, steps.size, descends};
+        set_trail(*path);
         path_set_.insert(hash, path);
         for (NameTest step : steps) names.retain(step);
     }

@@ -10,13 +10,31 @@
 
 namespace xpush::matching {
 
+// The last few names on the way down to a node, packed so that all are compared at once.
+struct Trail {
+    static constexpr uint32_t kSteps = 3, kBits = 21;
+    uint64_t locals, uris;
+
+    static constexpr uint64_t mask_of(uint32_t steps) { return (uint64_t{1} << kBits * steps) - 1; }
+    // A number that is too large stands as 0, which no short path asks for.
+    static bool fits(uint32_t number) { return number <= mask_of(1); }
+    Trail then(NameTest name) const {
+        return {locals << kBits | (fits(name.local) ? name.local : 0),
+                uris << kBits | (fits(name.uri) ? name.uri : 0)};
+    }
+};
+
 // A DownPath in numbers.
 struct Path {
     uint64_t hash;
     uint32_t number, references, length;
     bool descends;
-    bool
-        has_repeated;  // In some message, it has reached several nodes where a block hoped for one.
+    // In some message, it has reached several nodes where a block hoped for one.
+    bool has_repeated;
+    // A short path fits a trail: it reaches the nodes whose trails agree with its own under the mask.
+    bool is_short;
+    uint8_t trail_level;  // One less than its length.
+    Trail trail, trail_mask;
 
     const NameTest* steps() const { return reinterpret_cast<const NameTest*>(this + 1); }
     NameTest last() const { return steps()[length - 1]; }

@@ -1,0 +1,40 @@
+#include "broker/matching/programs/short_paths.h"
+
+namespace xpush::matching {
+
+bool ShortPaths::build() {
+    const tape::Node* nodes = document_.nodes;
+    const NameTest* names = document_.numbered_names();
+    uint32_t count = document_.count, named_count = 0;
+    if (count > UINT16_MAX) return false;
+    heads_.clear(), named_.clear(), records_.clear();
+    heads_.resize(count * kSlotsANode + (1 << kSpreadBits));
+    uint16_t* heads = heads_.data();
+    uint32_t* named = named_.extend(count);
+    Record* records = records_.extend(count);
+
+    for (uint32_t node = 1; node < count; ++node)
+        named[named_count] = node, named_count += names[nodes[node].name].has_local();
+    records[0] = {};
+    for (uint32_t at = 0; at < named_count; ++at) {
+        uint32_t node = named[at], parent = nodes[node].parent;
+        Record& record = records[node];
+        record.trail = records[parent].trail.then(names[nodes[node].name]);
+        record.above[0] = parent;
+        for (uint32_t level = 1; level < Trail::kSteps; ++level)
+            record.above[level] = records[parent].above[level - 1];
+    }
+    while (named_count) {
+        uint32_t node = named[--named_count];
+        Record& record = records[node];
+#pragma GCC unroll 4
+        for (uint32_t level = 0; level < Trail::kSteps; ++level) {
+            uint64_t locals = record.trail.locals & Trail::mask_of(level + 1);
+            record.next[level] = std::exchange(heads[slot_of(record.above[level], locals, level)], node);
+        }
+    }
+    serial_ = document_.serial;
+    return true;
+}
+
+}  // namespace xpush::matching

@@ -1,0 +1,59 @@
+// Finds the nodes that a path of a few named steps reaches from any node, with one look-up.
+//
+// Each element and attribute is filed once for each length of path: under the ancestor so many
+// levels up, and the local names on the way down from there. A mispredicted branch costs as much as
+// several look-ups, so neither building the table nor reading it branches on what the message holds.
+#pragma once
+
+#include "broker/matching/programs/parts.h"
+#include "broker/xpath/evaluator/document.h"
+
+namespace xpush::matching {
+
+class ShortPaths {
+public:
+    explicit ShortPaths(const Document& document) : document_(document) {}
+
+    // Builds the table, once for each message. False if the message is too large to have one.
+    bool prepare() { return serial_ == document_.serial || build(); }
+    // Whether the message before the present one had a table.
+    bool was_just_used() const { return serial_ + 1 == document_.serial; }
+
+    // The nodes that a short path may reach form a list in document order, which ends with 0.
+    uint32_t first(const Path& path, uint32_t start) const {
+        return heads_[slot_of(start, path.trail.locals, path.trail_level)];
+    }
+    uint32_t next(const Path& path, uint32_t node) const {
+        return records_[node].next[path.trail_level];
+    }
+    // Whether it does reach one of them.
+    bool reaches(const Path& path, uint32_t start, uint32_t node) const {
+        const Record& record = records_[node];
+        return !(((record.trail.locals ^ path.trail.locals) & path.trail_mask.locals) |
+                 ((record.trail.uris ^ path.trail.uris) & path.trail_mask.uris) |
+                 (record.above[path.trail_level] ^ start));
+    }
+
+private:
+    // A node's slots lie near those of its neighbours, which keeps a long message in the cache.
+    static constexpr uint32_t kSlotsANode = 8, kSpreadBits = 10;
+    struct Record {
+        Trail trail;
+        uint32_t above[Trail::kSteps], next[Trail::kSteps];
+    };
+
+    // The lowest two bits are the level, so that a list holds nodes of one level alone.
+    static uint32_t slot_of(uint32_t start, uint64_t locals, uint32_t level) {
+        uint32_t spread = locals * 0x9E3779B97F4A7C15ULL >> (64 - kSpreadBits);
+        return start * kSlotsANode + (spread & ~3u) + level;
+    }
+    bool build();
+
+    const Document& document_;
+    uint64_t serial_ = 0;
+    Array<uint16_t> heads_;
+    Array<uint32_t> named_;
+    Array<Record> records_;  // By node.
+};
+
+}  // namespace xpush::matching
