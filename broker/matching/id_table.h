@@ -5,7 +5,7 @@
 
 #include <Python.h>
 
-#include "broker/native/array.h"
+#include "broker/matching/programs/result.h"
 #include "broker/native/hash_set.h"
 
 namespace xpush::matching {
@@ -13,34 +13,37 @@ namespace xpush::matching {
 class IdTable {
 public:
     ~IdTable() {
-        for (PyObject* id : ids_) Py_XDECREF(id);
+        for (void* id : ids_) Py_XDECREF(id);
     }
 
     // The subscriber, or -1. `id` is a str.
     int64_t find(PyObject* id) const {
         char* found = subscribers_.find(hash_of(id), [&](const char& record) {
-            return !PyUnicode_Compare(ids_[number_of(&record)], id);
+            return !PyUnicode_Compare(at(number_of(&record)), id);
         });
         return found ? number_of(found) : -1;
     }
     void insert(PyObject* id, uint32_t subscriber) {
         if (subscriber >= ids_.size()) ids_.resize(subscriber + 1);
         subscribers_.insert(hash_of(id), record_of(subscriber));
-        Py_INCREF(ids_[subscriber] = id);
+        Py_INCREF(id);
+        ids_[subscriber] = id;
     }
     void erase(uint32_t subscriber) {
-        subscribers_.erase(hash_of(ids_[subscriber]), record_of(subscriber));
-        Py_CLEAR(ids_[subscriber]);
+        subscribers_.erase(hash_of(at(subscriber)), record_of(subscriber));
+        Py_DECREF(std::exchange(ids_[subscriber], nullptr));
     }
-    PyObject* at(uint32_t subscriber) const { return ids_[subscriber]; }
+    PyObject* at(uint32_t subscriber) const { return static_cast<PyObject*>(ids_[subscriber]); }
+    // Lets a result fetch the ids of likely matches ahead.
+    void label(Result& result) const { result.labels = &ids_; }
 
     // A new list of these subscribers' ids.
     PyObject* list(const uint32_t* subscribers, size_t count) const {
         PyObject* list = PyList_New(count);
         if (!list) return nullptr;
         PyObject** items = PySequence_Fast_ITEMS(list);
-        for (size_t at = 0; at < count; ++at) prefetch(items[at] = ids_[subscribers[at]]);
-        for (size_t at = 0; at < count; ++at) Py_INCREF(items[at]);
+        for (size_t n = 0; n < count; ++n) prefetch(items[n] = at(subscribers[n]));
+        for (size_t n = 0; n < count; ++n) Py_INCREF(items[n]);
         return list;
     }
 
@@ -53,7 +56,7 @@ private:
     }
     static int64_t number_of(const char* record) { return reinterpret_cast<uintptr_t>(record) - 1; }
 
-    Array<PyObject*> ids_;
+    Array<void*> ids_;
     HashSet<char> subscribers_{256};
 };
 

@@ -12,6 +12,7 @@ cdef class EngineWithIds(Engine):
 
     def __init__(self, reader, limits, cache_bytes, triggers, early, eager, ranks):
         Engine.__init__(self, reader, limits, cache_bytes, triggers, early, eager)
+        self.ids.label(self.native.result)
         for parent, children in (ranks or {}).items():
             for child, rank in children.items():
                 self.native.declare_order(utf8(parent), utf8(child), rank)

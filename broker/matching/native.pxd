@@ -24,7 +24,11 @@ cdef extern from "broker/native/array.h" namespace "xpush" nogil:
     void prefetch(const void*)
 
 cdef extern from "broker/matching/id_table.h" namespace "xpush::matching":
+    cdef cppclass Result:
+        pass
+
     cdef cppclass IdTable:
+        void label(Result&)
         int64_t find(object)
         void insert(object, uint32_t) except +
         void erase(uint32_t)
@@ -184,6 +188,7 @@ cdef extern from "broker/matching/engine.h" namespace "xpush::matching" nogil:
         Context context
         Meter meter
         Numbered[FilterHead] filters
+        Result result
         Subscribers subscribers
         Answers answers
 

@@ -1,8 +1,9 @@
 // Who has each filter. A subscriber is a small number, which is used again once it has been
-// removed.
+// removed. Filters and subscribers draw on the same numbers, and a filter lends its own to its first
+// subscriber, so that most matches need no translation.
 #pragma once
 
-#include "broker/native/array.h"
+#include "broker/matching/programs/filter.h"
 
 namespace xpush::matching {
 
@@ -10,13 +11,15 @@ class Subscribers {
 public:
     static constexpr uint32_t kNone = ~0u;
 
+    explicit Subscribers(Numbered<FilterHead>& numbers) : numbers_(numbers) {}
+
     uint32_t add(uint32_t filter, bool reads_record);
     // Returns its filter.
     uint32_t remove(uint32_t subscriber);
     bool has(uint32_t subscriber) const {
         return subscriber < links_.size() && links_[subscriber].filter != kNone;
     }
-    uint32_t size() const { return links_.size() - unused_.size(); }
+    uint32_t size() const { return size_; }
     uint32_t filter_of(uint32_t subscriber) const { return links_[subscriber].filter; }
     uint32_t record_readers() const { return record_readers_; }
 
@@ -24,21 +27,21 @@ public:
     void list(Slice<uint32_t> filters, Array<uint32_t>& out) const;
 
 private:
-    // Set in `first_` unless a filter has exactly one subscriber. Most matches read nothing else.
-    static constexpr uint32_t kNotOne = 1u << 31;
     struct Link {
         uint32_t filter, next, previous;
         bool reads_record;
     };
-    void set_first(uint32_t filter, uint32_t subscriber);
-    uint32_t first_of(uint32_t filter) const {
-        return first_[filter] == kNone ? kNone : first_[filter] & ~kNotOne;
+    // Whether the filter's one subscriber has its number.
+    bool is_plain(uint32_t filter) const {
+        return filter < links_.size() && plain_[filter / 64] >> filter % 64 & 1;
     }
+    void set_first(uint32_t filter, uint32_t subscriber);
 
+    Numbered<FilterHead>& numbers_;
+    Array<uint64_t> plain_;  // A bit for each filter.
     Array<uint32_t> first_;  // By filter.
     Array<Link> links_;      // By subscriber.
-    Array<uint32_t> unused_;
-    uint32_t record_readers_ = 0;
+    uint32_t size_ = 0, record_readers_ = 0;
 };
 
 }  // namespace xpush::matching

@@ -3,14 +3,12 @@
 namespace xpush::matching {
 namespace {
 
-using Certainty = Firing::Certainty;
-
-constexpr uint32_t kMostWakes = 256;
+constexpr uint32_t kMostPending = 256;
 constexpr uint32_t kBlocksAhead = 3;  // Are being fetched while one is run.
 // So few slots are sooner checked one by one than their block's other tables are fetched.
 constexpr uint32_t kFewSlots = 24;
-// Of a woken program. The processor sees the pattern of a longer one by itself.
-constexpr uint32_t kPrefetchedBytes = 1024;
+// Of a filter that a block has woken, which does not know its size.
+constexpr uint32_t kPrefetchedBytes = 256;
 // About what a line of a block costs to run, which its owner pays if it has just one.
 constexpr double kBlockSeconds = 50e-9;
 // Anchored checks give way to one check of the whole message once they have cost this much a node.
@@ -86,7 +84,7 @@ void Unordered::release(Filter& filter) {
 }
 
 void Unordered::match() {
-    wakes_.clear();
+    pending_.clear(), in_vain_.clear();
     if (machine_ && !machine_->match())
         machine_->for_each_filter([&](Filter& filter) { check(filter, {}); });
     if (clusters.empty()) return;
@@ -94,35 +92,36 @@ void Unordered::match() {
     replanner.end_message(context_.document.serial);
 }
 
-void Unordered::fire(Slice<Firing> firings) {
-    for (const Firing& firing : firings) {
-        prefetch(firing.cluster->singles.begin());
-        prefetch(firing.cluster->blocks.data());
+void Unordered::fire(Slice<Wake> wakes, Slice<Firing> firings) {
+    for (const Wake& wake : wakes) result_.expect(wake.listener.number);
+    fire_blocks(firings);
+    for (const Wake& wake : wakes) result_.expect_label(wake.listener.number);
+    for (const auto& [single, node, certainty] : wakes) {
+        if (single.form == Listener::Form::Match && certainty == Certainty::Sure)
+            result_.match(single.number);
+        else wake(single.filter, single.membership, node, certainty);
     }
-    for (const Firing& firing : firings)
-        if (!firing.cluster->blocks.empty()) firing.cluster->blocks[0]->prefetch_head();
-    for (uint32_t at = 0; at < firings.size + kBlocksAhead; ++at) {
-        if (at < firings.size && !firings[at].cluster->blocks.empty())
-            firings[at].cluster->blocks[0]->prefetch_slots();
-        if (at >= kBlocksAhead) fire_cluster(firings[at - kBlocksAhead]);
-    }
-    answer_wakes();
+    check_pending();
+}
+
+void Unordered::prepare() {
+    if (context_.short_paths.was_just_used()) context_.short_paths.prepare();
 }
 
 Filter& Unordered::sponsor(const Probe& probe) { return Clusters::some_member(*probe.clusters[0]); }
 
-inline void Unordered::fire_cluster(const Firing& firing) {
-    Cluster& cluster = *firing.cluster;
-    for (Single single : cluster.singles) {
-        bool is_decided =
-            single.matches != Single::kNeedsCheck && firing.certainty == Certainty::Sure;
-        if (is_decided) result_.match(single.matches);
-        else wake(single.filter, single.membership, firing);
-    }
-    if (!cluster.blocks.empty())
+void Unordered::fire_blocks(Slice<Firing> firings) {
+    for (const Firing& firing : firings) prefetch(firing.cluster->blocks.data());
+    for (const Firing& firing : firings) firing.cluster->blocks[0]->prefetch_head();
+    for (uint32_t at = 0; at < firings.size + kBlocksAhead; ++at) {
+        if (at < firings.size) firings[at].cluster->blocks[0]->prefetch_slots();
+        if (at < kBlocksAhead) continue;
+        const Firing& firing = firings[at - kBlocksAhead];
+        Cluster& cluster = *firing.cluster;
         replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
-    if (cluster.blocks.empty() || cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
-    for (Block* block : cluster.blocks) run_block(*block, firing);
+        if (cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
+        for (Block* block : cluster.blocks) run_block(*block, firing);
+    }
 }
 
 inline void Unordered::run_block(Block& block, const Firing& firing) {
@@ -158,30 +157,28 @@ inline void Unordered::run_block(Block& block, const Firing& firing) {
             result_.match_each(&block.numbers[first], certain);
             for (uint64_t word = left.word(index) & ~certain; word; word &= word - 1) {
                 uint32_t slot = first + __builtin_ctzll(word);
-                if (result_.is_decided(block.numbers[slot])) matched.add(slot);
-                else wake(block.members[slot].filter, block.members[slot].membership, firing);
+                if (result_.is_decided(block.numbers[slot])) {
+                    matched.add(slot);
+                    continue;
+                }
+                Block::Member member = block.members[slot];
+                prefetch(member.filter, kPrefetchedBytes);
+                wake(member.filter, member.membership, firing.node, firing.certainty);
             }
         }
     }
 }
 
-inline void Unordered::wake(Filter* filter, uint32_t membership, const Firing& firing) {
-    for (uint32_t offset = 0; offset < 192; offset += 64)
-        prefetch(reinterpret_cast<char*>(filter) + offset);
-    wakes_.push({filter, membership, firing.certainty == Certainty::Abandoned ? 0 : firing.node});
-    if (wakes_.size() == kMostWakes) answer_wakes();
+inline void Unordered::wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty) {
+    pending_.push({filter, membership, certainty == Certainty::Abandoned ? 0 : node});
+    if (pending_.size() == kMostPending) check_pending();
 }
 
-void Unordered::answer_wakes() {
-    for (Wake wake : wakes_) {
-        Text program = wake.filter->program().bytes().substr(0, kPrefetchedBytes);
-        for (size_t offset = 128; offset < program.size(); offset += 64)
-            prefetch(program.data() + offset);
-    }
+void Unordered::check_pending() {
     uint32_t message = context_.document.serial;
     double anchored_seconds =
         kLeastAnchoredSeconds + kAnchoredSecondsANode * context_.document.count;
-    for (Wake wake : wakes_) {
+    for (Pending wake : pending_) {
         Filter& filter = *wake.filter;
         if (result_.is_decided(filter.number)) continue;
         Membership& membership = filter.memberships[wake.membership];
@@ -189,9 +186,14 @@ void Unordered::answer_wakes() {
                            (filter.checked_in != message || filter.checked_for < anchored_seconds);
         Anchor anchor{filter.op_of(membership.trigger), wake.node, membership.trigger.steps_after_descent};
         if (!check(filter, is_anchored ? anchor : Anchor{}))
-            replanner.note_work(*membership.cluster, 1, message);
+            prefetch(membership.cluster, sizeof(Cluster)), in_vain_.push(membership.cluster);
     }
-    wakes_.clear();
+    for (Cluster* cluster : in_vain_) {
+        replanner.note_work(*cluster, 1, message);
+        // Singles fire without a visit to their cluster, so it learns its rate from their failures.
+        if (!cluster->has_blocks) cluster->fired += 1.0f / cluster->size;
+    }
+    pending_.clear(), in_vain_.clear();
 }
 
 // Returns whether the filter has matched.

@@ -36,18 +36,19 @@ public:
 
 private:
     // A member of a cluster that needs its own check.
-    struct Wake {
+    struct Pending {
         Filter* filter;
         uint32_t membership;
         uint32_t node;  // 0 if the whole message must be checked.
     };
 
-    void fire(Slice<Firing> firings) override;
+    void fire(Slice<Wake> wakes, Slice<Firing> firings) override;
+    void prepare() override;
     Filter& sponsor(const Probe& probe) override;
-    void fire_cluster(const Firing& firing);
+    void fire_blocks(Slice<Firing> firings);
     void run_block(Block& block, const Firing& firing);
-    void wake(Filter* filter, uint32_t membership, const Firing& firing);
-    void answer_wakes();
+    void wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty);
+    void check_pending();
     bool check(Filter& filter, Anchor anchor);
     bool must_be_strict(Op op, bool is_negated, bool is_in_negated_group) const;
 
@@ -60,7 +61,8 @@ private:
     Checker checker_;
     BlockRunner runner_;
     HashSet<Filter> filters_{256};
-    Array<Wake> wakes_;
+    Array<Pending> pending_;
+    Array<Cluster*> in_vain_;  // The cluster of each check that has just failed.
 };
 
 }  // namespace xpush::matching

@@ -26,23 +26,30 @@ inline uint64_t read_word(const char* data) {
     return word;
 }
 
+inline uint64_t hash_start(size_t size) { return hash_seed + size * 0x9E3779B97F4A7C15ULL; }
+
+// Takes in a text's last 16 bytes. A shorter text is filled up with zeros.
+inline uint64_t hash_ending(uint64_t first, uint64_t last, uint64_t state) {
+    return fold(first ^ hash_seed, last ^ state ^ 0xD6E8FEB86659FD93ULL);
+}
+
 inline uint64_t hash_text(Text text) {
-    const char* at = text.data();
-    const char* end = at + text.size();
-    uint64_t first = 0, last = 0, state = hash_seed + text.size() * 0x9E3779B97F4A7C15ULL;
-    if (text.size() > 16) {
+    size_t size = text.size();
+    const char *at = text.data(), *end = at + size;
+    uint64_t first = 0, last = 0, state = hash_start(size);
+    if (size > 16) {
         for (; end - at > 16; at += 16)
             state = fold(read_word<8>(at) ^ hash_seed, read_word<8>(at + 8) ^ state);
         first = read_word<8>(end - 16), last = read_word<8>(end - 8);
-    } else if (text.size() >= 8) {
-        first = read_word<8>(at), last = read_word<8>(end - 8);
-    } else if (text.size() >= 4) {
-        first = read_word<4>(at), last = read_word<4>(end - 4);
-    } else if (!text.empty()) {
-        first = read_word<1>(at) << 8 | read_word<1>(at + text.size() / 2);
-        last = read_word<1>(end - 1);
+    } else if (size > 8) {
+        first = read_word<8>(at), last = read_word<8>(end - 8) >> 8 * (16 - size);
+    } else if (size >= 4) {
+        first = read_word<4>(at) | read_word<4>(end - 4) << 8 * (size - 4);
+    } else if (size) {
+        first = read_word<1>(at) | read_word<1>(at + size / 2) << 8 * (size / 2) |
+                read_word<1>(end - 1) << 8 * (size - 1);
     }
-    return fold(first ^ hash_seed, last ^ state ^ 0xD6E8FEB86659FD93ULL);
+    return hash_ending(first, last, state);
 }
 
 // The bytes of a value that has no padding, for use as a key.

@@ -19,7 +19,9 @@ uint64_t random_seed() {
     return getentropy(&seed, sizeof seed) ? reinterpret_cast<uint64_t>(&seed) : seed;
 }
 
-size_t bytes_for(size_t capacity) { return capacity * 16 + capacity; }
+constexpr size_t kLine = 64;
+
+size_t bytes_for(size_t capacity) { return capacity * 16 + (capacity + kLine - 1) / kLine * kLine; }
 
 }  // namespace
 
@@ -33,7 +35,7 @@ PointerSet::Shard PointerSet::empty_shard() {
 PointerSet::PointerSet(size_t shards) : shards_(shards, empty_shard()), shard_mask_(shards - 1) {}
 
 void PointerSet::place(Shard& shard, Slot slot) {
-    size_t at = slot.hash & shard.mask;
+    size_t at = home_of(shard, slot.hash);
     while (shard.slots[at].record) at = (at + 1) & shard.mask;
     shard.slots[at] = slot;
     shard.bloom[(slot.hash & shard.mask) >> 3] |= bloom_bits(slot.hash);
@@ -48,11 +50,11 @@ void PointerSet::insert(uint64_t hash, void* record) {
 
 void PointerSet::erase(uint64_t hash, const void* record) {
     Shard& shard = const_cast<Shard&>(shard_of(hash));
-    size_t hole = hash & shard.mask;
+    size_t hole = home_of(shard, hash);
     while (shard.slots[hole].record != record) hole = (hole + 1) & shard.mask;
     // Later slots move back into the hole, so that no marker of erasure is left to slow look-ups.
     for (size_t at = (hole + 1) & shard.mask; shard.slots[at].record; at = (at + 1) & shard.mask) {
-        if (((at - shard.slots[at].hash) & shard.mask) >= ((at - hole) & shard.mask)) {
+        if (((at - home_of(shard, shard.slots[at].hash)) & shard.mask) >= ((at - hole) & shard.mask)) {
             shard.slots[hole] = shard.slots[at];
             hole = at;
         }
@@ -65,8 +67,9 @@ void PointerSet::erase(uint64_t hash, const void* record) {
 }
 
 void PointerSet::resize(Shard& shard, size_t capacity) {
-    auto* slots = static_cast<Slot*>(std::calloc(1, bytes_for(capacity)));
+    auto* slots = static_cast<Slot*>(std::aligned_alloc(kLine, bytes_for(capacity)));
     if (!slots) throw std::bad_alloc();
+    std::memset(slots, 0, bytes_for(capacity));
     Shard old = shard;
     shard = {slots, &slots[capacity].hash, static_cast<uint32_t>(capacity - 1), old.size, 0};
     bytes_ += bytes_for(capacity);

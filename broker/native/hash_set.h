@@ -31,16 +31,15 @@ public:
         const Shard& shard = shard_of(hash);
         return !(bloom_bits(hash) & ~shard.bloom[(hash & shard.mask) >> 3]);
     }
-    void prefetch_filter(uint64_t hash) const {
+    // Starts to load what `may_hold` and `find` will read first.
+    void prefetch(uint64_t hash) const {
         const Shard& shard = shard_of(hash);
-        prefetch(shard.bloom + ((hash & shard.mask) >> 3));
-    }
-    void prefetch_slot(uint64_t hash) const {
-        const Shard& shard = shard_of(hash);
-        prefetch(shard.slots + (hash & shard.mask));
+        xpush::prefetch(shard.bloom + ((hash & shard.mask) >> 3));
+        xpush::prefetch(shard.slots + home_of(shard, hash));
     }
 
 protected:
+    static constexpr size_t kLineSlots = 4;
     struct Slot {
         uint64_t hash;
         void* record;
@@ -51,6 +50,8 @@ protected:
         uint32_t mask, size, erased;
     };
     const Shard& shard_of(uint64_t hash) const { return shards_[hash >> 48 & shard_mask_]; }
+    // A search starts at the first of the slots that share a cache line, and seldom leaves it.
+    static size_t home_of(const Shard& shard, uint64_t hash) { return hash & shard.mask & -kLineSlots; }
     std::vector<void*> records() const;
 
 private:
@@ -74,11 +75,25 @@ public:
     template <class Predicate>
     Record* find(uint64_t hash, Predicate is_wanted) const {
         const Shard& shard = shard_of(hash);
-        for (size_t at = hash & shard.mask; shard.slots[at].record; at = (at + 1) & shard.mask) {
+        for (size_t at = home_of(shard, hash); shard.slots[at].record; at = (at + 1) & shard.mask) {
             auto* record = static_cast<Record*>(shard.slots[at].record);
             if (shard.slots[at].hash == hash && is_wanted(*record)) return record;
         }
         return nullptr;
+    }
+
+    // Some record with this hash, or null. It nearly always takes no unpredictable branch.
+    Record* any_with(uint64_t hash) const {
+        const Shard& shard = shard_of(hash);
+        uintptr_t found = 0;
+#pragma GCC unroll 4
+        for (size_t step = 0; step < kLineSlots; ++step) {
+            const Slot& slot = shard.slots[(home_of(shard, hash) + step) & shard.mask];
+            uintptr_t is_it = -uintptr_t{slot.hash == hash};
+            found = (reinterpret_cast<uintptr_t>(slot.record) & is_it) | (found & ~is_it);
+        }
+        if (found) return reinterpret_cast<Record*>(found);
+        return find(hash, [](const Record&) { return true; });
     }
 
     // `visit` may change the set.

@@ -31,4 +31,10 @@ inline void prefetch(const void* address) {
     __asm__ __volatile__("");
 }
 
+inline void prefetch(const void* start, size_t bytes) {
+    auto first = reinterpret_cast<uintptr_t>(start);
+    for (uintptr_t line = first & ~uintptr_t{63}; line < first + bytes; line += 64)
+        prefetch(reinterpret_cast<const void*>(line));
+}
+
 }  // namespace xpush

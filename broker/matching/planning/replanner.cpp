@@ -54,7 +54,7 @@ void Replanner::review(Cluster& cluster, uint32_t message) {
     bool is_fruitful = moved * 4 > sample_.size();
     cluster.doublings = is_fruitful ? std::min<uint8_t>(cluster.doublings + 1, kMostDoublings) : 0;
     if (!is_fruitful) cluster.backoff = std::min<uint8_t>(cluster.backoff + 2, kMostBackoff);
-    if (!is_fruitful && rate > kBusyRate && cluster.singles.size() >= kBusySingles)
+    if (!is_fruitful && rate > kBusyRate && !cluster.has_blocks && cluster.size >= kBusySingles)
         clusters_.use_blocks(cluster);
 }
 

@@ -5,12 +5,22 @@
 namespace xpush::matching {
 namespace {
 
-bool is_search(Relation relation) {
-    return relation >= Relation::Contains && relation <= Relation::Matches;
+// The constant that an equality must have to hold of the key, which must outlive it. Null data if
+// there is none.
+Text constant_for(const ValueIndex& index, Key& key) {
+    if (!index.equalities) return {};
+    if (index.value->is_number()) {
+        key.number += 0.0;  // This turns -0 into 0.
+        return key.number == key.number ? bytes_of(key.number) : Text();
+    }
+    if (index.value->recipe.type == Subject::Type::Boolean) return key.number ? "" : Text();
+    return key.text.size() > index.longest ? Text() : key.text.empty() ? "" : key.text;
 }
 
+uint64_t hash_index(const Value& value, Place place) { return combine(value.number, place.hash()); }
+
 uint64_t hash_atom(const ValueIndex& index, Relation relation, Text constant) {
-    uint64_t hash = Atoms::hash_of(index, constant);
+    uint64_t hash = Atoms::hash_of(index, hash_text(constant));
     return is_search(relation) ? combine(hash, static_cast<uint64_t>(relation)) : hash;
 }
 
@@ -21,15 +31,14 @@ Atoms::~Atoms() {
     indexes_.for_each([](ValueIndex* index) { delete index; });
 }
 
-ValueIndex* Atoms::index(Value& value, uint32_t local) {
-    uint64_t salt = combine(value.number, local) | 1;
-    ValueIndex* index = indexes_.find(salt >> 1, [&](ValueIndex& other) {
-        return other.value == &value && other.local == local;
+ValueIndex* Atoms::index(Value& value, Place place) {
+    uint64_t hash = hash_index(value, place);
+    ValueIndex* index = indexes_.find(hash, [&](ValueIndex& other) {
+        return other.value == &value && other.place == place;
     });
     if (!index) {
-        index = new ValueIndex{&value, local};
-        index->salt = salt;
-        indexes_.insert(salt >> 1, index);
+        index = new ValueIndex{&value, place};
+        indexes_.insert(hash, index);
         parts_.retain(value);
     }
     ++index->references;
@@ -38,7 +47,7 @@ ValueIndex* Atoms::index(Value& value, uint32_t local) {
 
 void Atoms::release(ValueIndex* index) {
     if (!index || --index->references) return;
-    indexes_.erase(index->salt >> 1, index);
+    indexes_.erase(hash_index(*index->value, index->place), index);
     parts_.let_go(index->value);
     delete index;
 }
@@ -81,12 +90,14 @@ void Atoms::release(Atom* atom) {
     release(&index);
 }
 
-void Atoms::find(ValueIndex& index, Key key, bool with_equality) {
+void Atoms::find(ValueIndex& index, Key key) {
     holding.clear(), undecided.clear();
     if (index.searches) index.searches->find(key.text, holding, undecided);
-    Text constant = with_equality ? constant_for(index, key) : Text();
+    Text constant = constant_for(index, key);
     if (!constant.data()) return;
-    if (Atom* atom = equal_to(index, constant, hash_of(index, constant))) holding.push_back(atom);
+    uint64_t hash = hash_of(index, hash_text(constant));
+    if (!set.may_hold(hash)) return;
+    if (Atom* atom = equal_to(index, constant, hash)) holding.push_back(atom);
 }
 
 }  // namespace xpush::matching

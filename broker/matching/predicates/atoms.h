@@ -6,18 +6,30 @@
 
 #include <memory>
 
+#include "broker/matching/predicates/listener.h"
 #include "broker/matching/predicates/text_index.h"
 #include "broker/matching/programs/meter.h"
 
 namespace xpush::matching {
 
-// The atoms of one value at the nodes of one name.
+// Where in messages an index is used. It only keeps unrelated atoms apart.
+struct Place {
+    uint32_t local, parent_local;  // As in NameTest, or 0.
+    bool is_for_searches;
+
+    uint64_t hash() const { return combine(uint64_t{local} << 32 | parent_local, is_for_searches); }
+    bool operator==(Place other) const {
+        return local == other.local && parent_local == other.parent_local &&
+               is_for_searches == other.is_for_searches;
+    }
+};
+
+// The atoms of one value in one place.
 struct ValueIndex {
     Value* value;
-    uint32_t local;  // As in NameTest. It only keeps unrelated atoms apart.
+    Place place;
     uint32_t references = 0, equalities = 0;
     size_t longest = 0;  // No equality has a longer constant.
-    uint64_t salt = 0;
     uint32_t listed_in = 0;               // For a TopDownState, which lists each index once.
     std::unique_ptr<TextIndex> searches;  // Null while it has only equalities.
     Usage usage;
@@ -25,12 +37,6 @@ struct ValueIndex {
 
 // Its constant follows it in memory.
 struct Atom {
-    // A cluster whose trigger is this atom, at the nodes that reach one PathNode.
-    struct Listener {
-        uint32_t path_node;
-        Cluster* cluster;
-    };
-
     ValueIndex* index;
     ShortList<Listener> listeners;
     TextIndex::Handle search = nullptr;
@@ -39,7 +45,14 @@ struct Atom {
     Relation relation;
 
     Text constant() const { return {reinterpret_cast<const char*>(this + 1), size}; }
+    bool is_equality(const ValueIndex& in, Text with) const {
+        return index == &in && !search && constant() == with;
+    }
 };
+
+inline bool is_search(Relation relation) {
+    return relation >= Relation::Contains && relation <= Relation::Matches;
+}
 
 class Atoms {
 public:
@@ -47,25 +60,20 @@ public:
     ~Atoms();
 
     // Each returns a record with one more reference.
-    ValueIndex* index(Value& value, uint32_t local);
+    ValueIndex* index(Value& value, Place place);
     Atom* atom(ValueIndex& index, Op test);
     void release(ValueIndex* index);
     void release(Atom* atom);
 
-    // The constant that an equality must have to hold of the key, which must outlive it. Null data
-    // if there is none.
-    static Text constant_for(const ValueIndex& index, Key& key);
-    static uint64_t hash_of(const ValueIndex& index, Text constant) {
-        return fold(hash_text(constant), index.salt);
+    static uint64_t hash_of(const ValueIndex& index, uint64_t hash_of_constant) {
+        return combine(hash_of_constant, reinterpret_cast<uintptr_t>(&index));
     }
     Atom* equal_to(const ValueIndex& index, Text constant, uint64_t hash) const {
-        return set.find(hash, [&](const Atom& atom) {
-            return atom.index == &index && !atom.search && atom.constant() == constant;
-        });
+        return set.find(hash, [&](const Atom& atom) { return atom.is_equality(index, constant); });
     }
     // Leaves in `holding` the atoms that the key satisfies, and in `undecided` the patterns that
-    // would take long to tell. `with_equality` is false for a caller that looks that up by itself.
-    void find(ValueIndex& index, Key key, bool with_equality);
+    // would take long to tell.
+    void find(ValueIndex& index, Key key);
 
     HashSet<Atom> set{256};
     std::vector<void*> holding, undecided;
@@ -74,15 +82,5 @@ private:
     Parts& parts_;
     HashSet<ValueIndex> indexes_{16};
 };
-
-inline Text Atoms::constant_for(const ValueIndex& index, Key& key) {
-    if (!index.equalities) return {};
-    if (index.value->is_number()) {
-        key.number += 0.0;  // This turns -0 into 0.
-        return key.number == key.number ? bytes_of(key.number) : Text();
-    }
-    if (index.value->recipe.type == Subject::Type::Boolean) return key.number ? "" : Text();
-    return key.text.size() > index.longest ? Text() : key.text.empty() ? "" : key.text;
-}
 
 }  // namespace xpush::matching

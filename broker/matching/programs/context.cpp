@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "broker/matching/programs/padded_text.h"
+
 namespace xpush::matching {
 namespace {
 
@@ -28,7 +30,7 @@ void Context::load(const tape::View& view, const RecordInfo& record) {
 double Context::read_number(uint32_t node) {
     Text text = document.value(node);
     budget.charge(4 + text.size() / 4);
-    return read_as(Reading::Number, text);
+    return read_padded_number(text);
 }
 
 Keys Context::keys(Value& value, uint32_t node) {

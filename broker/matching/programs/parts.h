@@ -16,12 +16,8 @@ struct Trail {
     uint64_t locals, uris;
 
     static constexpr uint64_t mask_of(uint32_t steps) { return (uint64_t{1} << kBits * steps) - 1; }
-    // A number that is too large stands as 0, which no short path asks for.
-    static bool fits(uint32_t number) { return number <= mask_of(1); }
-    Trail then(NameTest name) const {
-        return {locals << kBits | (fits(name.local) ? name.local : 0),
-                uris << kBits | (fits(name.uri) ? name.uri : 0)};
-    }
+    static bool fits(size_t number) { return number <= mask_of(1); }
+    Trail then(NameTest name) const { return {locals << kBits | name.local, uris << kBits | name.uri}; }
 };
 
 // A DownPath in numbers.

@@ -40,6 +40,17 @@ public:
     // Leaves one failure for each filter that has had some, and has neither matched nor timed out.
     void end();
 
+    // If the filter matches, its label will be read. These start to load the way to it, and then it.
+    void expect(uint32_t filter) const {
+        prefetch(&decided_[filter / 64]);
+        if (labels && filter < labels->size()) prefetch(&(*labels)[filter]);
+    }
+    void expect_label(uint32_t filter) const {
+        if (labels && filter < labels->size()) prefetch((*labels)[filter]);
+    }
+
+    // By number, whatever the engine's user hands out for a match. It may be null.
+    const Array<void*>* labels = nullptr;
     Array<uint32_t> matched, timed_out;
     Array<Failure> failures;
 

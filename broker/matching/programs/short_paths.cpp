@@ -6,18 +6,19 @@ bool ShortPaths::build() {
     const tape::Node* nodes = document_.nodes;
     const NameTest* names = document_.numbered_names();
     uint32_t count = document_.count, named_count = 0;
-    if (count > UINT16_MAX) return false;
+    if (count > UINT16_MAX || !Trail::fits(document_.table.limit())) return false;
     heads_.clear(), named_.clear(), records_.clear();
     heads_.resize(count * kSlotsANode + (1 << kSpreadBits));
     uint16_t* heads = heads_.data();
     uint32_t* named = named_.extend(count);
     Record* records = records_.extend(count);
 
-    for (uint32_t node = 1; node < count; ++node)
-        named[named_count] = node, named_count += names[nodes[node].name].has_local();
     records[0] = {};
-    for (uint32_t at = 0; at < named_count; ++at) {
-        uint32_t node = named[at], parent = nodes[node].parent;
+    for (uint32_t node = 1; node < count; ++node) {
+        node += nodes[node].kind == NodeKind::Text;
+        if (node == count) break;
+        uint32_t parent = nodes[node].parent;
+        named[named_count++] = node;
         Record& record = records[node];
         record.trail = records[parent].trail.then(names[nodes[node].name]);
         record.above[0] = parent;

@@ -1,6 +1,6 @@
 // Finds the nodes that a path of a few named steps reaches from any node, with one look-up.
 //
-// Each element and attribute is filed once for each length of path: under the ancestor so many
+// Each node but text is filed once for each length of path: under the ancestor so many
 // levels up, and the local names on the way down from there. A mispredicted branch costs as much as
 // several look-ups, so neither building the table nor reading it branches on what the message holds.
 #pragma once

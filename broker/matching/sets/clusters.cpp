@@ -16,6 +16,8 @@ constexpr uint32_t kSparseBlock = 64;
 // The tests that blocks hold for a filter's first trigger. Its nth gets an nth of them, since a
 // long list of triggers beside a long list of tests would otherwise take their product.
 constexpr uint32_t kMostTests = 4096, kFewestTests = 8;
+// Of a woken filter. The processor sees the pattern of a longer one by itself.
+constexpr size_t kPrefetchedBytes = 1024;
 
 uint64_t hash_probe(const PathNode& node, const Value* value, Probe::Kind kind) {
     return combine(reinterpret_cast<uint64_t>(value) + static_cast<int>(kind), node.number);
@@ -65,22 +67,24 @@ void Clusters::join(Filter& filter, Trigger trigger, Spine spine, PathNode& star
     filter.memberships.push({nullptr, nullptr, trigger, 0});
     insert(cluster, filter, filter.memberships.size() - 1, spine);
     if (cluster.probe->kind == Probe::Kind::Ranges && cluster.size >= kLargestGroup) split(cluster);
-    if (cluster.singles.size() > kMostSingles) use_blocks(cluster);
+    if (!cluster.has_blocks && cluster.size > kMostSingles) use_blocks(cluster);
 }
 
 void Clusters::use_blocks(Cluster& cluster) {
     Array<Member> members;
-    for (Single single : cluster.singles) members.push({single.filter, single.membership, 0});
-    cluster.is_busy = true;
+    sample(cluster, cluster.size, 0, members);
+    cluster.has_blocks = true;
     move(members.slice(), &cluster);
-    cluster.singles.clear();
+    Listener listener{cluster.probe->node->number};
+    listener.cluster_of_blocks = &cluster, listener.form = Listener::Form::Blocks;
+    cluster.listeners().push(listener);
 }
 
 Probe& Clusters::probe_for(PathNode& node, Op test) {
     Value* value = test ? parts_.value_at(test.value()) : nullptr;
     auto kind = !test             ? Probe::Kind::Presence
                 : test.is_range() ? Probe::Kind::Ranges
-                                  : Probe::Kind::Atoms;
+: is_search(test.relation()) ? Probe::Kind::Searches : Probe::Kind::Equalities;
     uint64_t hash = hash_probe(node, value, kind);
     Probe* probe = probes_.find(hash, [&](const Probe& other) {
         return other.node == &node && other.value == value && other.kind == kind;
@@ -92,16 +96,20 @@ Probe& Clusters::probe_for(PathNode& node, Op test) {
     ++node.references;
     trie.touch(node.number);
     if (value) parts_.retain(*value);
-    if (kind == Probe::Kind::Atoms) probe->index = atoms.index(*value, node.test.local);
+    if (value && kind != Probe::Kind::Ranges) {
+        uint32_t parent_local = node.parent && node.parent->test.has_local() ? node.parent->test.local : 0;
+        probe->index =
+            atoms.index(*value, {node.test.local, parent_local, kind == Probe::Kind::Searches});
+    }
     return *probe;
 }
 
 Cluster& Clusters::cluster_for(Probe& probe, Op test) {
-    if (probe.kind == Probe::Kind::Atoms) {
+    if (probe.index) {
         Atom* atom = atoms.atom(*probe.index, test);
-        for (Atom::Listener listener : atom->listeners)
+        for (const Listener& listener : atom->listeners)
             if (listener.path_node == probe.node->number)
-                return atoms.release(atom), *listener.cluster;
+                return atoms.release(atom), *listener.cluster();
         return add_cluster(probe, probe.clusters.size(), atom);
     }
     bool has_ranges = probe.kind == Probe::Kind::Ranges;
@@ -115,10 +123,10 @@ Cluster& Clusters::add_cluster(Probe& probe, uint32_t position, Atom* atom) {
     auto* cluster = new Cluster;
     ++size_;
     cluster->probe = &probe, cluster->atom = atom;
+    cluster->has_blocks = probe.kind == Probe::Kind::Ranges;
     probe.clusters.insert(position, cluster);
     for (uint32_t at = position; at < probe.clusters.size(); ++at)
         probe.clusters[at]->position = at;
-    if (atom) atom->listeners.push({probe.node->number, cluster});
     return *cluster;
 }
 
@@ -133,10 +141,12 @@ void Clusters::insert(Cluster& cluster, Filter& filter, uint32_t index, Spine sp
     bool has_ranges = cluster.probe->kind == Probe::Kind::Ranges;
     membership.cluster = &cluster, membership.block = nullptr;
     ++cluster.size;
-    if (!has_ranges && !cluster.is_busy) {
-        bool matches = is_whole(filter, membership.trigger, spine);
-        return cluster.singles.push(
-            {&filter, index, matches ? filter.number : Single::kNeedsCheck});
+    if (!cluster.has_blocks) {
+        uint16_t bytes = std::min(sizeof filter + filter.program().bytes().size(), kPrefetchedBytes);
+        auto form = is_whole(filter, membership.trigger, spine) ? Listener::Form::Match
+                                                                : Listener::Form::Check;
+        return cluster.listeners().push(
+            {cluster.probe->node->number, filter.number, {&filter}, index, bytes, form});
     }
     Range range = has_ranges ? range_of(spine.back()) : Range{};
     literals_.gather(spine, membership.trigger.is_test,
@@ -168,9 +178,11 @@ void Clusters::take_out(Filter& filter, uint32_t index) {
         if (!block->size) cluster.blocks.remove(block), delete block, membership.block = nullptr;
         return;
     }
-    Single* single = cluster.singles.begin();
-    while (single->filter != &filter || single->membership != index) ++single;
-    cluster.singles.erase(single);
+    Listener* single = cluster.listeners().begin();
+    while (single->form == Listener::Form::Blocks || single->filter != &filter ||
+           single->membership != index)
+        ++single;
+    cluster.listeners().erase(single);
 }
 
 void Clusters::leave_all(Filter& filter) {
@@ -262,12 +274,11 @@ void Clusters::unlist(Cluster& cluster) {
 void Clusters::drop(Cluster& cluster) {
     Probe& probe = *cluster.probe;
     unlist(cluster);
-    if (Atom* atom = cluster.atom) {
-        Atom::Listener* listener = atom->listeners.begin();
-        while (listener->cluster != &cluster) ++listener;
-        atom->listeners.erase(listener);
-        atoms.release(atom);
-    }
+    ShortList<Listener>& listeners = cluster.listeners();
+    auto is_own = [&](const Listener& listener) { return cluster.owns(listener); };
+    Listener* of_blocks = std::find_if(listeners.begin(), listeners.end(), is_own);
+    if (of_blocks != listeners.end()) listeners.erase(of_blocks);
+    atoms.release(cluster.atom);
     delete &cluster;
     if (!probe.clusters.empty()) return;
     PathNode& node = *probe.node;
@@ -289,14 +300,19 @@ Spine Clusters::spine_of(const Filter& filter, Trigger trigger) {
 }
 
 Filter& Clusters::some_member(Cluster& cluster) {
-    if (!cluster.singles.empty()) return *cluster.singles[0].filter;
+    if (!cluster.has_blocks)
+        for (const Listener& single : cluster.listeners())
+            if (cluster.owns(single)) return *single.filter;
     return *cluster.blocks[0]->members[cluster.blocks[0]->occupied().first()].filter;
 }
 
 void Clusters::sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Member>& out) {
-    for (Single single : cluster.singles)
-        if (out.size() < most) out.push({single.filter, single.membership, 0});
-    if (cluster.blocks.empty() || out.size() == most) return;
+    if (!cluster.has_blocks) {
+        for (const Listener& single : cluster.listeners())
+            if (cluster.owns(single) && out.size() < most)
+                out.push({single.filter, single.membership, 0});
+        return;
+    }
     Array<Member> members;
     list_members(*cluster.blocks[turn % cluster.blocks.size()], members);
     for (uint32_t at = 0; at < members.size() && out.size() < most; ++at)

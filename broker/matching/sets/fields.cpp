@@ -31,7 +31,7 @@ Field* Fields::acquire(const FieldKey& key) {
             if (path) ++path->references;
         if (key.value) context_.parts.retain(*key.value);
         if (key.use == FieldKey::Use::Atoms)
-            field->index = atoms_.index(*key.value, key.path ? key.path->last().local : 0);
+            field->index = atoms_.index(*key.value, {key.path ? key.path->last().local : 0});
     }
     ++field->references;
     return field;
@@ -91,7 +91,7 @@ bool Fields::take_keys(Field& field, uint32_t node) {
 // A key is left out if an earlier one has satisfied just the same, which keeps the list short.
 void Fields::take_atoms(Field& field, const Key& key) {
     context_.budget.charge(8 + (field.index->searches ? key.text.size() / 2 : 0));
-    atoms_.find(*field.index, key, true);
+    atoms_.find(*field.index, key);
     const std::vector<void*>& holding = atoms_.holding;
     field.is_unknown |= !atoms_.undecided.empty();
     if (holding.empty() && std::exchange(has_plain_key_, true)) return;

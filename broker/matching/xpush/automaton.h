@@ -48,7 +48,8 @@ public:
 
     size_t size() const { return states_.size(); }
     bool has_only_leaves() const { return states_.size() == leaves_.size(); }
-    State& leaf_of(const Filter& probe) const { return *leaves_[probe.number]; }
+    // By the number of its stand-in.
+    State& leaf_at(uint32_t number) const { return *leaves_[number]; }
     Slice<State* const> negations_at(uint32_t place) const {
         if (place >= negations_.size()) return {};
         return {negations_[place].data(), static_cast<uint32_t>(negations_[place].size())};

@@ -44,24 +44,28 @@ bool Machine::match() {
     return is_sure_;
 }
 
-void Machine::fire(Slice<Firing> firings) {
-    for (const Firing& firing : firings) {
-        is_sure_ &= firing.certainty == Firing::Certainty::Sure;
+void Machine::fire(Slice<Wake> wakes, Slice<Firing> firings) {
+    for (const Wake& wake : wakes) {
+        is_sure_ &= wake.certainty == Certainty::Sure;
         if (!is_sure_) return;
-        for (Single single : firing.cluster->singles) note_leaf(*single.filter, firing.node);
+        note_leaf(wake.listener.number, wake.node);
+    }
+    for (const Firing& firing : firings) {
+        is_sure_ &= firing.certainty == Certainty::Sure;
+        if (!is_sure_) return;
         for (Block* block : firing.cluster->blocks) {
             Bits lines[kWidestBlock];
             BitRow slots{lines, block->width()};
             std::copy_n(block->occupied().lines, slots.width, lines);
             BlockRunner::keep_fired(block->triggers, firing, slots);
             slots.for_each(
-                [&](uint32_t slot) { note_leaf(*block->members[slot].filter, firing.node); });
+                [&](uint32_t slot) { note_leaf(block->numbers[slot], firing.node); });
         }
     }
 }
 
-void Machine::note_leaf(const Filter& probe, uint32_t node) {
-    State& leaf = automaton.leaf_of(probe);
+void Machine::note_leaf(uint32_t number, uint32_t node) {
+    State& leaf = automaton.leaf_at(number);
     for (uint32_t filter : leaf.listeners) result_.match(filter);
     if (!leaf.watchers.empty()) leaves_.emplace_back(node, &leaf);
 }

@@ -38,11 +38,11 @@ private:
         std::vector<State*> states;  // At which it listens.
     };
 
-    void fire(Slice<Firing> firings) override;
+    void fire(Slice<Wake> wakes, Slice<Firing> firings) override;
     Filter& sponsor(const Probe& probe) override {
         return Clusters::some_member(*probe.clusters[0]);
     }
-    void note_leaf(const Filter& probe, uint32_t node);
+    void note_leaf(uint32_t number, uint32_t node);
     void ascend();
     void leave(bool in_order);
     void keep_to_budget();

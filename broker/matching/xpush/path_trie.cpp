@@ -13,6 +13,12 @@ uint32_t& children_like(PathNode& parent, NameTest test) {
     return test.has_local() ? parent.named_children : parent.open_children;
 }
 
+bool passes_text(NameTest test) {
+    for (NodeKind kind : {NodeKind::Text, NodeKind::AnyChild, NodeKind::Any})
+        if (test.local == NameTest::any(kind).local) return true;
+    return false;
+}
+
 }  // namespace
 
 PathTrie::PathTrie(Names& names) : names_(names) {
@@ -40,6 +46,7 @@ PathNode& PathTrie::child(PathNode& parent, NameTest test) {
     PathNode& node = make(&parent, test, false);
     children_.insert(hash, &node);
     ++children_like(parent, test);
+    text_tests_ += passes_text(test);
     return node;
 }
 
@@ -66,6 +73,7 @@ void PathTrie::release(PathNode& last) {
         } else {
             children_.erase(hash_child(parent, node->test), node);
             --children_like(parent, node->test);
+            text_tests_ -= passes_text(node->test);
         }
         touch(parent.number), touch(node->number);
         names_.release(node->test);

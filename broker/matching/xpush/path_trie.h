@@ -38,6 +38,9 @@ public:
     void children_for(const PathNode& parent, NameTest name, NodeKind kind,
                       Array<uint32_t>& out) const;
 
+    // If not, text nodes need no visit.
+    bool reaches_text() const { return text_tests_; }
+
     // Whatever is cached about a node is out of date once it has been touched.
     void touch(uint32_t number) { touched_at_[number] = ++clock; }
     uint64_t touched_at(uint32_t number) const { return touched_at_[number]; }
@@ -50,6 +53,7 @@ private:
     Numbered<PathNode> nodes_;
     HashSet<PathNode> children_{64};
     Array<uint64_t> touched_at_;
+    uint32_t text_tests_ = 0;
 };
 
 }  // namespace xpush::matching

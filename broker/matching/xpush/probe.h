@@ -10,7 +10,9 @@ namespace xpush::matching {
 struct Probe {
     enum class Kind : uint8_t {
         Presence,  // Fires its one cluster.
-        Atoms,     // Looks a value up, and fires the cluster of each atom that holds.
+        // These two look a value up, and fire the cluster of each atom that holds.
+        Equalities,
+        Searches,
         Ranges,    // Fires the clusters whose ranges may hold a value.
     };
 
@@ -20,19 +22,28 @@ struct Probe {
     uint32_t position = 0;  // Among its node's probes.
     ValueIndex* index = nullptr;
     Array<Cluster*> clusters;
+    ShortList<Listener> listeners;  // To the node's presence.
     RangeList ranges;  // In the order of `clusters`.
     Usage usage;
     // The serials of the messages in which it last fired for an error, and for lack of time.
     uint64_t failed_in = 0, gave_up_in = 0;
 };
 
-struct Firing {
-    enum class Certainty : uint8_t {
-        Sure,
-        Unsure,     // The value at the node is an error, or a pattern was left undecided.
-        Abandoned,  // The probe has stopped for this message, so the node means nothing.
-    };
+enum class Certainty : uint8_t {
+    Sure,
+    Unsure,     // The value at the node is an error, or a pattern was left undecided.
+    Abandoned,  // The probe has stopped for this message, so the node means nothing.
+};
 
+// A trigger of one filter has fired.
+struct Wake {
+    Listener listener;
+    uint32_t node;
+    Certainty certainty;
+};
+
+// The trigger of a cluster with blocks has fired.
+struct Firing {
     Cluster* cluster;
     uint32_t node;
     Certainty certainty;

@@ -11,7 +11,9 @@ namespace xpush::matching {
 
 class FiringListener {
 public:
-    virtual void fire(Slice<Firing> firings) = 0;
+    virtual void fire(Slice<Wake> wakes, Slice<Firing> firings) = 0;
+    // Called while look-ups wait for memory, which is a good time for other work.
+    virtual void prepare() {}
     // Some filter of a probe's, to charge for a value that only its owner uses.
     virtual Filter& sponsor(const Probe& probe) = 0;
 
@@ -43,11 +45,12 @@ private:
     };
     // A key on its way through the table of atoms.
     struct Lookup {
-        Visit visit;
-        const ValueIndex* index;
         uint64_t hash;
-        double number;
-        Atom* atom;
+        const Visit* visit;
+    };
+    // How many visits there are in each list.
+    struct Counts {
+        uint32_t texts, numbers, others;
     };
     // An atom that holds, whose clusters are still to be fired.
     struct Hit {
@@ -55,18 +58,20 @@ private:
         Atom* atom;
     };
 
-    void answer(uint32_t visits);
+    void answer(Counts counts);
+    Lookup* start_text_lookups(uint32_t count, Lookup* out);
+    Lookup* start_number_lookups(uint32_t count, Lookup* out);
+    void finish_lookups(const Lookup* first_number, const Lookup* end);
     void run_task(const TopDownState::Task& task, Visit visit);
-    void look_up_own(ValueIndex& index, Visit visit);
     void compute(const TopDownState::Task& task, Usage& usage, Visit visit);
     void use_keys(const TopDownState::Task& task, Slice<const Key> keys, Visit visit);
-    void search(ValueIndex& index, Key key, bool with_equality, Visit visit);
-    void finish_lookups();
+    void search(ValueIndex& index, Key key, Visit visit);
     void fire_hits();
-    void fire_atom(Atom& atom, Visit visit, Firing::Certainty certainty);
-    void fire_all(const TopDownState::Task& task, Visit visit, Firing::Certainty certainty);
-    void fire(Cluster* cluster, uint32_t node, Firing::Certainty, double least = 0,
-              double most = 0);
+    void fire_all(const ValueIndex* index, const Probe* only, Visit visit, Certainty certainty);
+    void fire_listeners(ShortList<Listener>& listeners, Visit visit, Certainty certainty);
+    void fire(const Listener& listener, uint32_t node, Certainty certainty);
+    void fire(Cluster* cluster, uint32_t node, Certainty, double least = 0, double most = 0);
+    bool has_enough() const;
     void hand_over();
 
     Context& context_;
@@ -76,9 +81,12 @@ private:
     size_t cache_bytes_;
     FiringListener* listener_ = nullptr;
     Array<TopDownState*> stack_;  // The state of the open node at each depth.
-    Visit visits_[kVisits];
-    Array<Lookup> lookups_;
+    // The nodes whose states have `equal_texts`, `equal_numbers` and `tasks`.
+    Visit text_visits_[kVisits], number_visits_[kVisits], other_visits_[kVisits];
+    double numbers_[kVisits];  // Of the `number_visits_`.
+    Lookup lookups_[2 * kVisits];
     Array<Hit> hits_;
+    Array<Wake> wakes_;
     Array<Firing> firings_;
 };
 

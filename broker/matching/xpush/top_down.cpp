@@ -6,6 +6,8 @@ namespace xpush::matching {
 namespace {
 
 constexpr uint32_t kFirstBits = 5;
+// A second try costs a mispredicted branch, so a small table has this many slots for each move.
+constexpr uint32_t kSparseness = 32, kSmallTable = 1 << 14;
 // Moves from states that have been built again are dropped when they are this many, and half of
 // all.
 constexpr uint32_t kManyStale = 4096;
@@ -74,7 +76,8 @@ void TopDown::resize_moves(uint32_t bits) {
         if (move.key) place_for(move.key) = move;
 }
 
-TopDownState* TopDown::push_slowly(TopDownState* parent, uint32_t name, uint64_t key) {
+TopDownState* TopDown::push_slowly(TopDownState* parent, uint32_t name) {
+    uint64_t key = move_key(*parent, name);
     if (Move& move = place_for(key); move.key) return up_to_date(move.to);
     ++misses;
     members_.clear();
@@ -85,8 +88,7 @@ TopDownState* TopDown::push_slowly(TopDownState* parent, uint32_t name, uint64_t
         trie_.children_for(node, document_.numbered(name), kind, members_);
     }
     TopDownState* state = intern();
-    // A sparse table lets nearly every move be found at the first try.
-    if (++move_count_ * 4 > moves_.size()) resize_moves(65 - shift_);
+    if (++move_count_ * (moves_.size() < kSmallTable ? kSparseness : 4) > moves_.size()) resize_moves(65 - shift_);
     place_for(key) = {key, state};
     ++parent->moves;
     return state;
@@ -123,6 +125,7 @@ void TopDown::build(TopDownState& state) {
     stale_moves_ += std::exchange(state.moves, 0);
     state.epoch = ++epochs_, state.checked_at = trie_.clock;
     state.has_children = false;
+    state.equal_texts = state.equal_numbers = nullptr;
     state.tasks.clear();
     for (uint32_t number : state.nodes()) {
         const PathNode& node = trie_.at(number);
@@ -130,7 +133,12 @@ void TopDown::build(TopDownState& state) {
         for (Probe* probe : node.probes) {
             if (probe->index && std::exchange(probe->index->listed_in, state.epoch) == state.epoch)
                 continue;
-            state.tasks.push({probe->kind, probe, probe->index});
+            bool is_own = probe->kind == Probe::Kind::Equalities &&
+                          probe->value->number <= Parts::kOwnNumber;
+            ValueIndex*& apart =
+                is_own && probe->value->is_number() ? state.equal_numbers : state.equal_texts;
+            if (is_own && !apart) apart = probe->index;
+            else state.tasks.push({probe->kind, probe, probe->index});
         }
     }
     state_bytes_ += bytes_of_state(state);

@@ -23,6 +23,8 @@ struct TopDownState {
     uint64_t checked_at = 0;  // The trie's clock when the state was last known to be up to date.
     uint32_t epoch = 0;       // Names it in the tables of moves, until it is built again.
     uint32_t size = 0;
+    // The commonest two tasks stand apart: to look up the node's own text, and that as a number.
+    ValueIndex *equal_texts = nullptr, *equal_numbers = nullptr;
     Array<Task> tasks;
     bool has_children = false;
     uint32_t moves = 0;
@@ -47,10 +49,14 @@ public:
     TopDownState* start();
     // The state of a child with one of the tape's names.
     TopDownState* push(TopDownState* parent, uint32_t name) {
-        uint64_t key = uint64_t{parent->epoch} << 32 | name;
-        const Move* move = &moves_[slot_of(key)];
-        if (move->key == key && move->to->checked_at == trie_.clock) return move->to;
-        return push_slowly(parent, name, key);
+        TopDownState* state = try_push(parent, name);
+        return state ? state : push_slowly(parent, name);
+    }
+    // Null unless the move is at hand.
+    TopDownState* try_push(const TopDownState* parent, uint32_t name) const {
+        uint64_t key = move_key(*parent, name);
+        const Move& move = moves_[slot_of(key)];
+        return move.key == key && move.to->checked_at == trie_.clock ? move.to : nullptr;
     }
 
     // Drops every move, and every state but those that are kept.
@@ -66,7 +72,10 @@ private:
         TopDownState* to;
     };
     uint32_t slot_of(uint64_t key) const { return key * 0x9E3779B97F4A7C15ULL >> shift_; }
-    TopDownState* push_slowly(TopDownState* parent, uint32_t name, uint64_t key);
+    static uint64_t move_key(const TopDownState& parent, uint32_t name) {
+        return uint64_t{parent.epoch} << 32 | name;
+    }
+    TopDownState* push_slowly(TopDownState* parent, uint32_t name);
     Move& place_for(uint64_t key);
     void resize_moves(uint32_t bits);
     TopDownState* intern();
