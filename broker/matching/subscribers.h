@@ -1,6 +1,6 @@
 // Who has each filter. A subscriber is a small number, which is used again once it has been
-// removed. Filters and subscribers draw on the same numbers, and a filter lends its own to its first
-// subscriber, so that most matches need no translation.
+// removed. Filters and subscribers draw on the same numbers, and a filter lends its own to its
+// first subscriber, so that most matches need no translation.
 #pragma once
 
 #include "broker/matching/programs/filter.h"

@@ -169,8 +169,10 @@ inline void Unordered::run_block(Block& block, const Firing& firing) {
     }
 }
 
-inline void Unordered::wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty) {
-    pending_.push({filter, membership, certainty == Certainty::Abandoned ? 0 : node});
+inline void Unordered::wake(Filter* filter, uint32_t membership, uint32_t node,
+                            Certainty certainty) {
+    pending_.push({filter, membership, certainty == Certainty::Abandoned ? 0 : node,
+                   certainty == Certainty::Sure});
     if (pending_.size() == kMostPending) check_pending();
 }
 
@@ -184,7 +186,10 @@ void Unordered::check_pending() {
         Membership& membership = filter.memberships[wake.membership];
         bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
                            (filter.checked_in != message || filter.checked_for < anchored_seconds);
-        Anchor anchor{filter.op_of(membership.trigger), wake.node, membership.trigger.steps_after_descent};
+        Trigger trigger = membership.trigger;
+        Anchor anchor{filter.op_of(trigger), wake.node,
+                      static_cast<uint8_t>(trigger.steps_after_descent),
+                      wake.is_sure && trigger.is_test};
         if (!check(filter, is_anchored ? anchor : Anchor{}))
             prefetch(membership.cluster, sizeof(Cluster)), in_vain_.push(membership.cluster);
     }

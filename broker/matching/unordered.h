@@ -40,6 +40,7 @@ private:
         Filter* filter;
         uint32_t membership;
         uint32_t node;  // 0 if the whole message must be checked.
+        bool is_sure;   // That the trigger holds there.
     };
 
     void fire(Slice<Wake> wakes, Slice<Firing> firings) override;

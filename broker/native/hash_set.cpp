@@ -54,7 +54,8 @@ void PointerSet::erase(uint64_t hash, const void* record) {
     while (shard.slots[hole].record != record) hole = (hole + 1) & shard.mask;
     // Later slots move back into the hole, so that no marker of erasure is left to slow look-ups.
     for (size_t at = (hole + 1) & shard.mask; shard.slots[at].record; at = (at + 1) & shard.mask) {
-        if (((at - home_of(shard, shard.slots[at].hash)) & shard.mask) >= ((at - hole) & shard.mask)) {
+        if (((at - home_of(shard, shard.slots[at].hash)) & shard.mask) >=
+            ((at - hole) & shard.mask)) {
             shard.slots[hole] = shard.slots[at];
             hole = at;
         }

@@ -31,11 +31,13 @@ public:
         const Shard& shard = shard_of(hash);
         return !(bloom_bits(hash) & ~shard.bloom[(hash & shard.mask) >> 3]);
     }
-    // Starts to load what `may_hold` and `find` will read first.
-    void prefetch(uint64_t hash) const {
+    void prefetch_filter(uint64_t hash) const {
         const Shard& shard = shard_of(hash);
-        xpush::prefetch(shard.bloom + ((hash & shard.mask) >> 3));
-        xpush::prefetch(shard.slots + home_of(shard, hash));
+        prefetch(shard.bloom + ((hash & shard.mask) >> 3));
+    }
+    void prefetch_slot(uint64_t hash) const {
+        const Shard& shard = shard_of(hash);
+        prefetch(shard.slots + home_of(shard, hash));
     }
 
 protected:
@@ -51,7 +53,9 @@ protected:
     };
     const Shard& shard_of(uint64_t hash) const { return shards_[hash >> 48 & shard_mask_]; }
     // A search starts at the first of the slots that share a cache line, and seldom leaves it.
-    static size_t home_of(const Shard& shard, uint64_t hash) { return hash & shard.mask & -kLineSlots; }
+    static size_t home_of(const Shard& shard, uint64_t hash) {
+        return hash & shard.mask & -kLineSlots;
+    }
     std::vector<void*> records() const;
 
 private:

@@ -125,7 +125,7 @@ void Planner::choose(Op op, const PathContext& context) {
     if (rate == kNoTrigger || op.kind() == Kind::Test) {
         triggers.push({static_cast<uint32_t>(op.words - program_.words), rate != kNoTrigger,
                        context.leaps < 2 && context.steps_after_leap <= UINT8_MAX,
- context.steps_after_leap});
+                       context.steps_after_leap});
         std::copy(stack_.begin(), stack_.end(), spines_.extend(stack_.size()));
         spine_ends_.push(spines_.size());
     } else if (op.kind() == Kind::And) {

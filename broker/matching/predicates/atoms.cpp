@@ -33,9 +33,8 @@ Atoms::~Atoms() {
 
 ValueIndex* Atoms::index(Value& value, Place place) {
     uint64_t hash = hash_index(value, place);
-    ValueIndex* index = indexes_.find(hash, [&](ValueIndex& other) {
-        return other.value == &value && other.place == place;
-    });
+    ValueIndex* index = indexes_.find(
+        hash, [&](ValueIndex& other) { return other.value == &value && other.place == place; });
     if (!index) {
         index = new ValueIndex{&value, place};
         indexes_.insert(hash, index);

@@ -29,7 +29,7 @@ struct ValueIndex {
     Value* value;
     Place place;
     uint32_t references = 0, equalities = 0;
-    size_t longest = 0;  // No equality has a longer constant.
+    size_t longest = 0;                   // No equality has a longer constant.
     uint32_t listed_in = 0;               // For a TopDownState, which lists each index once.
     std::unique_ptr<TextIndex> searches;  // Null while it has only equalities.
     Usage usage;

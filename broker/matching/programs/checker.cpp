@@ -10,13 +10,41 @@ Truth truth_of(bool holds) { return holds ? Truth::Yes : Truth::No; }
 Truth Checker::check(Op program, uint32_t node, bool is_lenient, Anchor anchor) {
     program_ = program, anchor_ = anchor;
     ++checks_;
+    if (memos_.size() < program.size()) memos_.resize(program.size());
+    if (!anchor.op) return holds(program, node, is_lenient);
     const tape::Node* nodes = context_.document.nodes;
     anchor_depth_ = nodes[anchor.node].depth;
 #pragma GCC unroll 8
     for (uint32_t& ancestor : ancestors_)
         ancestor = std::exchange(anchor.node, nodes[anchor.node].parent);
-    if (memos_.size() < program.size()) memos_.resize(program.size());
-    return holds(program, node, is_lenient);
+    return holds_through_anchor(program, node);
+}
+
+// The operation contains the anchor's.
+Truth Checker::holds_through_anchor(Op op, uint32_t node) {
+    while (op.kind() == Kind::Some && op != anchor_.op)
+        node = towards_anchor(*context_.parts.path_at(op.path()), node), op = op.part();
+    if (op == anchor_.op) return anchor_.is_true ? Truth::Yes : holds(op, node, true);
+    if (op.kind() == Kind::Hint) return Truth::Yes;
+    // An Or is asked only of the part that has fired, since each of its others has a trigger too.
+    Truth result = Truth::Yes;
+    for (Op part : op) {
+        if (part.contains(anchor_.op)) result = holds_through_anchor(part, node);
+        else if (op.kind() == Kind::And) result = part_holds(part, node, true);
+        if (result != Truth::Yes) break;
+    }
+    return result;
+}
+
+// The node to which a path on the way to the anchor leads.
+inline uint32_t Checker::towards_anchor(const Path& path, uint32_t start) const {
+    const tape::Node* nodes = context_.document.nodes;
+    uint32_t levels = anchor_depth_ - nodes[start].depth - path.length;
+    if (path.descends) levels = anchor_.steps_after_descent;
+    if (__builtin_expect(levels < kNearAncestors, true)) return ancestors_[levels];
+    uint32_t node = anchor_.node;
+    for (context_.budget.charge(levels); levels; --levels) node = nodes[node].parent;
+    return node;
 }
 
 Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
@@ -36,7 +64,7 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
         return result;
     }
     case Kind::Not: {
-        Truth truth = holds(op.part(), node, false);
+        Truth truth = part_holds(op.part(), node, false);
         return truth == Truth::Error ? truth : truth_of(truth == Truth::No);
     }
     case Kind::Some: return some(op, node, is_lenient);
@@ -51,46 +79,32 @@ Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
 }
 
 Truth Checker::all(Op op, uint32_t node, bool is_lenient) {
-    for (Op part : op) {
-        Truth truth = __builtin_expect(part.kind() == Kind::Some, true)
-                          ? some(part, node, is_lenient)
-                          : holds(part, node, is_lenient);
-        if (truth != Truth::Yes) return truth;
-    }
+    for (Op part : op)
+        if (Truth truth = part_holds(part, node, is_lenient); truth != Truth::Yes) return truth;
     return Truth::Yes;
 }
 
-// Which part leads to the anchor cannot be predicted, so both ways are taken and a mask chooses.
+// Saves a call for the commonest part of a group.
+inline Truth Checker::part_holds(Op op, uint32_t node, bool is_lenient) {
+    if (__builtin_expect(op.kind() == Kind::Some, true)) return some(op, node, is_lenient);
+    return holds(op, node, is_lenient);
+}
+
 inline Truth Checker::some(Op op, uint32_t node, bool is_lenient) {
     const Path& path = *context_.parts.path_at(op.path());
     ShortPaths& table = context_.short_paths;
+    if (__builtin_expect(!path.is_short || !table.prepare(), false))
+        return some_by_search(op, path, node, is_lenient);
     Op part = op.part();
-    uint32_t anchored = -uint32_t{part.contains(anchor_.op)};
-    if (__builtin_expect(!(anchored | path.is_short) || !table.prepare(), false)) {
-        if (!anchored) return some_by_search(op, path, node, is_lenient);
-        return holds(part, towards_anchor(path, node, anchored), is_lenient);
-    }
     Truth result = Truth::No;
-    uint32_t at = (towards_anchor(path, node, anchored) & anchored) |
-                  (table.first(path, node) & ~anchored);
-    for (; at && !context_.budget.spend(3); at = table.next(path, at) & ~anchored) {
-        if (!(anchored | table.reaches(path, node, at))) continue;
+    for (uint32_t at = table.first(path, node); at && !context_.budget.spend(3);
+         at = table.next(path, at)) {
+        if (!table.reaches(path, node, at)) continue;
         Truth truth = quickly_holds(part, at, is_lenient);
         if (truth == Truth::Yes || (truth == Truth::Error && !is_lenient)) return truth;
         if (truth == Truth::Error) result = truth;
     }
     return result;
-}
-
-// The node to which a path on the way to the anchor leads. It means nothing if the mask is 0.
-inline uint32_t Checker::towards_anchor(const Path& path, uint32_t start, uint32_t mask) const {
-    const tape::Node* nodes = context_.document.nodes;
-    uint32_t levels = anchor_depth_ - nodes[start].depth - path.length;
-    levels = (path.descends ? anchor_.steps_after_descent : levels) & mask;
-    if (__builtin_expect(levels < kNearAncestors, true)) return ancestors_[levels];
-    uint32_t node = anchor_.node;
-    for (context_.budget.charge(levels); levels; --levels) node = nodes[node].parent;
-    return node;
 }
 
 Truth Checker::some_by_search(Op op, const Path& path, uint32_t node, bool is_lenient) {
@@ -134,7 +148,7 @@ inline Truth Checker::test(Op op, uint32_t node, bool is_lenient) {
     return truth_of((is_equality ? text == op.text() : relates(op, {text, 0})) != op.negated());
 }
 
-// Saves a call for the commonest operations.
+// Saves a call for what is commonest at the end of a path.
 inline Truth Checker::quickly_holds(Op op, uint32_t node, bool is_lenient) {
     if (op.kind() == Kind::Test) return test(op, node, is_lenient);
     return op.kind() == Kind::And ? all(op, node, is_lenient) : holds(op, node, is_lenient);

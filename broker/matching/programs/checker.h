@@ -19,7 +19,8 @@ enum class Truth : uint8_t { No, Yes, Error };
 struct Anchor {
     Op op;
     uint32_t node = 0;
-    uint32_t steps_after_descent = 0;
+    uint8_t steps_after_descent = 0;
+    bool is_true = false;  // The operation is known to hold at the node.
 };
 
 class Checker {
@@ -40,11 +41,13 @@ private:
         Truth truth;
     };
 
+    Truth holds_through_anchor(Op op, uint32_t node);
+    uint32_t towards_anchor(const Path& path, uint32_t start) const;
     Truth holds(Op op, uint32_t node, bool is_lenient);
     Truth all(Op op, uint32_t node, bool is_lenient);
+    [[gnu::always_inline]] inline Truth part_holds(Op op, uint32_t node, bool is_lenient);
     [[gnu::always_inline]] inline Truth quickly_holds(Op op, uint32_t node, bool is_lenient);
     [[gnu::always_inline]] inline Truth some(Op op, uint32_t node, bool is_lenient);
-    [[gnu::always_inline]] inline uint32_t towards_anchor(const Path& path, uint32_t start, uint32_t mask) const;
     Truth some_by_search(Op op, const Path& path, uint32_t node, bool is_lenient);
     Truth search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness);
     [[gnu::always_inline]] inline Truth test(Op op, uint32_t node, bool is_lenient);

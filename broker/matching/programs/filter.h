@@ -26,7 +26,7 @@ struct Trigger {
     // The operation is a test, which has been found true. Otherwise the trigger is just the
     // presence of a node, and the operation is what is still to be asked of that node.
     uint32_t is_test : 1;
-    uint32_t can_anchor : 1;  // A check may start from the node that fired it.
+    uint32_t can_anchor : 1;           // A check may start from the node that fired it.
     uint32_t steps_after_descent : 8;  // Of the paths that lead to it from below a `//`.
 };
 

@@ -6,7 +6,7 @@ namespace {
 constexpr uint64_t kEachByte = 0x0101010101010101, kTopBits = 0x80 * kEachByte;
 // A double holds any number of so many digits, so one division rounds it correctly.
 constexpr size_t kExactDigits = 15;
-constexpr double kPowers[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7, 1e8,
+constexpr double kPowers[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7, 1e8,
                               1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16};
 
 // The top bit of each byte that is above 9, and perhaps of some that follow one.
@@ -34,13 +34,15 @@ double read_padded_number(Text text) {
     size_t whole = in_low + (in_high & -(in_low / 8)), count = size - (whole < size);
 
     // The digits after the point move up to those before it.
-    Head later = Head::at(text.data() + 1), before = Head::mask_of(whole), all = Head::mask_of(count);
+    Head later = Head::at(text.data() + 1), before = Head::mask_of(whole),
+         all = Head::mask_of(count);
     uint64_t low = (((head.low & before.low) | (later.low & ~before.low)) ^ kZeros) & all.low;
     uint64_t high = (((head.high & before.high) | (later.high & ~before.high)) ^ kZeros) & all.high;
     bool has_other_mark = (whole < size) & (text.data()[whole] != '.');
     if (has_other_mark | !count | ((above_nine(low) | above_nine(high)) != 0))
         return read_as(Reading::Number, text);
-    unsigned __int128 digits = (static_cast<unsigned __int128>(high) << 64 | low) << 8 * (16 - count);
+    unsigned __int128 digits = (static_cast<unsigned __int128>(high) << 64 | low)
+                               << 8 * (16 - count);
     int64_t value = value_of_eight(digits) * 100000000 + value_of_eight(digits >> 64);
     return value / kPowers[count - whole];
 }

@@ -25,6 +25,7 @@ void set_trail(Path& path) {
         path.trail_mask = path.trail_mask.then({kAll, step.uri ? kAll : 0});
     }
     path.is_short = true, path.trail_level = path.length - 1;
+    path.trail_hash = path.trail.hash(path.trail_level);
 }
 
 }  // namespace

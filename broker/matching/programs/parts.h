@@ -12,12 +12,19 @@ namespace xpush::matching {
 
 // The last few names on the way down to a node, packed so that all are compared at once.
 struct Trail {
-    static constexpr uint32_t kSteps = 3, kBits = 21;
+    static constexpr uint32_t kSteps = 3, kBits = 21, kHashBits = 10;
     uint64_t locals, uris;
 
     static constexpr uint64_t mask_of(uint32_t steps) { return (uint64_t{1} << kBits * steps) - 1; }
     static bool fits(size_t number) { return number <= mask_of(1); }
-    Trail then(NameTest name) const { return {locals << kBits | name.local, uris << kBits | name.uri}; }
+    // Of the last `level + 1` local names, in kHashBits. Its lowest two bits are the level.
+    uint32_t hash(uint32_t level) const {
+        return ((locals & mask_of(level + 1)) * 0x9E3779B97F4A7C15ULL >> (66 - kHashBits)) * 4 +
+               level;
+    }
+    Trail then(NameTest name) const {
+        return {locals << kBits | name.local, uris << kBits | name.uri};
+    }
 };
 
 // A DownPath in numbers.
@@ -27,10 +34,12 @@ struct Path {
     bool descends;
     // In some message, it has reached several nodes where a block hoped for one.
     bool has_repeated;
-    // A short path fits a trail: it reaches the nodes whose trails agree with its own under the mask.
+    // A short path fits a trail: it reaches the nodes whose trails agree with its own under the
+    // mask.
     bool is_short;
     uint8_t trail_level;  // One less than its length.
     Trail trail, trail_mask;
+    uint32_t trail_hash;
 
     const NameTest* steps() const { return reinterpret_cast<const NameTest*>(this + 1); }
     NameTest last() const { return steps()[length - 1]; }

@@ -27,8 +27,7 @@ public:
     uint32_t size() const { return words[0] >> kSizeShift; }
     Text bytes() const { return {reinterpret_cast<const char*>(words), size() * sizeof *words}; }
     Op next() const { return Op(words + size()); }
-    bool contains(Op inner) const { 
-        return (uintptr_t(inner.words) - uintptr_t(words)) / sizeof *words < size(); }
+    bool contains(Op inner) const { return static_cast<size_t>(inner.words - words) < size(); }
 
     // The first part, which for Not, Some, AtRoot and Hint is the only one.
     Op part() const { return Op(words + 1 + (kind() == Kind::Some)); }

@@ -40,7 +40,8 @@ public:
     // Leaves one failure for each filter that has had some, and has neither matched nor timed out.
     void end();
 
-    // If the filter matches, its label will be read. These start to load the way to it, and then it.
+    // If the filter matches, its label will be read. These start to load the way to it, and then
+    // it.
     void expect(uint32_t filter) const {
         prefetch(&decided_[filter / 64]);
         if (labels && filter < labels->size()) prefetch(&(*labels)[filter]);

@@ -8,7 +8,7 @@ bool ShortPaths::build() {
     uint32_t count = document_.count, named_count = 0;
     if (count > UINT16_MAX || !Trail::fits(document_.table.limit())) return false;
     heads_.clear(), named_.clear(), records_.clear();
-    heads_.resize(count * kSlotsANode + (1 << kSpreadBits));
+    heads_.resize(count * kSlotsANode + (1 << Trail::kHashBits));
     uint16_t* heads = heads_.data();
     uint32_t* named = named_.extend(count);
     Record* records = records_.extend(count);
@@ -30,8 +30,8 @@ bool ShortPaths::build() {
         Record& record = records[node];
 #pragma GCC unroll 4
         for (uint32_t level = 0; level < Trail::kSteps; ++level) {
-            uint64_t locals = record.trail.locals & Trail::mask_of(level + 1);
-            record.next[level] = std::exchange(heads[slot_of(record.above[level], locals, level)], node);
+            uint32_t slot = slot_of(record.above[level], record.trail.hash(level));
+            record.next[level] = std::exchange(heads[slot], node);
         }
     }
     serial_ = document_.serial;

@@ -2,7 +2,8 @@
 //
 // Each node but text is filed once for each length of path: under the ancestor so many
 // levels up, and the local names on the way down from there. A mispredicted branch costs as much as
-// several look-ups, so neither building the table nor reading it branches on what the message holds.
+// several look-ups, so neither building the table nor reading it branches on what the message
+// holds.
 #pragma once
 
 #include "broker/matching/programs/parts.h"
@@ -21,7 +22,7 @@ public:
 
     // The nodes that a short path may reach form a list in document order, which ends with 0.
     uint32_t first(const Path& path, uint32_t start) const {
-        return heads_[slot_of(start, path.trail.locals, path.trail_level)];
+        return heads_[slot_of(start, path.trail_hash)];
     }
     uint32_t next(const Path& path, uint32_t node) const {
         return records_[node].next[path.trail_level];
@@ -36,17 +37,14 @@ public:
 
 private:
     // A node's slots lie near those of its neighbours, which keeps a long message in the cache.
-    static constexpr uint32_t kSlotsANode = 8, kSpreadBits = 10;
+    static constexpr uint32_t kSlotsANode = 8;
     struct Record {
         Trail trail;
         uint32_t above[Trail::kSteps], next[Trail::kSteps];
     };
 
-    // The lowest two bits are the level, so that a list holds nodes of one level alone.
-    static uint32_t slot_of(uint32_t start, uint64_t locals, uint32_t level) {
-        uint32_t spread = locals * 0x9E3779B97F4A7C15ULL >> (64 - kSpreadBits);
-        return start * kSlotsANode + (spread & ~3u) + level;
-    }
+    // It keeps the hash's lowest two bits, so a list holds the nodes of one level alone.
+    static uint32_t slot_of(uint32_t start, uint32_t hash) { return start * kSlotsANode + hash; }
     bool build();
 
     const Document& document_;

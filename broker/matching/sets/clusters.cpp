@@ -82,9 +82,10 @@ void Clusters::use_blocks(Cluster& cluster) {
 
 Probe& Clusters::probe_for(PathNode& node, Op test) {
     Value* value = test ? parts_.value_at(test.value()) : nullptr;
-    auto kind = !test             ? Probe::Kind::Presence
-                : test.is_range() ? Probe::Kind::Ranges
-: is_search(test.relation()) ? Probe::Kind::Searches : Probe::Kind::Equalities;
+    auto kind = !test                        ? Probe::Kind::Presence
+                : test.is_range()            ? Probe::Kind::Ranges
+                : is_search(test.relation()) ? Probe::Kind::Searches
+                                             : Probe::Kind::Equalities;
     uint64_t hash = hash_probe(node, value, kind);
     Probe* probe = probes_.find(hash, [&](const Probe& other) {
         return other.node == &node && other.value == value && other.kind == kind;
@@ -97,7 +98,8 @@ Probe& Clusters::probe_for(PathNode& node, Op test) {
     trie.touch(node.number);
     if (value) parts_.retain(*value);
     if (value && kind != Probe::Kind::Ranges) {
-        uint32_t parent_local = node.parent && node.parent->test.has_local() ? node.parent->test.local : 0;
+        uint32_t parent_local =
+            node.parent && node.parent->test.has_local() ? node.parent->test.local : 0;
         probe->index =
             atoms.index(*value, {node.test.local, parent_local, kind == Probe::Kind::Searches});
     }
@@ -142,7 +144,8 @@ void Clusters::insert(Cluster& cluster, Filter& filter, uint32_t index, Spine sp
     membership.cluster = &cluster, membership.block = nullptr;
     ++cluster.size;
     if (!cluster.has_blocks) {
-        uint16_t bytes = std::min(sizeof filter + filter.program().bytes().size(), kPrefetchedBytes);
+        uint16_t bytes =
+            std::min(sizeof filter + filter.program().bytes().size(), kPrefetchedBytes);
         auto form = is_whole(filter, membership.trigger, spine) ? Listener::Form::Match
                                                                 : Listener::Form::Check;
         return cluster.listeners().push(

@@ -58,8 +58,7 @@ void Machine::fire(Slice<Wake> wakes, Slice<Firing> firings) {
             BitRow slots{lines, block->width()};
             std::copy_n(block->occupied().lines, slots.width, lines);
             BlockRunner::keep_fired(block->triggers, firing, slots);
-            slots.for_each(
-                [&](uint32_t slot) { note_leaf(block->numbers[slot], firing.node); });
+            slots.for_each([&](uint32_t slot) { note_leaf(block->numbers[slot], firing.node); });
         }
     }
 }

@@ -13,7 +13,7 @@ struct Probe {
         // These two look a value up, and fire the cluster of each atom that holds.
         Equalities,
         Searches,
-        Ranges,    // Fires the clusters whose ranges may hold a value.
+        Ranges,  // Fires the clusters whose ranges may hold a value.
     };
 
     PathNode* node;
@@ -23,7 +23,7 @@ struct Probe {
     ValueIndex* index = nullptr;
     Array<Cluster*> clusters;
     ShortList<Listener> listeners;  // To the node's presence.
-    RangeList ranges;  // In the order of `clusters`.
+    RangeList ranges;               // In the order of `clusters`.
     Usage usage;
     // The serials of the messages in which it last fired for an error, and for lack of time.
     uint64_t failed_in = 0, gave_up_in = 0;

@@ -88,7 +88,7 @@ Prober::Lookup* Prober::start_text_lookups(uint32_t count, Lookup* out) {
         if (text.size() > kShortText && text.size() > index.longest) continue;
         uint64_t hash = Atoms::hash_of(index, hash_padded(text));
         *out++ = {hash, &visit};
-        atoms_.set.prefetch(hash);
+        atoms_.set.prefetch_filter(hash);
     }
     return out;
 }
@@ -107,20 +107,22 @@ Prober::Lookup* Prober::start_number_lookups(uint32_t count, Lookup* out) {
     }
     for (uint32_t at = 0; at < count; ++at) {
         const Visit& visit = number_visits_[at];
-        uint64_t hash = Atoms::hash_of(*visit.state->equal_numbers, hash_text(bytes_of(numbers_[at])));
+        uint64_t hash =
+            Atoms::hash_of(*visit.state->equal_numbers, hash_text(bytes_of(numbers_[at])));
         *out = {hash, &visit}, out += numbers_[at] == numbers_[at];
-        atoms_.set.prefetch(hash);
+        atoms_.set.prefetch_filter(hash);
     }
     return out;
 }
 
 void Prober::finish_lookups(const Lookup* first_number, const Lookup* end) {
-    listener_->prepare();
     uint32_t count = 0, texts = 0;
     for (const Lookup* lookup = lookups_; lookup != end; ++lookup) {
         bool may_hold = atoms_.set.may_hold(lookup->hash);
         lookups_[count] = *lookup, count += may_hold, texts += may_hold & (lookup < first_number);
     }
+    for (uint32_t at = 0; at < count; ++at) atoms_.set.prefetch_slot(lookups_[at].hash);
+    listener_->prepare();
     Atom* found[2 * kVisits];
     for (uint32_t at = 0; at < count; ++at) {
         if (!(found[at] = atoms_.set.any_with(lookups_[at].hash))) continue;
@@ -131,11 +133,13 @@ void Prober::finish_lookups(const Lookup* first_number, const Lookup* end) {
     for (uint32_t at = 0; at < count; ++at) {
         auto [hash, visit] = lookups_[at];
         bool is_number = at >= texts;
-        const ValueIndex& index = is_number ? *visit->state->equal_numbers : *visit->state->equal_texts;
+        const ValueIndex& index =
+            is_number ? *visit->state->equal_numbers : *visit->state->equal_texts;
         Text constant = is_number ? bytes_of(numbers_[visit - number_visits_])
                                   : context_.document.value(visit->node);
         Atom* atom = found[at];
-        if (atom && !atom->is_equality(index, constant)) atom = atoms_.equal_to(index, constant, hash);
+        if (atom && !atom->is_equality(index, constant))
+            atom = atoms_.equal_to(index, constant, hash);
         if (atom) hits_.push({*visit, atom});
     }
 }
@@ -194,7 +198,8 @@ void Prober::use_keys(const Task& task, Slice<const Key> keys, Visit visit) {
 
 void Prober::search(ValueIndex& index, Key key, Visit visit) {
     atoms_.find(index, key);
-    for (void* atom : atoms_.holding) prefetch(atom, sizeof(Atom)), hits_.push({visit, static_cast<Atom*>(atom)});
+    for (void* atom : atoms_.holding)
+        prefetch(atom, sizeof(Atom)), hits_.push({visit, static_cast<Atom*>(atom)});
     for (void* atom : atoms_.undecided)
         fire_listeners(static_cast<Atom*>(atom)->listeners, visit, Certainty::Unsure);
 }
@@ -206,7 +211,8 @@ inline void Prober::fire(const Listener& listener, uint32_t node, Certainty cert
     wakes_.push({listener, node, certainty});
 }
 
-inline void Prober::fire_listeners(ShortList<Listener>& listeners, Visit visit, Certainty certainty) {
+inline void Prober::fire_listeners(ShortList<Listener>& listeners, Visit visit,
+                                   Certainty certainty) {
     for (const Listener& listener : listeners)
         if (visit.state->has(listener.path_node)) fire(listener, visit.node, certainty);
 }
@@ -220,7 +226,8 @@ inline void Prober::fire(Cluster* cluster, uint32_t node, Certainty certainty, d
 // A test does not hold of an error, so firing for one changes no answer. It only lets the filters'
 // checks report it, and once in a message is enough for that.
 // The probes are those that use the index or, if that is null, just the one.
-void Prober::fire_all(const ValueIndex* index, const Probe* only, Visit visit, Certainty certainty) {
+void Prober::fire_all(const ValueIndex* index, const Probe* only, Visit visit,
+                      Certainty certainty) {
     uint64_t serial = context_.document.serial;
     for (uint32_t number : visit.state->nodes()) {
         for (Probe* probe : trie_.at(number).probes) {

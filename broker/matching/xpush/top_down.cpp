@@ -88,7 +88,8 @@ TopDownState* TopDown::push_slowly(TopDownState* parent, uint32_t name) {
         trie_.children_for(node, document_.numbered(name), kind, members_);
     }
     TopDownState* state = intern();
-    if (++move_count_ * (moves_.size() < kSmallTable ? kSparseness : 4) > moves_.size()) resize_moves(65 - shift_);
+    if (++move_count_ * (moves_.size() < kSmallTable ? kSparseness : 4) > moves_.size())
+        resize_moves(65 - shift_);
     place_for(key) = {key, state};
     ++parent->moves;
     return state;
@@ -133,8 +134,8 @@ void TopDown::build(TopDownState& state) {
         for (Probe* probe : node.probes) {
             if (probe->index && std::exchange(probe->index->listed_in, state.epoch) == state.epoch)
                 continue;
-            bool is_own = probe->kind == Probe::Kind::Equalities &&
-                          probe->value->number <= Parts::kOwnNumber;
+            bool is_own =
+                probe->kind == Probe::Kind::Equalities && probe->value->number <= Parts::kOwnNumber;
             ValueIndex*& apart =
                 is_own && probe->value->is_number() ? state.equal_numbers : state.equal_texts;
             if (is_own && !apart) apart = probe->index;
