@@ -9,6 +9,7 @@ import pytest
 from broker.transport.log import Message, Unavailable
 from tests.kafka.clients import until
 from tests.kafka.fixtures import unique
+from tests.kafka.jars import RELEASE
 from tests.kafka.operations import set_quotas
 from tests.transport.kafka.relay import Relay, header, numbered, values
 
@@ -19,6 +20,8 @@ RATE = 20_000
 @pytest.fixture
 def limited(kafka):
     """Gives the settings of a client with these quotas."""
+    if RELEASE < (2, 6):
+        pytest.skip("the request that sets a quota came with Kafka 2.6")
 
     def settings(**quotas):
         set_quotas(kafka, name := unique(), **quotas)
