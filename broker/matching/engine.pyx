@@ -110,12 +110,14 @@ cdef class Engine:
         """How a filter would run. For an ordered one it is its gate's plan, if it has a gate."""
         self.acquire()
         try:
+            self.native.learns = False
             number = self.native.add(compiled.native, 0)
             try:
                 return plan_of(self.native, number, compiled.prefixes)
             finally:
                 self.native.remove(number)
         finally:
+            self.native.learns = True
             self.release()
 
     def match_records(

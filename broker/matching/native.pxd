@@ -188,6 +188,7 @@ cdef extern from "broker/matching/engine.h" namespace "xpush::matching" nogil:
         Context context
         Meter meter
         Numbered[FilterHead] filters
+        flag learns "unordered.replanner.learns"
         Result result
         Subscribers subscribers
         Answers answers

@@ -7,32 +7,34 @@ namespace xpush::matching {
 uint32_t Subscribers::add(uint32_t filter, bool reads_record) {
     uint32_t subscriber = has(filter) ? numbers_.add(nullptr) : filter;
     plain_.resize(numbers_.limit() / 64 + 1);
-    while (first_.size() < numbers_.limit()) first_.push(kNone);
     while (links_.size() < numbers_.limit()) links_.push({kNone, kNone, kNone});
-    uint32_t next = first_[filter];
-    ++size_;
-    links_[subscriber] = {filter, next, kNone, reads_record};
-    record_readers_ += reads_record;
-    if (next != kNone) links_[next].previous = subscriber;
-    set_first(filter, subscriber);
+    Link& link = links_[subscriber];
+    link.filter = filter, link.reads_record = reads_record;
+    if (subscriber != filter) {
+        link.previous = filter, link.next = std::exchange(links_[filter].next, subscriber);
+        if (link.next != kNone) links_[link.next].previous = subscriber;
+    }
+    ++size_, record_readers_ += reads_record;
+    mark(filter);
     return subscriber;
 }
 
 uint32_t Subscribers::remove(uint32_t subscriber) {
-    Link link = std::exchange(links_[subscriber], {kNone, kNone, kNone});
-    if (subscriber != link.filter) numbers_.remove(subscriber);
-    --size_;
-    record_readers_ -= link.reads_record;
-    if (link.next != kNone) links_[link.next].previous = link.previous;
-    if (link.previous != kNone) links_[link.previous].next = link.next;
-    set_first(link.filter, link.previous == kNone ? link.next : first_[link.filter]);
-    return link.filter;
+    Link& link = links_[subscriber];
+    uint32_t filter = std::exchange(link.filter, kNone);
+    if (subscriber != filter) {
+        if (link.next != kNone) links_[link.next].previous = link.previous;
+        links_[link.previous].next = std::exchange(link.next, kNone);
+        numbers_.remove(subscriber);
+    }
+    --size_, record_readers_ -= link.reads_record;
+    mark(filter);
+    return filter;
 }
 
-void Subscribers::set_first(uint32_t filter, uint32_t subscriber) {
-    first_[filter] = subscriber;
+void Subscribers::mark(uint32_t filter) {
     uint64_t bit = uint64_t{1} << filter % 64, &word = plain_[filter / 64];
-    word = subscriber == filter && links_[subscriber].next == kNone ? word | bit : word & ~bit;
+    word = has(filter) && links_[filter].next == kNone ? word | bit : word & ~bit;
 }
 
 void Subscribers::list(Slice<uint32_t> filters, Array<uint32_t>& out) const {
@@ -42,10 +44,15 @@ void Subscribers::list(Slice<uint32_t> filters, Array<uint32_t>& out) const {
         std::copy(filters.begin(), filters.end(), out.extend(filters.size));
         return;
     }
+    for (uint32_t filter : filters)
+        if (!is_plain(filter) && filter < links_.size()) prefetch(&links_[filter]);
     for (uint32_t filter : filters) {
-        if (is_plain(filter)) out.push(filter);
-        else if (filter < first_.size())
-            for (uint32_t at = first_[filter]; at != kNone; at = links_[at].next) out.push(at);
+        if (is_plain(filter)) {
+            out.push(filter);
+        } else if (filter < links_.size()) {
+            if (has(filter)) out.push(filter);
+            for (uint32_t at = links_[filter].next; at != kNone; at = links_[at].next) out.push(at);
+        }
     }
 }
 

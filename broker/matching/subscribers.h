@@ -27,6 +27,7 @@ public:
     void list(Slice<uint32_t> filters, Array<uint32_t>& out) const;
 
 private:
+    // A filter's list starts at the link with its own number, whether or not a subscriber has that.
     struct Link {
         uint32_t filter, next, previous;
         bool reads_record;
@@ -35,11 +36,10 @@ private:
     bool is_plain(uint32_t filter) const {
         return filter < links_.size() && plain_[filter / 64] >> filter % 64 & 1;
     }
-    void set_first(uint32_t filter, uint32_t subscriber);
+    void mark(uint32_t filter);
 
     Numbered<FilterHead>& numbers_;
     Array<uint64_t> plain_;  // A bit for each filter.
-    Array<uint32_t> first_;  // By filter.
     Array<Link> links_;      // By subscriber.
     uint32_t size_ = 0, record_readers_ = 0;
 };

@@ -8,7 +8,7 @@ constexpr uint32_t kBlocksAhead = 3;  // Are being fetched while one is run.
 // So few slots are sooner checked one by one than their block's other tables are fetched.
 constexpr uint32_t kFewSlots = 24;
 // Of a filter that a block has woken, which does not know its size.
-constexpr uint32_t kPrefetchedBytes = 256;
+constexpr uint32_t kPrefetchedBytes = 192;
 // About what a line of a block costs to run, which its owner pays if it has just one.
 constexpr double kBlockSeconds = 50e-9;
 // Anchored checks give way to one check of the whole message once they have cost this much a node.
@@ -84,7 +84,7 @@ void Unordered::release(Filter& filter) {
 }
 
 void Unordered::match() {
-    pending_.clear(), in_vain_.clear();
+    survivors_.clear(), pending_.clear(), in_vain_.clear();
     if (machine_ && !machine_->match())
         machine_->for_each_filter([&](Filter& filter) { check(filter, {}); });
     if (clusters.empty()) return;
@@ -95,7 +95,8 @@ void Unordered::match() {
 void Unordered::fire(Slice<Wake> wakes, Slice<Firing> firings) {
     for (const Wake& wake : wakes) result_.expect(wake.listener.number);
     fire_blocks(firings);
-    for (const Wake& wake : wakes) result_.expect_label(wake.listener.number);
+    for (const Wake& wake : wakes)
+        if (wake.listener.form == Listener::Form::Match) result_.expect_label(wake.listener.number);
     for (const auto& [single, node, certainty] : wakes) {
         if (single.form == Listener::Form::Match && certainty == Certainty::Sure)
             result_.match(single.number);
@@ -120,8 +121,25 @@ void Unordered::fire_blocks(Slice<Firing> firings) {
         Cluster& cluster = *firing.cluster;
         replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
         if (cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
-        for (Block* block : cluster.blocks) run_block(*block, firing);
+        for (Block* block : cluster.blocks) {
+            run_block(*block, firing);
+            if (survivors_.size() >= kMostPending) wake_survivors();
+        }
     }
+    wake_survivors();
+}
+
+void Unordered::wake_survivors() {
+    for (auto [block, firing, slot] : survivors_) {
+        if (result_.is_decided(block->numbers[slot])) {
+            block->matched().add(slot);
+            continue;
+        }
+        Block::Member member = block->members[slot];
+        prefetch(member.filter, kPrefetchedBytes), result_.expect(block->numbers[slot]);
+        wake(member.filter, member.membership, firing->node, firing->certainty);
+    }
+    survivors_.clear();
 }
 
 inline void Unordered::run_block(Block& block, const Firing& firing) {
@@ -157,13 +175,8 @@ inline void Unordered::run_block(Block& block, const Firing& firing) {
             result_.match_each(&block.numbers[first], certain);
             for (uint64_t word = left.word(index) & ~certain; word; word &= word - 1) {
                 uint32_t slot = first + __builtin_ctzll(word);
-                if (result_.is_decided(block.numbers[slot])) {
-                    matched.add(slot);
-                    continue;
-                }
-                Block::Member member = block.members[slot];
-                prefetch(member.filter, kPrefetchedBytes);
-                wake(member.filter, member.membership, firing.node, firing.certainty);
+                prefetch(&block.members[slot]), prefetch(&block.numbers[slot]);
+                survivors_.push({&block, &firing, slot});
             }
         }
     }
@@ -183,6 +196,7 @@ void Unordered::check_pending() {
     for (Pending wake : pending_) {
         Filter& filter = *wake.filter;
         if (result_.is_decided(filter.number)) continue;
+        result_.expect_label(filter.number);
         Membership& membership = filter.memberships[wake.membership];
         bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
                            (filter.checked_in != message || filter.checked_for < anchored_seconds);

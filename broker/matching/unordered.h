@@ -35,6 +35,12 @@ public:
     uint64_t checks = 0;
 
 private:
+    // A slot that its block could not decide.
+    struct Survivor {
+        Block* block;
+        const Firing* firing;
+        uint32_t slot;
+    };
     // A member of a cluster that needs its own check.
     struct Pending {
         Filter* filter;
@@ -48,6 +54,7 @@ private:
     Filter& sponsor(const Probe& probe) override;
     void fire_blocks(Slice<Firing> firings);
     void run_block(Block& block, const Firing& firing);
+    void wake_survivors();
     void wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty);
     void check_pending();
     bool check(Filter& filter, Anchor anchor);
@@ -62,6 +69,7 @@ private:
     Checker checker_;
     BlockRunner runner_;
     HashSet<Filter> filters_{256};
+    Array<Survivor> survivors_;
     Array<Pending> pending_;
     Array<Cluster*> in_vain_;  // The cluster of each check that has just failed.
 };

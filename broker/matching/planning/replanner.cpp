@@ -17,7 +17,7 @@ constexpr int64_t kWordsAMessage = 10000;
 }  // namespace
 
 void Replanner::attach(Filter& filter, bool is_new) {
-    planner_.plan(filter, is_new);
+    planner_.plan(filter, is_new && learns);
     clusters_.leave_all(filter);
     for (uint32_t at = 0; at < planner_.triggers.size(); ++at)
         clusters_.join(filter, planner_.triggers[at], planner_.spine(at), clusters_.trie.root());

@@ -29,7 +29,7 @@ public:
         if (!queue_.empty()) review_queue(message);
     }
 
-    bool learns = true;
+    bool learns = true;  // If not, neither messages nor new filters change what counts as rare.
     uint64_t replans = 0;
 
 private:

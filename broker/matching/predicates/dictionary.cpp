@@ -152,11 +152,44 @@ void Dictionary::release(Word* word) {
     renew_filter();
 }
 
-inline void Dictionary::look_up(const char* start, size_t size, std::vector<Word*>& found) {
-    Probe probe(start, size);
-    Word* word = words_.may_hold(probe.hash) ? probe.find_in(words_, size) : nullptr;
-    if (word && std::exchange(word->seen_in, scans_) != scans_) found.push_back(word);
-}
+// Stretches of a text, which are looked up in rounds so that their cache misses overlap.
+class Dictionary::Lookups {
+public:
+    Lookups(Dictionary& dictionary, std::vector<Word*>& found)
+        : words_(dictionary.words_), scan_(++dictionary.scans_), found_(found) {}
+
+    void add(const char* start, size_t size) {
+        stretches_[count_] = {start, size, Probe(start, size).hash};
+        words_.prefetch_filter(stretches_[count_].hash);
+        if (++count_ == std::size(stretches_)) finish();
+    }
+    void finish() {
+        uint32_t kept = 0;
+        for (Stretch each : Slice<Stretch>{stretches_, std::exchange(count_, 0)})
+            stretches_[kept] = each, kept += words_.may_hold(each.hash);
+        Slice<Stretch> likely{stretches_, kept};
+        for (Stretch each : likely) words_.prefetch_slot(each.hash);
+        for (Stretch each : likely)
+            if (Word* word = words_.any_with(each.hash)) prefetch(word, sizeof *word);
+        for (Stretch each : likely) {
+            Word* word = Probe(each.start, each.size).find_in(words_, each.size);
+            if (word && std::exchange(word->seen_in, scan_) != scan_) found_.push_back(word);
+        }
+    }
+
+private:
+    struct Stretch {
+        const char* start;
+        size_t size;
+        uint64_t hash;
+    };
+
+    const HashSet<Word>& words_;
+    uint64_t scan_;
+    std::vector<Word*>& found_;
+    Stretch stretches_[64];
+    uint32_t count_ = 0;
+};
 
 // Lists the windows that pass. The loop has no branches, so that its cache misses overlap.
 [[gnu::noinline]] size_t Dictionary::Filter::sift(Text starts, Pass pass,
@@ -171,7 +204,7 @@ inline void Dictionary::look_up(const char* start, size_t size, std::vector<Word
     return count;
 }
 
-void Dictionary::scan(Text text, Pass pass, std::vector<Word*>& found) {
+void Dictionary::scan(Text text, Pass pass, Lookups& lookups) {
     uint32_t sizes = (sizes_[kAnywhere] & ((1u << pass.longest) - 1)) >> (pass.shortest - 1);
     if (!sizes || text.size() < pass.shortest + 2) return;
     if (pass.stride > 1) sizes |= sizes << 8;
@@ -185,21 +218,22 @@ void Dictionary::scan(Text text, Pass pass, std::vector<Word*>& found) {
                  rest &= rest - 1) {
                 const char* start = window - __builtin_ctz(rest) / 8;
                 ptrdiff_t size = pass.shortest + __builtin_ctz(rest) % 8;
-                if (size < end - start) look_up(start, size, found);
+                if (size < end - start) lookups.add(start, size);
             }
         }
     }
 }
 
 void Dictionary::find(Text text, std::vector<Word*>& found) {
-    ++scans_;
+    Lookups lookups(*this, found);
     uint32_t fitting = (1u << std::min(text.size(), Literal::kLongest)) - 1;
     for (uint32_t rest = sizes_[kAtStart] & fitting; rest; rest &= rest - 1)
-        look_up(text.data(), __builtin_ctz(rest) + 1, found);
+        lookups.add(text.data(), __builtin_ctz(rest) + 1);
     for (uint32_t rest = sizes_[kAtEnd] & fitting; rest; rest &= rest - 1)
-        look_up(&text.back() - __builtin_ctz(rest), __builtin_ctz(rest) + 1, found);
+        lookups.add(&text.back() - __builtin_ctz(rest), __builtin_ctz(rest) + 1);
     if (sizes_[kAnywhere])
-        for (const Pass& pass : kPasses) scan(text, pass, found);
+        for (const Pass& pass : kPasses) scan(text, pass, lookups);
+    lookups.finish();
 }
 
 }  // namespace xpush

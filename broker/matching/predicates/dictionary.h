@@ -51,6 +51,7 @@ public:
 private:
     enum Position { kAnywhere, kAtStart, kAtEnd };
     struct Pass;
+    class Lookups;
     static const Pass kPasses[];
     // Removed literals stay in a filter, so each is replaced when it has taken its share. The
     // successor is filled a little at each change, and no change pauses for long.
@@ -65,8 +66,7 @@ private:
     static Position position_of(const Literal& literal);
     void count(const Literal& literal, int change);
     void renew_filter();
-    void scan(Text text, Pass pass, std::vector<Word*>& found);
-    void look_up(const char* start, size_t size, std::vector<Word*>& found);
+    void scan(Text text, Pass pass, Lookups& lookups);
 
     HashSet<Word> words_{32};
     Filter filter_, successor_;

@@ -5,11 +5,7 @@
 namespace xpush::matching {
 namespace {
 
-// A filter that keeps running out of time would cost a batch its limit for each message.
-constexpr uint8_t kTimeoutsABatch = 3;
 constexpr double kShareOfAllowance = 1.0 / 16, kLeastSharedSeconds = 1e-3;
-// What waking a filter and fetching its program cost, which the budget does not count.
-constexpr double kWakeSeconds = 100e-9;
 constexpr size_t kReadings = 64, kLeastReadable = 1 << 20;
 
 }  // namespace
@@ -42,31 +38,6 @@ bool Meter::is_out(uint32_t owner, Account& account) {
     uint64_t serial = context_.document.serial;
     if (std::exchange(account.cut_short_in, serial) != serial) cut_short.push(owner);
     return true;
-}
-
-bool Meter::admits(FilterHead& filter) {
-    if (filter.timeouts < kTimeoutsABatch || filter.timeouts_in != batch_)
-        return !is_out(filter.owner);
-    result_.time_out(filter.number);
-    return false;
-}
-
-void Meter::start(const FilterHead& filter, double used) {
-    double seconds = context_.allowance - used;
-    context_.budget.start(filter.owner ? std::min(seconds, account(filter.owner).left) : seconds);
-}
-
-double Meter::finish(FilterHead& filter) {
-    double used = context_.budget.used() + kWakeSeconds;
-    charge(filter, used);
-    if (context_.budget.exhausted()) stop(filter);
-    return used;
-}
-
-void Meter::charge(FilterHead& filter, double seconds) {
-    if (!filter.cost && seconds) charged.push(&filter);
-    filter.cost += seconds;
-    if (filter.owner) account(filter.owner).left -= seconds;
 }
 
 void Meter::stop(FilterHead& filter) {

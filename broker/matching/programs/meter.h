@@ -5,6 +5,8 @@
 // own checks, so that a slow expression costs only those who use it.
 #pragma once
 
+#include <algorithm>
+
 #include "broker/matching/programs/context.h"
 #include "broker/matching/programs/result.h"
 
@@ -56,6 +58,10 @@ public:
 
 private:
     static constexpr size_t kFreeBytes = 256;
+    // A filter that keeps running out of time would cost a batch its limit for each message.
+    static constexpr uint8_t kTimeoutsABatch = 3;
+    // What waking a filter and fetching its program cost, which the budget does not count.
+    static constexpr double kWakeSeconds = 100e-9;
     struct Account {
         uint32_t batch;
         uint64_t cut_short_in;
@@ -75,5 +81,30 @@ private:
     double batch_seconds_ = 0, shared_seconds_ = 0;
     size_t readable_ = 0;
 };
+
+inline bool Meter::admits(FilterHead& filter) {
+    if (filter.timeouts < kTimeoutsABatch || filter.timeouts_in != batch_)
+        return !is_out(filter.owner);
+    result_.time_out(filter.number);
+    return false;
+}
+
+inline void Meter::start(const FilterHead& filter, double used) {
+    double seconds = context_.allowance - used;
+    context_.budget.start(filter.owner ? std::min(seconds, account(filter.owner).left) : seconds);
+}
+
+inline double Meter::finish(FilterHead& filter) {
+    double used = context_.budget.used() + kWakeSeconds;
+    charge(filter, used);
+    if (context_.budget.exhausted()) stop(filter);
+    return used;
+}
+
+inline void Meter::charge(FilterHead& filter, double seconds) {
+    if (!filter.cost && seconds) charged.push(&filter);
+    filter.cost += seconds;
+    if (filter.owner) account(filter.owner).left -= seconds;
+}
 
 }  // namespace xpush::matching

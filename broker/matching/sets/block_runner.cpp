@@ -35,8 +35,7 @@ uint32_t BlockRunner::keep_possible(const Block& block, BitRow left) {
             if (slot >= size || block.preconditions[slot].field == Precondition::kNone) continue;
             const Precondition& wanted = block.preconditions[slot];
             const Fields::Bounds& bounds = fields_.bounds[wanted.field];
-            if (bounds.serial != document_.serial)
-                read_bounds(wanted.field, *block.members[slot].filter);
+            if (bounds.serial != document_.serial) read_bounds(wanted.field, block.members[slot]);
             failed |= uint64_t{!((wanted.low <= bounds.most) & (wanted.high >= bounds.least))}
                       << bit;
         }
@@ -45,10 +44,10 @@ uint32_t BlockRunner::keep_possible(const Block& block, BitRow left) {
     return count;
 }
 
-void BlockRunner::read_bounds(uint32_t number, Filter& payer) {
+void BlockRunner::read_bounds(uint32_t number, const Block::Member& payer) {
     Field& field = fields_.at(number);
     if (double seconds = fields_.is_read(field, 0) ? 0 : fields_.read(field, 0))
-        meter_.charge(payer, seconds);
+        meter_.charge(*payer.filter, seconds);
     if (field.is_unknown) fields_.bounds[number] = {document_.serial, -INFINITY, INFINITY};
     else
         fields_.bounds[number] = {document_.serial, static_cast<float>(field.least),

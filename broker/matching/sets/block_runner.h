@@ -27,7 +27,7 @@ private:
         bool is_plain;  // A range holds exactly if it overlaps [least, most].
     };
 
-    void read_bounds(uint32_t field, Filter& payer);
+    void read_bounds(uint32_t field, const Block::Member& payer);
     void run_column(uint32_t column, BitRow left, BitRow unsure);
     void find_failed(uint32_t column, const Field& field, BitRow failed) const;
     void prefetch_rows();

@@ -18,8 +18,7 @@ constexpr size_t kShortText = 64;
 
 void Prober::run(FiringListener& listener) {
     const tape::Node* nodes = context_.document.nodes;
-    uint32_t count = context_.document.count, steps = 0;
-    Counts counts = {};
+    uint32_t count = context_.document.count, visits = 0;
     listener_ = &listener;
     hits_.clear(), wakes_.clear(), firings_.clear();
     if (stack_.size() <= count && stack_.size() <= UINT16_MAX)
@@ -28,17 +27,11 @@ void Prober::run(FiringListener& listener) {
     TopDownState* state = top_down.start();
     // No node is of the kind Any.
     NodeKind passed_over = trie_.reaches_text() ? NodeKind::Any : NodeKind::Text;
-    for (uint32_t at = 0;; ++steps) {
+    for (uint32_t at = 0;;) {
         const tape::Node& node = nodes[at];
         stack[node.depth] = state;
-        text_visits_[counts.texts] = {state, at};
-        number_visits_[counts.numbers] = {state, at};
-        other_visits_[counts.others] = {state, at};
-        counts.texts += state->equal_texts != nullptr;
-        counts.numbers += state->equal_numbers != nullptr;
-        counts.others += !state->tasks.empty();
-        if (__builtin_expect((counts.texts | counts.numbers | counts.others) >= kVisits, false))
-            answer(std::exchange(counts, {}));
+        visits_[visits++] = {state, at};
+        if (__builtin_expect(visits == kVisits, false)) answer(std::exchange(visits, 0));
         bool skips = (node.end - at > kSkippedNodes) & !state->has_children;
         if (__builtin_expect(skips, false)) at = node.end;
         else ++at;
@@ -50,19 +43,28 @@ void Prober::run(FiringListener& listener) {
         if (__builtin_expect(!state, false)) {
             state = stack[next.depth] = top_down.push(stack[next.depth - 1], next.name);
             if (top_down.bytes() <= cache_bytes_) continue;
-            answer(std::exchange(counts, {}));
+            answer(std::exchange(visits, 0));
             top_down.flush({stack, next.depth + 1u});
             ++top_down.flushes;
         }
     }
-    lookups += steps;
-    answer(counts);
+    answer(visits);
 }
 
-void Prober::answer(Counts counts) {
-    Lookup* first_number = start_text_lookups(counts.texts, lookups_);
-    Lookup* end = start_number_lookups(counts.numbers, first_number);
-    for (Visit visit : Slice<Visit>{other_visits_, counts.others}) {
+void Prober::answer(uint32_t visits) {
+    lookups += visits;
+    // Sorting these in the walk itself would make each step wait for the state of the one before.
+    uint32_t texts = 0, numbers = 0, others = 0;
+    for (Visit visit : Slice<Visit>{visits_, visits}) {
+        bool has_texts = visit.state->equal_texts, has_numbers = visit.state->equal_numbers;
+        bool has_others = !visit.state->tasks.empty();
+        text_visits_[texts] = visit, texts += has_texts;
+        number_visits_[numbers] = visit, numbers += has_numbers;
+        other_visits_[others] = visit, others += has_others;
+    }
+    Lookup* first_number = start_text_lookups(texts, lookups_);
+    Lookup* end = start_number_lookups(numbers, first_number);
+    for (Visit visit : Slice<Visit>{other_visits_, others}) {
         for (const Task& task : visit.state->tasks) run_task(task, visit);
         if (has_enough()) fire_hits(), hand_over();
     }
@@ -158,6 +160,7 @@ inline void Prober::run_task(const Task& task, Visit visit) {
 }
 
 void Prober::fire_hits() {
+    for (Hit hit : hits_) hit.atom->listeners.prefetch();
     for (Hit hit : hits_) {
         fire_listeners(hit.atom->listeners, hit.visit, Certainty::Sure);
         if (wakes_.size() + firings_.size() > kMostFirings) hand_over();

@@ -48,17 +48,13 @@ private:
         uint64_t hash;
         const Visit* visit;
     };
-    // How many visits there are in each list.
-    struct Counts {
-        uint32_t texts, numbers, others;
-    };
     // An atom that holds, whose clusters are still to be fired.
     struct Hit {
         Visit visit;
         Atom* atom;
     };
 
-    void answer(Counts counts);
+    void answer(uint32_t visits);
     Lookup* start_text_lookups(uint32_t count, Lookup* out);
     Lookup* start_number_lookups(uint32_t count, Lookup* out);
     void finish_lookups(const Lookup* first_number, const Lookup* end);
@@ -81,7 +77,8 @@ private:
     size_t cache_bytes_;
     FiringListener* listener_ = nullptr;
     Array<TopDownState*> stack_;  // The state of the open node at each depth.
-    // The nodes whose states have `equal_texts`, `equal_numbers` and `tasks`.
+    Visit visits_[kVisits];
+    // Those whose states have `equal_texts`, `equal_numbers` and `tasks`.
     Visit text_visits_[kVisits], number_visits_[kVisits], other_visits_[kVisits];
     double numbers_[kVisits];  // Of the `number_visits_`.
     Lookup lookups_[2 * kVisits];
