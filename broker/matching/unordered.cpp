@@ -95,8 +95,7 @@ void Unordered::match() {
 void Unordered::fire(Slice<Wake> wakes, Slice<Firing> firings) {
     for (const Wake& wake : wakes) result_.expect(wake.listener.number);
     fire_blocks(firings);
-    for (const Wake& wake : wakes)
-        if (wake.listener.form == Listener::Form::Match) result_.expect_label(wake.listener.number);
+    for (const Wake& wake : wakes) result_.expect_label(wake.listener.number);
     for (const auto& [single, node, certainty] : wakes) {
         if (single.form == Listener::Form::Match && certainty == Certainty::Sure)
             result_.match(single.number);
@@ -136,7 +135,7 @@ void Unordered::wake_survivors() {
             continue;
         }
         Block::Member member = block->members[slot];
-        prefetch(member.filter, kPrefetchedBytes), result_.expect(block->numbers[slot]);
+        prefetch(member.filter, kPrefetchedBytes);
         wake(member.filter, member.membership, firing->node, firing->certainty);
     }
     survivors_.clear();
@@ -196,7 +195,6 @@ void Unordered::check_pending() {
     for (Pending wake : pending_) {
         Filter& filter = *wake.filter;
         if (result_.is_decided(filter.number)) continue;
-        result_.expect_label(filter.number);
         Membership& membership = filter.memberships[wake.membership];
         bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
                            (filter.checked_in != message || filter.checked_for < anchored_seconds);
