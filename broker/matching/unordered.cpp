@@ -104,9 +104,7 @@ void Unordered::fire(Slice<Wake> wakes, Slice<Firing> firings) {
     check_pending();
 }
 
-void Unordered::prepare() {
-    if (context_.short_paths.was_just_used()) context_.short_paths.prepare();
-}
+void Unordered::prepare() { context_.short_paths.anticipate(); }
 
 Filter& Unordered::sponsor(const Probe& probe) { return Clusters::some_member(*probe.clusters[0]); }
 
@@ -120,8 +118,12 @@ void Unordered::fire_blocks(Slice<Firing> firings) {
         Cluster& cluster = *firing.cluster;
         replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
         if (cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
-        for (Block* block : cluster.blocks) {
-            run_block(*block, firing);
+        const Firing* following = &firing + 1 == firings.end() ? nullptr : &firing + 1;
+        for (Block*& block : cluster.blocks) {
+            const Block* next = &block + 1 != cluster.blocks.end() ? (&block)[1]
+                                : following                        ? following->cluster->blocks[0]
+                                                                   : nullptr;
+            run_block(*block, firing, next);
             if (survivors_.size() >= kMostPending) wake_survivors();
         }
     }
@@ -141,7 +143,7 @@ void Unordered::wake_survivors() {
     survivors_.clear();
 }
 
-inline void Unordered::run_block(Block& block, const Firing& firing) {
+inline void Unordered::run_block(Block& block, const Firing& firing, const Block* next) {
     uint32_t width = block.width();
     BitRow occupied = block.occupied(), inexact = block.inexact(), matched = block.matched();
     if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial)
@@ -163,7 +165,7 @@ inline void Unordered::run_block(Block& block, const Firing& firing) {
     } else if (!block.preconditions.empty() && runner_.keep_possible(block, left) <= kFewSlots) {
         for (uint32_t line = 0; line < width; ++line) unsure[line] = Bits::all();
     } else {
-        runner_.run(block, firing.node, left, unsure);
+        runner_.run(block, firing.node, left, unsure, next);
     }
 
     for (uint32_t line = 0; line < width; ++line) {

@@ -53,7 +53,7 @@ private:
     void prepare() override;
     Filter& sponsor(const Probe& probe) override;
     void fire_blocks(Slice<Firing> firings);
-    void run_block(Block& block, const Firing& firing);
+    void run_block(Block& block, const Firing& firing, const Block* next);
     void wake_survivors();
     void wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty);
     void check_pending();

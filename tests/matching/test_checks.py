@@ -7,7 +7,7 @@ import re
 import pytest
 from lxml import etree
 
-from broker import Matcher, explain
+from broker import Limits, Matcher, explain
 
 NAMES = ("a", "b", "p:a", "q:a")
 NAMESPACES = {"p": "urn:p", "q": "urn:q"}
@@ -54,11 +54,12 @@ def test_paths_of_every_length_and_anchors_at_every_depth_have_lxmls_answers(see
     assert 100 < len(matched) < len(tests)
 
 
-@pytest.mark.parametrize("lines", [10, 65_529, 65_530, 70_000])
+@pytest.mark.parametrize("lines", [10, 65_529, 65_530, 65_531, 70_000])
 def test_a_check_finds_the_last_node_of_a_message_of_any_size(lines):
-    matcher = Matcher()
-    matcher.add("yes", "/m[k = 'rare' and t/@n > 1]")
-    matcher.add("no", "/m[k = 'rare' and t/@n > 2]")
+    matcher = Matcher(limits=Limits(filter_ms=10_000))
+    # Thousands of look-ups come first, so that a large message too is worth a table.
+    matcher.add("yes", "/m[k = 'rare' and not(x[@n or y]) and t/@n > 1]")
+    matcher.add("no", "/m[k = 'rare' and not(x[@n or y]) and t/@n > 2]")
     assert matcher.match(b"<m><k>rare</k>" + b"<x/>" * lines + b"<t n='2'/></m>") == ["yes"]
 
 

@@ -1,8 +1,28 @@
 #include "broker/matching/programs/short_paths.h"
 
 namespace xpush::matching {
+namespace {
+
+// A message of so many nodes gets a table at once. A larger one waits for a look-up for each
+// kNodesALookup further nodes.
+constexpr uint32_t kSmallMessage = 1024, kNodesALookup = 32;
+
+}  // namespace
+
+void ShortPaths::anticipate() {
+    if (used_in_ + 1 == document_.serial && document_.count <= kSmallMessage) build();
+}
+
+bool ShortPaths::prepare_slowly() {
+    if (std::exchange(asked_in_, document_.serial) != document_.serial) asked_ = 0;
+    if (kSmallMessage + uint64_t{asked_++} * kNodesALookup < document_.count || !build())
+        return false;
+    used_in_ = document_.serial;
+    return true;
+}
 
 bool ShortPaths::build() {
+    if (built_in_ == document_.serial) return true;
     const tape::Node* nodes = document_.nodes;
     const NameTest* names = document_.numbered_names();
     uint32_t count = document_.count, named_count = 0;
@@ -34,7 +54,7 @@ bool ShortPaths::build() {
             record.next[level] = std::exchange(heads[slot], node);
         }
     }
-    serial_ = document_.serial;
+    built_in_ = document_.serial;
     return true;
 }
 

@@ -15,10 +15,11 @@ class ShortPaths {
 public:
     explicit ShortPaths(const Document& document) : document_(document) {}
 
-    // Builds the table, once for each message. False if the message is too large to have one.
-    bool prepare() { return serial_ == document_.serial || build(); }
-    // Whether the message before the present one had a table.
-    bool was_just_used() const { return serial_ + 1 == document_.serial; }
+    // Call it before each look-up. False if the message has no table: it is too large, or has had
+    // too few look-ups to pay for one.
+    bool prepare() { return used_in_ == document_.serial || prepare_slowly(); }
+    // Builds a small message's table ahead of need, if the message before it used one.
+    void anticipate();
 
     // The nodes that a short path may reach form a list in document order, which ends with 0.
     uint32_t first(const Path& path, uint32_t start) const {
@@ -45,10 +46,12 @@ private:
 
     // It keeps the hash's lowest two bits, so a list holds the nodes of one level alone.
     static uint32_t slot_of(uint32_t start, uint32_t hash) { return start * kSlotsANode + hash; }
+    bool prepare_slowly();
     bool build();
 
     const Document& document_;
-    uint64_t serial_ = 0;
+    uint64_t built_in_ = 0, used_in_ = 0, asked_in_ = 0;  // Serials of messages.
+    uint32_t asked_ = 0;                                  // Look-ups in the last of those.
     Array<uint16_t> heads_;
     Array<uint32_t> named_;
     Array<Record> records_;  // By node.

@@ -16,6 +16,14 @@ bool tells_nothing(const Block::Source& source, const Field& field) {
     return field.is_unknown || (field.is_repeated && (source.negated || source.of_all));
 }
 
+bool needs_every_column(const Block& block) {
+    return block.size >= kLargeBlock && block.columns.size() <= kFewColumns;
+}
+
+const Atom* first_atom(const Field* field) {
+    return field && !field->atoms.empty() ? field->atoms[0] : nullptr;
+}
+
 }  // namespace
 
 uint32_t BlockRunner::keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left) {
@@ -54,32 +62,36 @@ void BlockRunner::read_bounds(uint32_t number, const Block::Member& payer) {
                                   static_cast<float>(field.most)};
 }
 
-void BlockRunner::run(Block& block, uint32_t node, BitRow left, BitRow unsure) {
+void BlockRunner::run(Block& block, uint32_t node, BitRow left, BitRow unsure, const Block* next) {
     block_ = &block, node_ = node, depth_ = document_.nodes[node].depth;
     ++runs_;
     ancestors_.clear();
     ancestors_.push(node);
-    if (block.size >= kLargeBlock && block.columns.size() <= kFewColumns) prefetch_rows();
+    if (needs_every_column(block)) prefetch_rows(next);
     for (uint32_t column = 0; column < block.columns.size(); ++column)
         if (block.column_slots(column).meets(left)) run_column(column, left, unsure);
     for (const RangeColumn* column : block.ranges) run_ranges(*column, left, unsure);
 }
 
 // In two rounds, so that the cache misses of all columns overlap.
-void BlockRunner::prefetch_rows() {
-    const Atom* firsts[kFewColumns];
+void BlockRunner::prefetch_rows(const Block* next) {
     for (uint32_t column = 0; column < block_->columns.size(); ++column) {
         const Block::Source& source = block_->columns[column];
         const Field* field = source.field;
         if (field && !fields_.is_read(*field, ancestor(source.base)))
             read(source, block_->column_slots(column).first());
-        firsts[column] = field && !field->atoms.empty() ? field->atoms[0] : nullptr;
-        block_->prefetch_key(column, firsts[column]);
+        found_rows_[column] = {runs_, first_atom(field), nullptr};
+        block_->prefetch_key(column, first_atom(field));
         prefetch(block_->column_slots(column).lines);
     }
+    // The next block mostly asks about the same fields, at the same node.
+    if (next && needs_every_column(*next))
+        for (uint32_t column = 0; column < next->columns.size(); ++column)
+            next->prefetch_key(column, first_atom(next->columns[column].field));
     for (uint32_t column = 0; column < block_->columns.size(); ++column) {
-        const Bits* row = firsts[column] ? block_->row(column, firsts[column]) : nullptr;
-        for (uint32_t line = 0; row && line < block_->width(); ++line) prefetch(row + line);
+        FoundRow& found = found_rows_[column];
+        if (found.atom) found.row = block_->row(column, found.atom);
+        if (found.row) prefetch(found.row, block_->width() * sizeof(Bits));
     }
 }
 
@@ -108,7 +120,9 @@ inline void BlockRunner::run_column(uint32_t column, BitRow left, BitRow unsure)
     }
     // The usual field has one key, which is one atom.
     if (field.atoms.size() == 2 && field.atoms[0] && !source.of_all) {
-        const Bits* row = block_->row(column, field.atoms[0]);
+        const FoundRow& found = found_rows_[column];
+        bool is_found = found.run == runs_ && found.atom == field.atoms[0];
+        const Bits* row = is_found ? found.row : block_->row(column, field.atoms[0]);
         if (source.negated) {
             for (uint32_t line = 0; row && line < left.width; ++line)
                 left[line] = left[line].without(row[line]);

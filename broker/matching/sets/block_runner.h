@@ -12,14 +12,16 @@ public:
         : document_(context.document), meter_(meter), fields_(fields) {}
 
     // Narrows `left` to the slots whose literals hold. Adds to `unsure` those among them for which
-    // that could not be told for certain.
-    void run(Block& block, uint32_t node, BitRow left, BitRow unsure);
+    // that could not be told for certain. `next` is the block that will be run after this one, or
+    // null.
+    void run(Block& block, uint32_t node, BitRow left, BitRow unsure, const Block* next);
     // Narrows `left` to the slots whose trigger, a range, has fired. Returns how many those are.
     static uint32_t keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left);
     // Narrows `left` to the slots whose preconditions hold. Returns how many those are.
     uint32_t keep_possible(const Block& block, BitRow left);
 
 private:
+    static constexpr uint32_t kMostColumns = 256;
     // A source of ranges at the present node.
     struct Numbers {
         double least, most;
@@ -30,7 +32,7 @@ private:
     void read_bounds(uint32_t field, const Block::Member& payer);
     void run_column(uint32_t column, BitRow left, BitRow unsure);
     void find_failed(uint32_t column, const Field& field, BitRow failed) const;
-    void prefetch_rows();
+    void prefetch_rows(const Block* next);
     void run_ranges(const RangeColumn& column, BitRow left, BitRow unsure);
     uint64_t passing(const RangeColumn& column, uint32_t first, uint64_t word, BitRow unsure);
     const Numbers& numbers_of(uint32_t source, uint32_t slot);
@@ -45,6 +47,13 @@ private:
     Block* block_ = nullptr;
     uint32_t node_ = 0, depth_ = 0;
     Array<uint32_t> ancestors_;  // Of the node, from itself upwards, as far as has been needed.
+    // By column, a look-up that was made ahead in this run.
+    struct FoundRow {
+        uint64_t run;
+        const Atom* atom;
+        const Bits* row;
+    };
+    FoundRow found_rows_[kMostColumns] = {};
     uint64_t runs_ = 0;
     Numbers numbers_[256] = {};
 };
