@@ -5,6 +5,9 @@
 namespace xpush::matching {
 namespace {
 
+// The table of so many stays in the cache, where asking its filter first would only cost time.
+constexpr size_t kFewAtoms = 1 << 14;
+
 // The constant that an equality must have to hold of the key, which must outlive it. Null data if
 // there is none.
 Text constant_for(const ValueIndex& index, Key& key) {
@@ -95,7 +98,7 @@ void Atoms::find(ValueIndex& index, Key key) {
     Text constant = constant_for(index, key);
     if (!constant.data()) return;
     uint64_t hash = hash_of(index, hash_text(constant));
-    if (!set.may_hold(hash)) return;
+    if (set.size() > kFewAtoms && !set.may_hold(hash)) return;
     if (Atom* atom = equal_to(index, constant, hash)) holding.push_back(atom);
 }
 

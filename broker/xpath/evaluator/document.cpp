@@ -37,7 +37,7 @@ void Document::index_names() {
     for (uint32_t node = 0; node < count; ++node) {
         uint32_t local = locals_[node] = name_of(node).local;
         if (runs[local].serial != serial) {
-            runs[local] = {serial, 0, 0};
+            runs[local] = {serial, 0, 0, 0};
             present_.push_back(local);
         }
         ++runs[local].size;

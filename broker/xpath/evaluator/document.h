@@ -1,6 +1,7 @@
 // The message that is being evaluated: a view of its tape, and indexes that are built on demand.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "broker/xpath/evaluator/names.h"
@@ -79,8 +80,11 @@ public:
     // Those from `start` up to `end`.
     Slice<const uint32_t> named_between(uint32_t local, uint32_t start, uint32_t end) {
         Slice<const uint32_t> all = named(local);
-        const uint32_t* first = first_from(all.begin(), all.end(), start);
-        const uint32_t* last = first_from(first, all.end(), end);
+        if (all.empty()) return all;
+        uint32_t& place = runs_[local].last_found;
+        const uint32_t* first = first_near(all, all.begin() + place, start);
+        const uint32_t* last = first_near(all, first, std::max(start, end));
+        place = first - all.begin();
         return {first, static_cast<uint32_t>(last - first)};
     }
 
@@ -95,7 +99,16 @@ private:
     struct Run {
         uint64_t serial;
         uint32_t start, size;
+        uint32_t last_found;  // Searches mostly go through a message in order.
     };
+    // The first that is not below `node`. It tries a few steps from `guess` before it bisects.
+    static const uint32_t* first_near(Slice<const uint32_t> all, const uint32_t* guess,
+                                      uint32_t node) {
+        if (guess != all.begin() && guess[-1] >= node) return first_from(all.begin(), guess, node);
+        for (int step = 0; step < 8; ++step, ++guess)
+            if (guess == all.end() || *guess >= node) return guess;
+        return first_from(guess, all.end(), node);
+    }
     static const uint32_t* first_from(const uint32_t* at, const uint32_t* end, uint32_t node) {
         while (end - at > 4) {
             const uint32_t* middle = at + (end - at) / 2;
