@@ -3,7 +3,7 @@
 namespace xpush::matching {
 namespace {
 
-constexpr uint32_t kMostPending = 256;
+constexpr uint32_t kMostPending = 256, kMostTurns = 128;
 constexpr uint32_t kBlocksAhead = 3;  // Are being fetched while one is run.
 // So few slots are sooner checked one by one than their block's other tables are fetched.
 constexpr uint32_t kFewSlots = 24;
@@ -84,7 +84,7 @@ void Unordered::release(Filter& filter) {
 }
 
 void Unordered::match() {
-    survivors_.clear(), pending_.clear(), in_vain_.clear();
+    turns_.clear(), survivors_.clear(), pending_.clear(), in_vain_.clear();
     if (machine_ && !machine_->match())
         machine_->for_each_filter([&](Filter& filter) { check(filter, {}); });
     if (clusters.empty()) return;
@@ -110,40 +110,48 @@ Filter& Unordered::sponsor(const Probe& probe) { return Clusters::some_member(*p
 
 void Unordered::fire_blocks(Slice<Firing> firings) {
     for (const Firing& firing : firings) prefetch(firing.cluster->blocks.data());
-    for (const Firing& firing : firings) firing.cluster->blocks[0]->prefetch_head();
-    for (uint32_t at = 0; at < firings.size + kBlocksAhead; ++at) {
-        if (at < firings.size) firings[at].cluster->blocks[0]->prefetch_slots();
-        if (at < kBlocksAhead) continue;
-        const Firing& firing = firings[at - kBlocksAhead];
+    for (const Firing& firing : firings) {
         Cluster& cluster = *firing.cluster;
         replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
-        if (cluster.blocks[0]->triggers.empty()) cluster.fired += 1;
-        const Firing* following = &firing + 1 == firings.end() ? nullptr : &firing + 1;
-        for (Block*& block : cluster.blocks) {
-            const Block* next = &block + 1 != cluster.blocks.end() ? (&block)[1]
-                                : following                        ? following->cluster->blocks[0]
-                                                                   : nullptr;
-            run_block(*block, firing, next);
-            if (survivors_.size() >= kMostPending) wake_survivors();
-        }
+        if (cluster.probe->kind != Probe::Kind::Ranges) cluster.fired += 1;
+        for (Block* block : cluster.blocks) block->prefetch_head(), turns_.push({block, &firing});
+        if (turns_.size() >= kMostTurns) take_turns();
+    }
+    take_turns();
+}
+
+void Unordered::take_turns() {
+    for (uint32_t at = 0; at < turns_.size() + kBlocksAhead; ++at) {
+        if (at < turns_.size()) turns_[at].block->prefetch_slots();
+        if (at >= kBlocksAhead) run_block(turns_.slice(at - kBlocksAhead));
+        if (survivors_.size() >= kMostPending) wake_survivors();
     }
     wake_survivors();
+    turns_.clear();
 }
 
 void Unordered::wake_survivors() {
-    for (auto [block, firing, slot] : survivors_) {
-        if (result_.is_decided(block->numbers[slot])) {
-            block->matched().add(slot);
-            continue;
+    for (auto [turn, first, certain, doubtful] : survivors_) {
+        Block& block = *turn.block;
+        result_.match_each(&block.numbers[first], certain);
+        for (; doubtful; doubtful &= doubtful - 1) {
+            uint32_t slot = first + __builtin_ctzll(doubtful);
+            if (result_.is_decided(block.numbers[slot])) {
+                block.matched().add(slot);
+                continue;
+            }
+            Block::Member member = block.members[slot];
+            prefetch(member.filter, kPrefetchedBytes);
+            wake(member.filter, member.membership, turn.firing->node, turn.firing->certainty);
         }
-        Block::Member member = block->members[slot];
-        prefetch(member.filter, kPrefetchedBytes);
-        wake(member.filter, member.membership, firing->node, firing->certainty);
     }
     survivors_.clear();
 }
 
-inline void Unordered::run_block(Block& block, const Firing& firing, const Block* next) {
+// Takes the first of the turns.
+inline void Unordered::run_block(Slice<BlockRunner::Turn> turns) {
+    Block& block = *turns[0].block;
+    const Firing& firing = *turns[0].firing;
     uint32_t width = block.width();
     BitRow occupied = block.occupied(), inexact = block.inexact(), matched = block.matched();
     if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial)
@@ -165,7 +173,7 @@ inline void Unordered::run_block(Block& block, const Firing& firing, const Block
     } else if (!block.preconditions.empty() && runner_.keep_possible(block, left) <= kFewSlots) {
         for (uint32_t line = 0; line < width; ++line) unsure[line] = Bits::all();
     } else {
-        runner_.run(block, firing.node, left, unsure, next);
+        runner_.run(turns, left, unsure);
     }
 
     for (uint32_t line = 0; line < width; ++line) {
@@ -173,12 +181,13 @@ inline void Unordered::run_block(Block& block, const Firing& firing, const Block
             uint32_t index = line * Bits::kWords + __builtin_ctz(used), first = index * 64;
             uint64_t certain = left.word(index) & ~unsure.word(index);
             matched.word(index) |= certain;
-            result_.match_each(&block.numbers[first], certain);
-            for (uint64_t word = left.word(index) & ~certain; word; word &= word - 1) {
+            uint64_t doubtful = left.word(index) & ~certain;
+            prefetch(&block.numbers[first + __builtin_ctzll(left.word(index))]);
+            for (uint64_t word = doubtful; word; word &= word - 1) {
                 uint32_t slot = first + __builtin_ctzll(word);
                 prefetch(&block.members[slot]), prefetch(&block.numbers[slot]);
-                survivors_.push({&block, &firing, slot});
             }
+            survivors_.push({turns[0], first, certain, doubtful});
         }
     }
 }

@@ -35,11 +35,11 @@ public:
     uint64_t checks = 0;
 
 private:
-    // A slot that its block could not decide.
-    struct Survivor {
-        Block* block;
-        const Firing* firing;
-        uint32_t slot;
+    // What is left of 64 slots of a block: those that have matched, and those that may have.
+    struct Survivors {
+        BlockRunner::Turn turn;
+        uint32_t first;
+        uint64_t certain, doubtful;
     };
     // A member of a cluster that needs its own check.
     struct Pending {
@@ -53,7 +53,8 @@ private:
     void prepare() override;
     Filter& sponsor(const Probe& probe) override;
     void fire_blocks(Slice<Firing> firings);
-    void run_block(Block& block, const Firing& firing, const Block* next);
+    void take_turns();
+    void run_block(Slice<BlockRunner::Turn> turns);
     void wake_survivors();
     void wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty);
     void check_pending();
@@ -69,7 +70,8 @@ private:
     Checker checker_;
     BlockRunner runner_;
     HashSet<Filter> filters_{256};
-    Array<Survivor> survivors_;
+    Array<BlockRunner::Turn> turns_;
+    Array<Survivors> survivors_;
     Array<Pending> pending_;
     Array<Cluster*> in_vain_;  // The cluster of each check that has just failed.
 };

@@ -62,19 +62,21 @@ void BlockRunner::read_bounds(uint32_t number, const Block::Member& payer) {
                                   static_cast<float>(field.most)};
 }
 
-void BlockRunner::run(Block& block, uint32_t node, BitRow left, BitRow unsure, const Block* next) {
+void BlockRunner::run(Slice<Turn> turns, BitRow left, BitRow unsure) {
+    Block& block = *turns[0].block;
+    uint32_t node = turns[0].firing->node;
     block_ = &block, node_ = node, depth_ = document_.nodes[node].depth;
     ++runs_;
     ancestors_.clear();
     ancestors_.push(node);
-    if (needs_every_column(block)) prefetch_rows(next);
+    if (needs_every_column(block)) prefetch_rows(turns);
     for (uint32_t column = 0; column < block.columns.size(); ++column)
         if (block.column_slots(column).meets(left)) run_column(column, left, unsure);
     for (const RangeColumn* column : block.ranges) run_ranges(*column, left, unsure);
 }
 
 // In two rounds, so that the cache misses of all columns overlap.
-void BlockRunner::prefetch_rows(const Block* next) {
+void BlockRunner::prefetch_rows(Slice<Turn> turns) {
     for (uint32_t column = 0; column < block_->columns.size(); ++column) {
         const Block::Source& source = block_->columns[column];
         const Field* field = source.field;
@@ -85,7 +87,8 @@ void BlockRunner::prefetch_rows(const Block* next) {
         prefetch(block_->column_slots(column).lines);
     }
     // The next block mostly asks about the same fields, at the same node.
-    if (next && needs_every_column(*next))
+    if (const Block* next = turns.size > 1 ? turns[1].block : nullptr;
+        next && needs_every_column(*next))
         for (uint32_t column = 0; column < next->columns.size(); ++column)
             next->prefetch_key(column, first_atom(next->columns[column].field));
     for (uint32_t column = 0; column < block_->columns.size(); ++column) {

@@ -11,10 +11,15 @@ public:
     BlockRunner(Context& context, Meter& meter, Fields& fields)
         : document_(context.document), meter_(meter), fields_(fields) {}
 
-    // Narrows `left` to the slots whose literals hold. Adds to `unsure` those among them for which
-    // that could not be told for certain. `next` is the block that will be run after this one, or
-    // null.
-    void run(Block& block, uint32_t node, BitRow left, BitRow unsure, const Block* next);
+    // A block, and where its cluster has fired.
+    struct Turn {
+        Block* block;
+        const Firing* firing;
+    };
+
+    // Narrows `left` to the slots whose literals hold in the first of the turns. Adds to `unsure`
+    // those among them for which that could not be told for certain. The other turns come next.
+    void run(Slice<Turn> turns, BitRow left, BitRow unsure);
     // Narrows `left` to the slots whose trigger, a range, has fired. Returns how many those are.
     static uint32_t keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left);
     // Narrows `left` to the slots whose preconditions hold. Returns how many those are.
@@ -32,7 +37,7 @@ private:
     void read_bounds(uint32_t field, const Block::Member& payer);
     void run_column(uint32_t column, BitRow left, BitRow unsure);
     void find_failed(uint32_t column, const Field& field, BitRow failed) const;
-    void prefetch_rows(const Block* next);
+    void prefetch_rows(Slice<Turn> turns);
     void run_ranges(const RangeColumn& column, BitRow left, BitRow unsure);
     uint64_t passing(const RangeColumn& column, uint32_t first, uint64_t word, BitRow unsure);
     const Numbers& numbers_of(uint32_t source, uint32_t slot);
