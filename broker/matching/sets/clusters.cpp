@@ -98,10 +98,12 @@ Probe& Clusters::probe_for(PathNode& node, Op test) {
     trie.touch(node.number);
     if (value) parts_.retain(*value);
     if (value && kind != Probe::Kind::Ranges) {
-        uint32_t parent_local =
-            node.parent && node.parent->test.has_local() ? node.parent->test.local : 0;
+        // The parent's name keeps an atom's listeners few, but a node may then be in two indexes.
+        // That costs too much for searches, which read its whole text.
+        bool searches = kind == Probe::Kind::Searches;
+        NameTest parent = node.parent && !searches ? node.parent->test : NameTest{};
         probe->index =
-            atoms.index(*value, {node.test.local, parent_local, kind == Probe::Kind::Searches});
+            atoms.index(*value, {node.test.local, parent.has_local() ? parent.local : 0, searches});
     }
     return *probe;
 }
