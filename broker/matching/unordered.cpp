@@ -35,7 +35,7 @@ Unordered::Unordered(Context& context, Meter& meter, Result& result, Numbered<Fi
       checker_(context),
       runner_(context, meter, clusters.fields) {}
 
-Unordered::~Unordered() { filters_.for_each(delete_with_tail<Filter>); }
+Unordered::~Unordered() { filters_.for_each(destroy<Filter>); }
 
 Filter& Unordered::add(const Condition& condition, uint32_t owner) {
     writer_.words.reset(1 << 16);
@@ -48,7 +48,7 @@ Filter& Unordered::add(const Condition& condition, uint32_t owner) {
     if (filter) {
         release_programs(context_.parts, program, program.next());
     } else {
-        filter = new_with_tail<Filter>(program.bytes());
+        filter = create_with_tail<Filter>(program.bytes());
         filter->number = numbers_.add(filter), filter->owner = owner;
         filter->is_strict = must_be_strict(program, false, false);
         filters_.insert(hash, filter);
@@ -80,7 +80,7 @@ void Unordered::release(Filter& filter) {
     filters_.erase(hash_filter(filter.program(), filter.owner), &filter);
     numbers_.remove(filter.number);
     release_programs(context_.parts, filter.program(), filter.program().next());
-    delete_with_tail(&filter);
+    destroy(&filter);
 }
 
 void Unordered::match() {

@@ -1,20 +1,17 @@
 // Growing arrays of items that can be copied as bytes.
 //
-// They grow by realloc(), which remaps a large array where std::vector would copy it. That keeps
-// the pause short when an array of a million grows.
+// A large one is remapped as it grows, where std::vector would copy it. That keeps the pause short
+// when an array of a million grows.
 #pragma once
 
-#include <cstdlib>
 #include <cstring>
 #include <new>
 #include <utility>
 
+#include "broker/native/pool.h"
 #include "broker/native/text.h"
 
 namespace xpush {
-
-// realloc() that throws std::bad_alloc.
-void* reallocate(void* memory, size_t bytes);
 
 template <class T>
 class Array {
@@ -22,7 +19,7 @@ public:
     Array() = default;
     Array(const Array&) = delete;
     Array& operator=(const Array&) = delete;
-    ~Array() { std::free(items_); }
+    ~Array() { deallocate(items_); }
 
     uint32_t size() const { return size_; }
     bool empty() const { return !size_; }
@@ -55,7 +52,7 @@ public:
     // Also gives the memory back if there is room for more than `kept` items.
     void reset(size_t kept = 0) {
         size_ = 0;
-        if (capacity_ > kept) std::free(std::exchange(items_, nullptr)), capacity_ = 0;
+        if (capacity_ > kept) deallocate(std::exchange(items_, nullptr)), capacity_ = 0;
     }
     void insert(size_t index, T item) {
         extend(1);
@@ -117,7 +114,7 @@ public:
     // The last item takes its place.
     void erase(T* item) { *item = begin()[--size_]; }
     void clear() {
-        if (capacity_ > 1) std::free(items_);
+        if (capacity_ > 1) deallocate(items_);
         size_ = 0, capacity_ = 1;
     }
 
@@ -164,19 +161,5 @@ private:
     Array<T*> records_;
     Array<uint32_t> unused_;
 };
-
-// A record that is followed in memory by a copy of `tail`.
-template <class T>
-T* new_with_tail(Text tail) {
-    T* record = new (reallocate(nullptr, sizeof(T) + tail.size())) T();
-    tail.copy(reinterpret_cast<char*>(record + 1), tail.size());
-    return record;
-}
-
-template <class T>
-void delete_with_tail(T* record) {
-    if (record) record->~T();
-    std::free(record);
-}
 
 }  // namespace xpush

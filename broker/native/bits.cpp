@@ -39,7 +39,7 @@ void BitTable::resize(uint32_t size) {
 }
 
 void BitTable::widen(uint32_t width) {
-    std::vector<Bits> lines(size_ * width);
+    decltype(lines_) lines(size_ * width);
     for (uint32_t at = 0; at < lines_.size(); ++at)
         lines[at / width_ * width + at % width_] = lines_[at];
     lines_.swap(lines), width_ = width;

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "broker/native/pool.h"
+
 namespace xpush {
 
 inline uint32_t count_bits(uint64_t word) {
@@ -126,7 +128,7 @@ public:
     void widen(uint32_t width);
 
 private:
-    std::vector<Bits> lines_;
+    std::vector<Bits, PoolAllocator<Bits>> lines_;
     uint32_t size_ = 0, width_ = 1;
 };
 

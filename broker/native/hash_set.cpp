@@ -4,15 +4,11 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstdlib>
-#include <new>
+
+#include "broker/native/pool.h"
 
 namespace xpush {
 namespace {
-
-// glibc merges small freed blocks only at the next large allocation, which after a million
-// erasures takes a third of a second. So one shard is rebuilt after this many.
-constexpr size_t kTidyAfter = 1024;
 
 uint64_t random_seed() {
     uint64_t seed = 0;
@@ -61,15 +57,13 @@ void PointerSet::erase(uint64_t hash, const void* record) {
         }
     }
     shard.slots[hole] = {};
-    --shard.size, --size_, ++shard.erased, ++erased_;
+    --shard.size, --size_, ++shard.erased;
     if (shard.mask > 64 && shard.size * 16 < shard.mask) resize(shard, (shard.mask + 1) / 2);
-    else if (shard.erased > shard.mask / 2 || erased_ % kTidyAfter == 0)
-        resize(shard, shard.mask + 1);
+    else if (shard.erased > shard.mask / 2) resize(shard, shard.mask + 1);
 }
 
 void PointerSet::resize(Shard& shard, size_t capacity) {
-    auto* slots = static_cast<Slot*>(std::aligned_alloc(kLine, bytes_for(capacity)));
-    if (!slots) throw std::bad_alloc();
+    auto* slots = static_cast<Slot*>(allocate(bytes_for(capacity)));
     std::memset(slots, 0, bytes_for(capacity));
     Shard old = shard;
     shard = {slots, &slots[capacity].hash, static_cast<uint32_t>(capacity - 1), old.size, 0};
@@ -78,12 +72,12 @@ void PointerSet::resize(Shard& shard, size_t capacity) {
     for (size_t at = 0; at <= old.mask; ++at)
         if (old.slots[at].record) place(shard, old.slots[at]);
     bytes_ -= bytes_for(old.mask + 1);
-    std::free(old.slots);
+    deallocate(old.slots);
 }
 
 void PointerSet::clear() {
     for (Shard& shard : shards_) {
-        if (shard.mask) std::free(shard.slots);
+        if (shard.mask) deallocate(shard.slots);
         shard = empty_shard();
     }
     size_ = bytes_ = 0;

@@ -67,7 +67,7 @@ private:
     void resize(Shard& shard, size_t capacity);
 
     std::vector<Shard> shards_;
-    size_t shard_mask_, size_ = 0, bytes_ = 0, erased_ = 0;
+    size_t shard_mask_, size_ = 0, bytes_ = 0;
 };
 
 template <class Record>

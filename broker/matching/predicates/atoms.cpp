@@ -30,8 +30,8 @@ uint64_t hash_atom(const ValueIndex& index, Relation relation, Text constant) {
 }  // namespace
 
 Atoms::~Atoms() {
-    set.for_each(delete_with_tail<Atom>);
-    indexes_.for_each([](ValueIndex* index) { delete index; });
+    set.for_each(destroy<Atom>);
+    indexes_.for_each(destroy<ValueIndex>);
 }
 
 ValueIndex* Atoms::index(Value& value, Place place) {
@@ -39,7 +39,7 @@ ValueIndex* Atoms::index(Value& value, Place place) {
     ValueIndex* index = indexes_.find(
         hash, [&](ValueIndex& other) { return other.value == &value && other.place == place; });
     if (!index) {
-        index = new ValueIndex{&value, place};
+        index = create<ValueIndex>(&value, place);
         indexes_.insert(hash, index);
         parts_.retain(value);
     }
@@ -51,7 +51,7 @@ void Atoms::release(ValueIndex* index) {
     if (!index || --index->references) return;
     indexes_.erase(hash_index(*index->value, index->place), index);
     parts_.let_go(index->value);
-    delete index;
+    destroy(index);
 }
 
 Atom* Atoms::atom(ValueIndex& index, Op test) {
@@ -62,7 +62,7 @@ Atom* Atoms::atom(ValueIndex& index, Op test) {
         return other.index == &index && other.relation == relation && other.constant() == constant;
     });
     if (!atom) {
-        atom = new_with_tail<Atom>(constant);
+        atom = create_with_tail<Atom>(constant);
         atom->index = &index, atom->size = constant.size(), atom->relation = relation;
         set.insert(hash, atom);
         ++index.references;
@@ -88,7 +88,7 @@ void Atoms::release(Atom* atom) {
         index.searches->remove(atom->search);
         if (index.searches->empty()) index.searches.reset();
     }
-    delete_with_tail(atom);
+    destroy(atom);
     release(&index);
 }
 

@@ -70,9 +70,9 @@ struct Probe {
 }  // namespace
 
 Dictionary::~Dictionary() {
-    while (first_) delete std::exchange(first_, first_->next);
-    std::free(filter_.cells);
-    std::free(successor_.cells);
+    while (first_) destroy(std::exchange(first_, first_->next));
+    deallocate(filter_.cells);
+    deallocate(successor_.cells);
 }
 
 size_t Dictionary::bytes() const {
@@ -101,8 +101,7 @@ void Dictionary::renew_filter() {
     if (!successor_.cells && (filter_.room <= 0 || filter_.size() > 64 + 32 * unanchored_)) {
         uint32_t bits = 4;
         while (size_t{1} << bits < 3 * unanchored_) ++bits;
-        auto* cells = static_cast<uint32_t*>(std::calloc(size_t{1} << bits, sizeof(uint32_t)));
-        if (!cells && !filter_.cells) throw std::bad_alloc();
+        auto* cells = static_cast<uint32_t*>(allocate_zeroed(sizeof(uint32_t) << bits));
         successor_ = {cells, 64 - bits, int64_t{1} << (bits - 1)};
         unmoved_ = first_;
     }
@@ -110,7 +109,7 @@ void Dictionary::renew_filter() {
     for (int n = 0; unmoved_ && n < kMovesAtOnce; ++n)
         successor_.add(std::exchange(unmoved_, unmoved_->next)->literal);
     if (unmoved_) return;
-    std::free(filter_.cells);
+    deallocate(filter_.cells);
     filter_ = std::exchange(successor_, {});
 }
 
@@ -131,7 +130,7 @@ Dictionary::Word* Dictionary::acquire(const Literal& literal) {
     renew_filter();
     uint64_t hash = Probe(literal.bytes, literal.size).hash;
     uint16_t mark = 1 + (hash >> 24) % (kMarks - 1);
-    auto* word = new Word{literal, false, mark, 1, 0, nullptr, {}, nullptr, first_};
+    auto* word = new (allocate(sizeof(Word))) Word{literal, false, mark, 1, 0, nullptr, {}, nullptr, first_};
     words_.insert(hash, word);
     if (first_) first_->previous = word;
     first_ = word;
@@ -148,7 +147,7 @@ void Dictionary::release(Word* word) {
     if (word->next) word->next->previous = word->previous;
     if (unmoved_ == word) unmoved_ = word->next;
     count(word->literal, -1);
-    delete word;
+    destroy(word);
     renew_filter();
 }
 

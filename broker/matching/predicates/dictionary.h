@@ -10,6 +10,7 @@
 
 #include "broker/matching/predicates/required_literals.h"
 #include "broker/native/hash_set.h"
+#include "broker/native/pool.h"
 
 namespace xpush {
 

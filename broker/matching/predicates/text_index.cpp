@@ -283,11 +283,6 @@ TextIndex::~TextIndex() {
     while (entries_) destroy(std::exchange(entries_, entries_->next));
 }
 
-void TextIndex::destroy(Entry* entry) {
-    entry->~Entry();
-    operator delete(entry);
-}
-
 void TextIndex::build_tables() {
     auto tables = std::make_unique<Tables>();
     for (Entry* entry = entries_; entry; entry = entry->next) {
@@ -306,7 +301,7 @@ TextIndex::Handle TextIndex::add(Relation relation, Text constant, void* tag) {
         tree->nodes[tree->root].size <= kProgramWords + kProgramWordsPerByte * constant.size())
         program = compile(*tree, false);
     uint32_t size = constant.size(), words = program.size();
-    auto* entry = new (operator new(sizeof(Entry) + 4 * words + size))
+    auto* entry = new (allocate(sizeof(Entry) + 4 * words + size))
         Entry{nullptr, entries_, nullptr, nullptr, 0, size, words, relation, false, tag, 0};
     constant.copy(reinterpret_cast<char*>(std::copy(program.begin(), program.end(),
                                                     reinterpret_cast<uint32_t*>(entry + 1))),

@@ -31,7 +31,6 @@ public:
 
 private:
     struct Tables;
-    static void destroy(Entry* entry);
     void build_tables();
 
     Entry* entries_ = nullptr;  // A linked list.

@@ -66,8 +66,8 @@ Parts::Parts(Names& names, Graph& graph) : names(names), graph(graph) {
 
 // The names and the graph end with the engine too, so nothing is released.
 Parts::~Parts() {
-    for (Path* path : paths_.all()) delete_with_tail(path);
-    for (Value* value : values_.all()) delete value;
+    for (Path* path : paths_.all()) destroy(path);
+    for (Value* value : values_.all()) destroy(value);
 }
 
 Path* Parts::path(bool descends, Slice<const NameTest> steps) {
@@ -78,7 +78,7 @@ Path* Parts::path(bool descends, Slice<const NameTest> steps) {
                !std::memcmp(other.steps(), key.data(), key.size());
     });
     if (!path) {
-        path = new_with_tail<Path>(key);
+        path = create_with_tail<Path>(key);
         *path = {hash, paths_.add(path), 0, steps.size, descends};
         set_trail(*path);
         path_set_.insert(hash, path);
@@ -100,7 +100,7 @@ void Parts::release(Path* path) {
     for (uint32_t at = 0; at < path->length; ++at) names.release(path->steps()[at]);
     path_set_.erase(path->hash, path);
     paths_.remove(path->number);
-    delete_with_tail(path);
+    destroy(path);
 }
 
 Value* Parts::value(const Recipe& recipe, uint32_t owner) {
@@ -108,7 +108,7 @@ Value* Parts::value(const Recipe& recipe, uint32_t owner) {
     Value* value = value_set_.find(
         hash, [&](const Value& other) { return bytes_of(other.recipe) == bytes_of(recipe); });
     if (!value) {
-        value = new Value{recipe};
+        value = create<Value>(recipe);
         value->number = values_.add(value);
         value->is_computed = recipe.expr;
         value->may_fail = recipe.expr && may_fail(recipe.expr);
@@ -142,7 +142,7 @@ void Parts::drop_if_unused(Value* value) {
     if (value->recipe.expr) graph.release(value->recipe.expr);
     release(value->recipe.span_path);
     release(value->of_each);
-    delete value;
+    destroy(value);
 }
 
 }  // namespace xpush::matching

@@ -30,7 +30,7 @@ void RangeColumn::set(uint32_t slot, Range range, uint8_t source) {
 }
 
 Block::~Block() {
-    for (RangeColumn* column : ranges) delete column;
+    for (RangeColumn* column : ranges) destroy(column);
 }
 
 bool Block::has_room() const {
@@ -124,7 +124,7 @@ bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field) {
 bool Block::add_range(uint32_t slot, const Literal& literal, Field* field, uint32_t nth) {
     int source = nth < kMostRanges ? source_in(range_sources, 0, literal, field) : -1;
     if (source < 0) return false;
-    while (ranges.size() <= nth) ranges.push_back(new RangeColumn);
+    while (ranges.size() <= nth) ranges.push(create<RangeColumn>());
     ranges[nth]->set(slot, {literal.tests.low(), literal.tests.high()}, source);
     ++range_sources[source].slots;
     return true;

@@ -11,8 +11,6 @@
 // A block starts one cache line of slots wide. It grows wider only while its members share rows.
 #pragma once
 
-#include <vector>
-
 #include "broker/matching/sets/literals.h"
 
 namespace xpush::matching {
@@ -120,7 +118,7 @@ public:
     Array<Source> columns;
     SlotRanges triggers;                // Empty unless they are ranges.
     Array<Precondition> preconditions;  // By slot, up to the last that has one.
-    std::vector<RangeColumn*> ranges;
+    Array<RangeColumn*> ranges;
     Array<Source> range_sources;
     Array<uint32_t> numbers;  // Of each slot's filter.
     Array<Member> members;

@@ -48,10 +48,10 @@ Clusters::Clusters(Context& context, Meter& meter)
 Clusters::~Clusters() {
     probes_.for_each([](Probe* probe) {
         for (Cluster* cluster : probe->clusters) {
-            for (Block* block : cluster->blocks) delete block;
-            delete cluster;
+            for (Block* block : cluster->blocks) destroy(block);
+            destroy(cluster);
         }
-        delete probe;
+        destroy(probe);
     });
 }
 
@@ -91,7 +91,7 @@ Probe& Clusters::probe_for(PathNode& node, Op test) {
         return other.node == &node && other.value == value && other.kind == kind;
     });
     if (probe) return *probe;
-    probe = new Probe{&node, value, kind, node.probes.size()};
+    probe = create<Probe>(&node, value, kind, node.probes.size());
     probes_.insert(hash, probe);
     node.probes.push(probe);
     ++node.references;
@@ -124,7 +124,7 @@ Cluster& Clusters::cluster_for(Probe& probe, Op test) {
 }
 
 Cluster& Clusters::add_cluster(Probe& probe, uint32_t position, Atom* atom) {
-    auto* cluster = new Cluster;
+    auto* cluster = create<Cluster>();
     ++size_;
     cluster->probe = &probe, cluster->atom = atom;
     cluster->has_blocks = probe.kind == Probe::Kind::Ranges;
@@ -169,7 +169,7 @@ Block& Clusters::block_with_room(Cluster& cluster) {
     uint32_t at = blocks.size();
     while (at && !blocks[at - 1]->has_room()) --at;
     if (at) std::swap(blocks[at - 1], blocks.back());
-    else blocks.push(new Block(fields, atoms));
+    else blocks.push(create<Block>(fields, atoms));
     return *blocks.back();
 }
 
@@ -180,7 +180,7 @@ void Clusters::take_out(Filter& filter, uint32_t index) {
     --cluster.size;
     if (Block* block = membership.block) {
         block->erase(membership.slot);
-        if (!block->size) cluster.blocks.remove(block), delete block, membership.block = nullptr;
+        if (!block->size) cluster.blocks.remove(block), destroy(block), membership.block = nullptr;
         return;
     }
     Listener* single = cluster.listeners().begin();
@@ -230,7 +230,7 @@ void Clusters::tidy(Cluster& cluster, Block* block) {
     for (Block* each : cluster.blocks) list_members(*each, members);
     unlist(cluster);
     move(members.slice(), nullptr);
-    delete &cluster;
+    destroy(&cluster);
 }
 
 void Clusters::split(Cluster& cluster) {
@@ -284,7 +284,7 @@ void Clusters::drop(Cluster& cluster) {
     Listener* of_blocks = std::find_if(listeners.begin(), listeners.end(), is_own);
     if (of_blocks != listeners.end()) listeners.erase(of_blocks);
     atoms.release(cluster.atom);
-    delete &cluster;
+    destroy(&cluster);
     if (!probe.clusters.empty()) return;
     PathNode& node = *probe.node;
     node.probes[probe.position] = node.probes.back();
@@ -292,7 +292,7 @@ void Clusters::drop(Cluster& cluster) {
     probes_.erase(hash_probe(node, probe.value, probe.kind), &probe);
     atoms.release(probe.index);
     parts_.let_go(probe.value);
-    delete &probe;
+    destroy(&probe);
     trie.touch(node.number);
     trie.release(node);
 }

@@ -15,7 +15,7 @@ bool Field::overlaps(Range range) const {
 }
 
 Fields::~Fields() {
-    set_.for_each([](Field* field) { delete field; });
+    set_.for_each(destroy<Field>);
 }
 
 Field* Fields::acquire(const FieldKey& key) {
@@ -23,7 +23,7 @@ Field* Fields::acquire(const FieldKey& key) {
     Field* field =
         set_.find(hash, [&](Field& other) { return bytes_of(other.key) == bytes_of(key); });
     if (!field) {
-        field = new Field{key};
+        field = create<Field>(key);
         set_.insert(hash, field);
         field->number = fields_.add(field);
         bounds.resize(fields_.limit());
@@ -44,7 +44,7 @@ void Fields::release(Field* field) {
     atoms_.release(field->index);
     context_.parts.let_go(field->key.value);
     context_.parts.release(field->key.path), context_.parts.release(field->key.via);
-    delete field;
+    destroy(field);
 }
 
 double Fields::read(Field& field, uint32_t base) {

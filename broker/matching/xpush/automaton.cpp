@@ -18,7 +18,7 @@ uint64_t hash_state(Form form, const PathNode& place, Text key) {
 }  // namespace
 
 Automaton::~Automaton() {
-    states_.for_each([](State* state) { delete_with_tail(state->probe), delete_with_tail(state); });
+    states_.for_each([](State* state) { destroy(state->probe), destroy(state); });
 }
 
 bool Automaton::can_hold(Op program) const {
@@ -104,7 +104,7 @@ State* Automaton::leaf(Op op, PathNode& place) {
     words[0] &= ~Op::kNegated;
     State* state = intern(Form::Leaf, place, Op(words.data()).bytes());
     if (state->probe) return state;
-    state->probe = new_with_tail<Filter>(state->key());
+    state->probe = create_with_tail<Filter>(state->key());
     state->probe->number = leaves_.add(state);
     Op program = state->probe->program();
     clusters.join(*state->probe, {0, program.kind() == Kind::Test, false}, {&program, 1}, place);
@@ -135,7 +135,7 @@ State* Automaton::intern(Form form, PathNode& place, Text key) {
         return other.form == form && other.place == &place && other.key() == key;
     });
     if (!state) {
-        state = new_with_tail<State>(key);
+        state = create_with_tail<State>(key);
         state->form = form, state->place = &place, state->key_size = key.size();
         states_.insert(hash, state);
         ++place.references;
@@ -150,7 +150,7 @@ void Automaton::release(State* state) {
     if (Filter* probe = state->probe) {
         clusters.leave_all(*probe);
         leaves_.remove(probe->number);
-        delete_with_tail(probe);
+        destroy(probe);
     }
     if (state->form == Form::Negation) {
         std::vector<State*>& negations = negations_[state->place->number];
@@ -162,7 +162,7 @@ void Automaton::release(State* state) {
         release(operands[at]);
     }
     clusters.trie.release(*state->place);
-    delete_with_tail(state);
+    destroy(state);
 }
 
 }  // namespace xpush::matching

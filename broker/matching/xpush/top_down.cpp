@@ -22,7 +22,7 @@ size_t bytes_of_state(const TopDownState& state) {
 
 }  // namespace
 
-TopDown::~TopDown() { states_.for_each(delete_with_tail<TopDownState>); }
+TopDown::~TopDown() { states_.for_each(destroy<TopDownState>); }
 
 void TopDown::flush(Slice<TopDownState*> kept) {
     constexpr uint32_t kKept = ~0u;
@@ -30,7 +30,7 @@ void TopDown::flush(Slice<TopDownState*> kept) {
     std::vector<TopDownState*> survivors;
     states_.for_each([&](TopDownState* state) {
         if (state->moves == kKept) survivors.push_back(state);
-        else delete_with_tail(state);
+        else destroy(state);
     });
     states_.clear();
     state_bytes_ = 0;
@@ -105,7 +105,7 @@ TopDownState* TopDown::intern() {
     uint64_t hash = hash_text(key);
     auto is_wanted = [&](const TopDownState& other) { return key_of(other.nodes()) == key; };
     if (TopDownState* state = states_.find(hash, is_wanted)) return up_to_date(state);
-    auto* state = new_with_tail<TopDownState>(key);
+    auto* state = create_with_tail<TopDownState>(key);
     state->size = members_.size();
     states_.insert(hash, state);
     state_bytes_ += bytes_of_state(*state);

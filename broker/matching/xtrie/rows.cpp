@@ -14,7 +14,7 @@ uint64_t hash_of(Text bytes, uint32_t owner) { return combine(hash_text(bytes), 
 }  // namespace
 
 // The names and the parts end with the engine too, so nothing is released.
-SubstringTable::~SubstringTable() { filters_.for_each(delete_with_tail<OrderedFilter>); }
+SubstringTable::~SubstringTable() { filters_.for_each(destroy<OrderedFilter>); }
 
 OrderedFilter* SubstringTable::acquire(Slice<const RowSource> sources, uint32_t owner) {
     Array<uint32_t>& words = writer_.words;
@@ -38,7 +38,7 @@ OrderedFilter* SubstringTable::acquire(Slice<const RowSource> sources, uint32_t 
     if (filter) {
         release(filter->rows());
     } else {
-        filter = new_with_tail<OrderedFilter>(bytes);
+        filter = create_with_tail<OrderedFilter>(bytes);
         filter->is_ordered = true, filter->owner = owner, filter->size = bytes.size();
         filters_.insert(hash, filter);
         row_count_ += sources.size, bytes_ += sizeof *filter + bytes.size();
@@ -51,7 +51,7 @@ void SubstringTable::erase(OrderedFilter* filter) {
     row_count_ -= filter->rows().size, bytes_ -= sizeof *filter + filter->size;
     filters_.erase(hash_of(filter->bytes(), filter->owner), filter);
     release(filter->rows());
-    delete_with_tail(filter);
+    destroy(filter);
 }
 
 void SubstringTable::write_row(uint32_t index, const RowSource& source, uint32_t owner) {

@@ -83,7 +83,7 @@ void copy_value(Item& value, char* room) {
 }  // namespace
 
 Graph::~Graph() {
-    nodes_.for_each([](Expr* expr) { std::free(expr); });
+    nodes_.for_each([](Expr* expr) { deallocate(expr); });
 }
 
 const Expr* Graph::intern(const Expr* tree) {
@@ -108,7 +108,7 @@ const Expr* Graph::intern(const Expr* tree) {
 
 Expr* Graph::insert(const Expr& model, uint64_t hash) {
     size_t size = bytes_for(model);
-    Expr* expr = new (reallocate(nullptr, size)) Expr(model);
+    Expr* expr = new (allocate(size)) Expr(model);
     expr->references = 1;
     expr->operands.items = reinterpret_cast<Expr**>(expr + 1);
     std::copy(model.operands.begin(), model.operands.end(), expr->operands.items);
@@ -124,7 +124,7 @@ void Graph::release(const Expr* interned) {
     nodes_.erase(hash_node(*expr), expr);
     bytes_ -= bytes_for(*expr), ++version_;
     release_parts(*expr);
-    std::free(expr);
+    deallocate(expr);
 }
 
 void Graph::release_parts(const Expr& expr) {
