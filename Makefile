@@ -73,7 +73,7 @@ release-tools: $(BIN)/python
 # The scanner, streams, then filters in each language, under AddressSanitizer and UBSan.
 FUZZ_SECONDS ?= 300
 fuzz: install
-	fuzz/run $(FUZZ_SECONDS) message stream filter expression
+	fuzz/run $(FUZZ_SECONDS) message stream filter sets expression
 
 # The scanner's NEON code, from another processor. Needs g++-aarch64-linux-gnu and qemu-user.
 neon:

@@ -1,4 +1,4 @@
-"""Runs a target under libFuzzer: python -m fuzz message|stream|filter|expression [its options].
+"""Runs a target under libFuzzer: python -m fuzz message|stream|filter|sets|expression [OPTIONS].
 
 `make fuzz` builds the kernel with the sanitizers and runs each. The corpus grows from one run to
 the next in build/fuzz/, and an input that fails is saved there.

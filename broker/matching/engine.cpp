@@ -144,6 +144,7 @@ Stats Engine::stats() const {
         stats.flushes += prober.top_down.flushes;
     };
     add_top_down(unordered.prober);
+    stats.cache_bytes += unordered.clusters.gauges.top_down.bytes();
     stats.automaton_states = unordered.clusters.trie.size() + unordered.clusters.size();
     if (machine) {
         const BottomUp& bottom_up = machine->bottom_up;

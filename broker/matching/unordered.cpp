@@ -4,13 +4,14 @@ namespace xpush::matching {
 namespace {
 
 constexpr uint32_t kMostPending = 256, kMostTurns = 128;
-constexpr uint32_t kBlocksAhead = 3;  // Are being fetched while one is run.
-// So few slots are sooner checked one by one than their block's other tables are fetched.
-constexpr uint32_t kFewSlots = 24;
+constexpr size_t kGaugesShare = 8;  // Their states may take an eighth as much again as the others.
+// Nobody is charged for a residue, so it has little fuel and a few tries in each message.
+constexpr int64_t kResidueUnits = 256;
+constexpr uint8_t kResidueTries = 4;
+// A filter tells its cluster of so many at once, since fetching that costs as much as a few checks.
+constexpr uint8_t kVainChecksNoted = 8;
 // Of a filter that a block has woken, which does not know its size.
 constexpr uint32_t kPrefetchedBytes = 192;
-// About what a line of a block costs to run, which its owner pays if it has just one.
-constexpr double kBlockSeconds = 50e-9;
 // Anchored checks give way to one check of the whole message once they have cost this much a node.
 constexpr double kAnchoredSecondsANode = 5e-9, kLeastAnchoredSeconds = 500e-9;
 
@@ -33,7 +34,8 @@ Unordered::Unordered(Context& context, Meter& meter, Result& result, Numbered<Fi
       machine_(machine),
       writer_(context.parts),
       checker_(context),
-      runner_(context, meter, clusters.fields) {}
+      runner_(context, meter, clusters.fields),
+      sieves_(context, meter, result, clusters.gauges, cache_bytes / kGaugesShare) {}
 
 Unordered::~Unordered() { filters_.for_each(destroy<Filter>); }
 
@@ -84,7 +86,7 @@ void Unordered::release(Filter& filter) {
 }
 
 void Unordered::match() {
-    turns_.clear(), survivors_.clear(), pending_.clear(), in_vain_.clear();
+    turns_.clear(), sifted_.clear(), pending_.clear();
     if (machine_ && !machine_->match())
         machine_->for_each_filter([&](Filter& filter) { check(filter, {}); });
     if (clusters.empty()) return;
@@ -93,15 +95,44 @@ void Unordered::match() {
 }
 
 void Unordered::fire(Slice<Wake> wakes, Slice<Firing> firings) {
-    for (const Wake& wake : wakes) result_.expect(wake.listener.number);
-    fire_blocks(firings);
-    for (const Wake& wake : wakes) result_.expect_label(wake.listener.number);
-    for (const auto& [single, node, certainty] : wakes) {
-        if (single.form == Listener::Form::Match && certainty == Certainty::Sure)
-            result_.match(single.number);
-        else wake(single.filter, single.membership, node, certainty);
+    for (const Wake& wake : wakes) result_.expect(wake.listener->number);
+    if (!firings.empty()) fire_blocks(firings);
+    // Sorted by form with no branch, since no branch on it could be predicted.
+    unmatched_.clear();
+    const Wake** out = unmatched_.extend(wakes.size);
+    uint32_t first_match = result_.matched.size();
+    for (const Wake& wake : wakes) {
+        bool is_match =
+            (wake.listener->form == Listener::Form::Match) & (wake.certainty == Certainty::Sure);
+        result_.match_if(is_match, wake.listener->number);
+        *out = &wake, out += !is_match;
     }
+    unmatched_.truncate(out - unmatched_.data());
+    for (const Wake* each : unmatched_)
+        if (!decide_by_residue(*each))
+            wake(each->listener->filter, each->listener->membership, each->node, each->certainty);
     check_pending();
+    for (uint32_t number : result_.matched.slice(first_match)) result_.expect_label(number);
+}
+
+// False if the filter needs its own check after all.
+inline bool Unordered::decide_by_residue(const Wake& wake) {
+    const Listener& single = *wake.listener;
+    if (single.form != Listener::Form::Residue || wake.certainty != Certainty::Sure) return false;
+    if (result_.is_decided(single.number)) return true;
+    uint8_t message = context_.document.serial;
+    uint8_t tries = single.tries * (single.tried_in == message);
+    if (tries == kResidueTries) return false;
+    single.tried_in = message, single.tries = tries + 1;
+    context_.budget.start_short(kResidueUnits);
+    bool holds = checker_.check_residue(single.residue(), wake.node);
+    if (context_.budget.exhausted()) return false;
+    ++checks;
+    result_.match_if(holds, single.number);
+    single.vain_checks += !holds;
+    if (single.vain_checks == kVainChecksNoted)
+        single.vain_checks = 0, note_vain_checks(*single.cluster());
+    return true;
 }
 
 void Unordered::prepare() { context_.short_paths.anticipate(); }
@@ -112,26 +143,29 @@ void Unordered::fire_blocks(Slice<Firing> firings) {
     for (const Firing& firing : firings) prefetch(firing.cluster->blocks.data());
     for (const Firing& firing : firings) {
         Cluster& cluster = *firing.cluster;
-        replanner.note_work(cluster, cluster.blocks.size(), context_.document.serial);
-        if (cluster.probe->kind != Probe::Kind::Ranges) cluster.fired += 1;
+        bool is_sifted = cluster.is_group && cluster.sieve()->size();
+        uint32_t work = cluster.blocks.size() * Replanner::kBlockWork + is_sifted;
+        replanner.note_work(cluster, work, context_.document.serial);
+        if (!cluster.is_group) cluster.fired += 1;
+        if (is_sifted) sifted_.push(&firing);
         for (Block* block : cluster.blocks) block->prefetch_head(), turns_.push({block, &firing});
+        if (sifted_.size() >= kMostTurns) run_sieves();
         if (turns_.size() >= kMostTurns) take_turns();
     }
+    if (!sifted_.empty()) run_sieves();
     take_turns();
 }
 
-void Unordered::take_turns() {
-    for (uint32_t at = 0; at < turns_.size() + kBlocksAhead; ++at) {
-        if (at < turns_.size()) turns_[at].block->prefetch_slots();
-        if (at >= kBlocksAhead) run_block(turns_.slice(at - kBlocksAhead));
-        if (survivors_.size() >= kMostPending) wake_survivors();
+void Unordered::run_sieves() {
+    for (auto [member, firing] : sieves_.run(sifted_.slice())) {
+        prefetch(member->filter, kPrefetchedBytes);
+        wake(member->filter, member->membership, firing->node, firing->certainty);
     }
-    wake_survivors();
-    turns_.clear();
+    sifted_.clear();
 }
 
-void Unordered::wake_survivors() {
-    for (auto [turn, first, certain, doubtful] : survivors_) {
+void Unordered::take_turns() {
+    for (auto [turn, first, certain, doubtful] : runner_.run(turns_.slice())) {
         Block& block = *turn.block;
         result_.match_each(&block.numbers[first], certain);
         for (; doubtful; doubtful &= doubtful - 1) {
@@ -140,62 +174,19 @@ void Unordered::wake_survivors() {
                 block.matched().add(slot);
                 continue;
             }
-            Block::Member member = block.members[slot];
+            Member member = block.members[slot];
             prefetch(member.filter, kPrefetchedBytes);
             wake(member.filter, member.membership, turn.firing->node, turn.firing->certainty);
         }
     }
-    survivors_.clear();
-}
-
-// Takes the first of the turns.
-inline void Unordered::run_block(Slice<BlockRunner::Turn> turns) {
-    Block& block = *turns[0].block;
-    const Firing& firing = *turns[0].firing;
-    uint32_t width = block.width();
-    BitRow occupied = block.occupied(), inexact = block.inexact(), matched = block.matched();
-    if (std::exchange(block.matched_in, context_.document.serial) != context_.document.serial)
-        matched.clear();
-    bool is_sure = firing.certainty == Certainty::Sure;
-    Bits lines[2][kWidestBlock];
-    BitRow left{lines[0], width}, unsure{lines[1], width};
-    for (uint32_t line = 0; line < width; ++line)
-        left[line] = occupied[line].without(matched[line]),
-        unsure[line] = is_sure ? inexact[line] : Bits::all();
-    if (!block.triggers.empty() && is_sure)
-        firing.cluster->fired +=
-            static_cast<float>(BlockRunner::keep_fired(block.triggers, firing, left)) /
-            firing.cluster->size;
-    if (!left.any() || meter_.is_out(block.owner)) return;
-    if (block.owner) meter_.charge(*block.members[left.first()].filter, kBlockSeconds * width);
-    if (firing.certainty == Certainty::Abandoned) {
-        // Every slot is left to its check.
-    } else if (!block.preconditions.empty() && runner_.keep_possible(block, left) <= kFewSlots) {
-        for (uint32_t line = 0; line < width; ++line) unsure[line] = Bits::all();
-    } else {
-        runner_.run(turns, left, unsure);
-    }
-
-    for (uint32_t line = 0; line < width; ++line) {
-        for (uint32_t used = left[line].used_words(); used; used &= used - 1) {
-            uint32_t index = line * Bits::kWords + __builtin_ctz(used), first = index * 64;
-            uint64_t certain = left.word(index) & ~unsure.word(index);
-            matched.word(index) |= certain;
-            uint64_t doubtful = left.word(index) & ~certain;
-            prefetch(&block.numbers[first + __builtin_ctzll(left.word(index))]);
-            for (uint64_t word = doubtful; word; word &= word - 1) {
-                uint32_t slot = first + __builtin_ctzll(word);
-                prefetch(&block.members[slot]), prefetch(&block.numbers[slot]);
-            }
-            survivors_.push({turns[0], first, certain, doubtful});
-        }
-    }
+    turns_.clear();
 }
 
 inline void Unordered::wake(Filter* filter, uint32_t membership, uint32_t node,
                             Certainty certainty) {
-    pending_.push({filter, membership, certainty == Certainty::Abandoned ? 0 : node,
-                   certainty == Certainty::Sure});
+    Pending& added = *pending_.extend(1);
+    added.filter = filter, added.membership = membership;
+    added.node = node, added.certainty = certainty;
     if (pending_.size() == kMostPending) check_pending();
 }
 
@@ -203,29 +194,34 @@ void Unordered::check_pending() {
     uint32_t message = context_.document.serial;
     double anchored_seconds =
         kLeastAnchoredSeconds + kAnchoredSecondsANode * context_.document.count;
-    for (Pending wake : pending_) {
+    for (const Pending& wake : pending_) {
         Filter& filter = *wake.filter;
         if (result_.is_decided(filter.number)) continue;
         Membership& membership = filter.memberships[wake.membership];
-        bool is_anchored = wake.node && membership.trigger.can_anchor && !filter.is_strict &&
-                           (filter.checked_in != message || filter.checked_for < anchored_seconds);
         Trigger trigger = membership.trigger;
-        Anchor anchor{filter.op_of(trigger), wake.node,
+        bool is_anchored = wake.node && wake.certainty != Certainty::Abandoned &&
+                           trigger.can_anchor && !filter.is_strict &&
+                           (filter.checked_in != message || filter.checked_for < anchored_seconds);
+        Anchor anchor{is_anchored ? filter.op_of(trigger) : Op(), wake.node,
                       static_cast<uint8_t>(trigger.steps_after_descent),
-                      wake.is_sure && trigger.is_test};
-        if (!check(filter, is_anchored ? anchor : Anchor{}))
-            prefetch(membership.cluster, sizeof(Cluster)), in_vain_.push(membership.cluster);
+                      wake.certainty == Certainty::Sure && trigger.is_test};
+        filter.vain_checks += !check(filter, anchor);
+        if (filter.vain_checks == kVainChecksNoted)
+            filter.vain_checks = 0, note_vain_checks(*membership.cluster);
     }
-    for (Cluster* cluster : in_vain_) {
-        replanner.note_work(*cluster, 1, message);
-        // Singles fire without a visit to their cluster, so it learns its rate from their failures.
-        if (!cluster->has_blocks) cluster->fired += 1.0f / cluster->size;
-    }
-    pending_.clear(), in_vain_.clear();
+    pending_.clear();
+}
+
+void Unordered::note_vain_checks(Cluster& cluster) {
+    uint32_t message = context_.document.serial;
+    replanner.note_work(cluster, kVainChecksNoted, message);
+    // Singles fire without a visit to their cluster, so it learns its rate from their failures.
+    if (!cluster.has_blocks && cluster.since != message)
+        cluster.fired += float{kVainChecksNoted} / cluster.size;
 }
 
 // Returns whether the filter has matched.
-bool Unordered::check(Filter& filter, Anchor anchor) {
+inline bool Unordered::check(Filter& filter, const Anchor& anchor) {
     if (result_.is_decided(filter.number) || !meter_.admits(filter)) return false;
     uint32_t message = context_.document.serial;
     if (std::exchange(filter.checked_in, message) != message) filter.checked_for = 0;
@@ -234,10 +230,10 @@ bool Unordered::check(Filter& filter, Anchor anchor) {
     Truth truth = checker_.check(filter.program(), 0, !filter.is_strict, anchor);
     filter.checked_for += meter_.finish(filter);
     if (context_.budget.exhausted()) return false;
-    if (truth == Truth::Yes) return result_.match(filter.number), true;
+    result_.match_if(truth == Truth::Yes, filter.number);
     if (truth == Truth::Error) result_.fail(filter.number, checker_.error);
     if (!anchor.op) result_.miss(filter.number);
-    return false;
+    return truth == Truth::Yes;
 }
 
 }  // namespace xpush::matching

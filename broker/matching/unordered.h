@@ -10,6 +10,7 @@
 #include "broker/matching/programs/checker.h"
 #include "broker/matching/programs/writer.h"
 #include "broker/matching/sets/block_runner.h"
+#include "broker/matching/sets/sieve_runner.h"
 #include "broker/matching/xpush/machine.h"
 
 namespace xpush::matching {
@@ -35,30 +36,25 @@ public:
     uint64_t checks = 0;
 
 private:
-    // What is left of 64 slots of a block: those that have matched, and those that may have.
-    struct Survivors {
-        BlockRunner::Turn turn;
-        uint32_t first;
-        uint64_t certain, doubtful;
-    };
     // A member of a cluster that needs its own check.
     struct Pending {
         Filter* filter;
         uint32_t membership;
-        uint32_t node;  // 0 if the whole message must be checked.
-        bool is_sure;   // That the trigger holds there.
+        uint32_t node;  // Where its trigger has fired.
+        Certainty certainty;
     };
 
     void fire(Slice<Wake> wakes, Slice<Firing> firings) override;
     void prepare() override;
     Filter& sponsor(const Probe& probe) override;
     void fire_blocks(Slice<Firing> firings);
+    void run_sieves();
     void take_turns();
-    void run_block(Slice<BlockRunner::Turn> turns);
-    void wake_survivors();
     void wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty);
+    bool decide_by_residue(const Wake& wake);
     void check_pending();
-    bool check(Filter& filter, Anchor anchor);
+    void note_vain_checks(Cluster& cluster);
+    [[gnu::always_inline]] inline bool check(Filter& filter, const Anchor& anchor);
     bool must_be_strict(Op op, bool is_negated, bool is_in_negated_group) const;
 
     Context& context_;
@@ -69,11 +65,12 @@ private:
     Writer writer_;
     Checker checker_;
     BlockRunner runner_;
+    SieveRunner sieves_;
     HashSet<Filter> filters_{256};
     Array<BlockRunner::Turn> turns_;
-    Array<Survivors> survivors_;
+    Array<const Firing*> sifted_;
+    Array<const Wake*> unmatched_;
     Array<Pending> pending_;
-    Array<Cluster*> in_vain_;  // The cluster of each check that has just failed.
 };
 
 }  // namespace xpush::matching

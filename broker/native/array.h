@@ -101,18 +101,10 @@ public:
     T* end() { return begin() + size_; }
     T& operator[](size_t index) { return begin()[index]; }
 
-    // Starts to load the first few items.
-    void prefetch() {
-        const char* items = reinterpret_cast<const char*>(begin());
-        xpush::prefetch(items), xpush::prefetch(items + (size_ < 4 ? size_ : 4) * sizeof(T) - 1);
-    }
-
     void push(T item) {
         if (size_ == capacity_) grow();
         begin()[size_++] = item;
     }
-    // The last item takes its place.
-    void erase(T* item) { *item = begin()[--size_]; }
     void clear() {
         if (capacity_ > 1) deallocate(items_);
         size_ = 0, capacity_ = 1;

@@ -49,6 +49,13 @@ struct alignas(64) Bits {
         for (uint32_t i = 0; i < kWords; ++i) result.words[i] = words[i] & ~other.words[i];
         return result;
     }
+    // Its complement if `flip` is all ones. Otherwise that is 0.
+    Bits flipped(int64_t flip) const {
+        Bits result;
+#pragma GCC unroll 8
+        for (uint32_t i = 0; i < kWords; ++i) result.words[i] = words[i] ^ flip;
+        return result;
+    }
     void operator&=(const Bits& other) { *this = *this & other; }
     void operator|=(const Bits& other) { *this = *this | other; }
 
@@ -108,6 +115,14 @@ struct BitRow {
         uint32_t index = 0;
         while (!~word(index)) ++index;
         return index * 64 + __builtin_ctzll(~word(index));
+    }
+    // Calls `visit` with the index and the bits of each word that has any. There are at most 64.
+    template <class Visitor>
+    void for_each_word(Visitor visit) const {
+        uint64_t used = 0;
+        for (uint32_t line = 0; line < width; ++line)
+            used |= uint64_t{lines[line].used_words()} << line * Bits::kWords;
+        for (; used; used &= used - 1) visit(__builtin_ctzll(used), word(__builtin_ctzll(used)));
     }
     template <class Visitor>
     void for_each(Visitor visit) const {

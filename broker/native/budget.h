@@ -7,6 +7,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 
 namespace xpush {
 
@@ -23,6 +24,8 @@ public:
         clock_started_ = 0;
         exhausted_ = false;
     }
+    // For work so short that it needs no clock. It stops after so many units.
+    void start_short(int64_t units) { start(kNoClock), fuel_ = units; }
 
     // True once the work must stop.
     [[nodiscard]] bool spend(int64_t units) { return (fuel_ -= units) < 0 && refuel(); }
@@ -42,6 +45,8 @@ public:
     size_t memory = 64 << 20;  // Bytes.
 
 private:
+    static constexpr double kNoClock = -std::numeric_limits<double>::infinity();
+
     bool refuel();
     double used_by_clock() const;
 

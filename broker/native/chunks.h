@@ -11,7 +11,7 @@ class Chunks {
 public:
     static constexpr size_t kBytes = 2 << 20;
 
-    // It is aligned to its size. Throws std::bad_alloc.
+    // It is aligned to its size, and the page after it can be read. Throws std::bad_alloc.
     void* take();
     // Returns its memory to the system.
     void give(void* chunk);

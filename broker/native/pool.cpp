@@ -173,6 +173,10 @@ void* allocate(size_t bytes) {
     return pool.take(bytes);
 }
 
+void* allocate_padded(size_t bytes) {
+    return allocate(bytes > kLargestPooled ? bytes + kPoolPadding : bytes);
+}
+
 void* allocate_zeroed(size_t bytes) {
     if (bytes > kLargestPooled) return checked(std::calloc(bytes, 1));
     return std::memset(allocate(bytes), 0, bytes);

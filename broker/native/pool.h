@@ -14,6 +14,9 @@ namespace xpush {
 // These throw std::bad_alloc. Memory is aligned to 16 bytes, and to 64 if its size is a multiple
 // of that.
 void* allocate(size_t bytes);
+// So many bytes after this memory can be read too, though they mean nothing.
+constexpr size_t kPoolPadding = 32;
+void* allocate_padded(size_t bytes);
 // These two align only to 16 bytes. Neither takes long, however large the block is.
 void* allocate_zeroed(size_t bytes);
 void* reallocate(void* memory, size_t bytes);
@@ -25,10 +28,10 @@ T* create(Arguments&&... arguments) {
     return new (allocate(sizeof(T))) T{std::forward<Arguments>(arguments)...};
 }
 
-// A record that is followed in memory by a copy of `tail`.
+// A record that is followed in memory by a copy of `tail`, and is padded.
 template <class T>
 T* create_with_tail(Text tail) {
-    T* record = new (allocate(sizeof(T) + tail.size())) T();
+    T* record = new (allocate_padded(sizeof(T) + tail.size())) T();
     tail.copy(reinterpret_cast<char*>(record + 1), tail.size());
     return record;
 }

@@ -31,6 +31,23 @@ inline void prefetch(const void* address) {
     __asm__ __volatile__("");
 }
 
+template <int kLines>
+void prefetch_lines(const void* start) {
+#pragma GCC unroll 8
+    for (int line = 0; line < kLines; ++line) prefetch(static_cast<const char*>(start) + 64 * line);
+}
+
+// It takes one branch for every four lines, so that few depend on the size.
+inline void prefetch_evenly(const void* start, uint32_t bytes) {
+    uint32_t last = bytes - (bytes != 0), at = 0;
+    prefetch(start);
+    do {
+#pragma GCC unroll 4
+        for (int line = 0; line < 4; ++line)
+            at += 64, prefetch(static_cast<const char*>(start) + (at < last ? at : last));
+    } while (at < last);
+}
+
 inline void prefetch(const void* start, size_t bytes) {
     auto first = reinterpret_cast<uintptr_t>(start);
     for (uintptr_t line = first & ~uintptr_t{63}; line < first + bytes; line += 64)

@@ -28,6 +28,9 @@ from broker.xml.charsets import fallback_codec
 from broker.xml.html_entities import resolved
 from broker.xml.preparation import prepare
 
+cdef extern from "broker/native/text.h" namespace "xpush" nogil:
+    void prefetch(const void* start, size_t bytes)
+
 include "grammar.pxi"
 include "symbols.pxi"
 include "scanner.pxi"

@@ -35,6 +35,7 @@ INSTRUCTION_SETS = tuple(
 cdef enum:
     # The run of `<` after the message: the rest of its last block, and a vector load from there.
     GUARD = 128
+    PREFETCHED_BYTES = 4096  # The processor follows a longer message by itself.
     # libxml2 has limits of its own on names and texts. Below these sizes none is in reach.
     LONGEST_NAME = 50_000
     LARGEST_MESSAGE = 1_000_000_000
@@ -74,6 +75,7 @@ cdef class Scanner:
         self, const char* data, size_t size, bint from_lxml, bint is_xml_1_1
     ) noexcept nogil:
         """Text `from_lxml` may have longer names. `is_xml_1_1` stands for a declaration."""
+        prefetch(data, min(size, <size_t>PREFETCHED_BYTES))
         while size and (data[size - 1] == 0 or is_space(data[size - 1])):
             size -= 1
         self.from_lxml, self.tape.is_xml_1_1 = from_lxml, is_xml_1_1

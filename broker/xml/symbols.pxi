@@ -153,30 +153,49 @@ cdef class Symbols:
         return expanded != NO_SYMBOL
 
 
+cdef inline uint64_t hash_part(Symbols symbols, Head part, uint64_t code) noexcept nogil:
+    return mix(part.low ^ symbols.seeds[0], part.high ^ code)
+
+
+cdef inline size_t slot_of(Symbols symbols, uint64_t code) noexcept nogil:
+    return (code ^ code >> 32) & symbols.mask
+
+
 cdef inline size_t first_slot(Symbols symbols, const char* text, size_t length) noexcept nogil:
-    cdef Head part = head(text, length)
-    cdef uint64_t code = mix(part.low ^ symbols.seeds[0], part.high ^ symbols.seeds[1])
+    cdef uint64_t code = hash_part(symbols, head(text, length), symbols.seeds[1])
     cdef size_t at = 16
     while at < length:
-        part = head(text + at, length - at)
-        code = mix(part.low ^ symbols.seeds[0], part.high ^ code)
+        code = hash_part(symbols, head(text + at, length - at), code)
         at += 16
-    return (code ^ code >> 32) & symbols.mask
+    return slot_of(symbols, code)
 
 
 cdef inline uint32_t intern(Symbols symbols, const char* text, size_t length) noexcept nogil:
     """The string's symbol, or NO_SYMBOL if memory has run out. Reads 16 bytes past its end."""
+    # Most are short and in their first slots, which takes few enough steps to be inlined.
+    cdef Head start = head(text, length)
+    cdef size_t slot = slot_of(symbols, hash_part(symbols, start, symbols.seeds[1]))
+    cdef uint32_t found = symbols.slots[slot]
+    cdef Symbol* symbol = symbols.all + found
+    if found and length <= 16 and starts_alike(symbol, start, length):
+        return found
+    return search(symbols, text, length)
+
+
+cdef inline bint starts_alike(Symbol* symbol, Head start, size_t length) noexcept nogil:
+    cdef uint64_t differences = (symbol.head.low ^ start.low) | (symbol.head.high ^ start.high)
+    return not (differences | (symbol.text.length ^ length))
+
+
+cdef uint32_t search(Symbols symbols, const char* text, size_t length) noexcept nogil:
     cdef Head start = head(text, length)
     cdef size_t slot = first_slot(symbols, text, length)
     cdef const char* spelled = symbols.tape.name_text
     cdef Symbol* symbol
     while symbols.slots[slot]:
         symbol = symbols.all + symbols.slots[slot]
-        if (
-            symbol.head.low == start.low
-            and symbol.head.high == start.high
-            and symbol.text.length == length
-            and (length <= 16 or memcmp(spelled + symbol.text.start, text, length) == 0)
+        if starts_alike(symbol, start, length) and (
+            length <= 16 or memcmp(spelled + symbol.text.start, text, length) == 0
         ):
             return symbols.slots[slot]
         slot = (slot + 1) & symbols.mask

@@ -3,11 +3,14 @@
 import math
 import random
 import re
+from types import SimpleNamespace
 
 import pytest
 from lxml import etree
 
 from broker import Limits, Matcher, explain
+from broker.matching.engine import CompiledFilter, Engine
+from broker.xml.reader import Reader
 
 NAMES = ("a", "b", "p:a", "q:a")
 NAMESPACES = {"p": "urn:p", "q": "urn:q"}
@@ -113,3 +116,51 @@ def test_an_explanation_does_not_depend_on_those_before_it():
         for _ in range(20):
             explain(other)
         assert explain(xpath).triggers == first
+
+
+@pytest.mark.parametrize("test", [". = '{}'", "starts-with(., '{}')", "contains(., '{}')"])
+def test_a_check_compares_every_byte_of_a_constant_and_none_after_it(test):
+    text, matcher, tests = "abcdefghijklmnopqrstuvwxyz0123456789" * 2, Matcher(), {}
+    for size in range(len(text)):
+        xpath = f"/m[k = 'rare {size}' and not(a[{test.format(text[:size])}])]"
+        tests[size] = etree.XPath(f"boolean({xpath})")
+        matcher.add(str(size), xpath)
+    for size, holds in tests.items():
+        changed = [text[:at] + "?" + text[at + 1 : size] for at in range(size)]
+        moved = ["-" * gap + text[: size - cut] for gap in (0, 1, 15, 16, 17) for cut in (0, 1)]
+        for value in [*changed, *moved, text]:
+            # The constant's end follows the value in the message's text.
+            message = f"<m><k>rare {size}</k><a>{value}</a>{text[max(size - 1, 0) :]}</m>".encode()
+            assert bool(matcher.match(message)) == holds(etree.fromstring(message)), message
+
+
+@pytest.mark.parametrize(
+    ("test", "filler"),
+    [
+        ("a > 5", "<a>1</a>" * 500),
+        ("a[contains(., '7')]", f"<a>{'1' * 50_000}</a>"),
+        ("a > 5", f"<a>{' ' * 50_000}1</a>"),
+        ("a[normalize-space() = '7']", f"<a>{' ' * 50_000}1</a>"),
+    ],
+    ids=["many nodes", "a long search", "a long number", "a long view"],
+)
+def test_a_short_filter_that_has_much_to_read_is_answered_and_charged(test, filler):
+    engine = Engine(Reader(), Limits(), 1 << 20)
+    numbers = [
+        engine.add(CompiledFilter(f"/m[k = 'rare' and {each}]", None, False, None, Limits()), 1)
+        for each in (test, f"not({test})")
+    ]
+    for last, number in zip("71", numbers, strict=True):
+        value = f"<m><k>rare</k>{filler}<a>{last}</a></m>".encode()
+        batch = engine.match_records([SimpleNamespace(value=value)])
+        assert list(memoryview(batch.numbers).cast("I")) == [number]
+        assert set(batch.costs) & set(numbers)
+
+
+def test_a_trigger_that_fires_in_many_lines_finds_the_one_that_holds():
+    matcher = Matcher()
+    matcher.add("f", "/m/line[k = 'rare' and n > 1]")
+    for count in (0, 3, 4, 5, 300):
+        lines = b"<line><k>rare</k><n>1</n></line>" * count
+        assert matcher.match(b"<m>%s</m>" % lines) == []
+        assert matcher.match(b"<m>%s<line><k>rare</k><n>2</n></line></m>" % lines) == ["f"]

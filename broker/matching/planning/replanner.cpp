@@ -10,6 +10,8 @@ constexpr float kNegligibleRate = 0.004;
 // A cluster that fires this often puts its members into a block, if it has so many.
 constexpr float kBusyRate = 0.05;
 constexpr uint32_t kBusySingles = 4;
+// A sieve that asks for more checks than this in each run gives its members up to blocks.
+constexpr uint32_t kChecksARun = 16;
 constexpr uint8_t kMostDoublings = 4, kMostBackoff = 20;
 // Some 256 routing rules, and so about a millisecond.
 constexpr int64_t kWordsAMessage = 10000;
@@ -42,7 +44,7 @@ void Replanner::review(Cluster& cluster, uint32_t message) {
     sample_.clear();
     Clusters::sample(cluster, kFirstSample << cluster.doublings, message, sample_);
     uint32_t before = moving_.size();
-    for (Block::Member member : sample_) {
+    for (Member member : sample_) {
         Filter& filter = *member.filter;
         Trigger trigger = filter.memberships[member.membership].trigger;
         planner_.observe(clusters_.spine_of(filter, trigger), trigger.is_test, rate);
@@ -56,6 +58,10 @@ void Replanner::review(Cluster& cluster, uint32_t message) {
     if (!is_fruitful) cluster.backoff = std::min<uint8_t>(cluster.backoff + 2, kMostBackoff);
     if (!is_fruitful && rate > kBusyRate && !cluster.has_blocks && cluster.size >= kBusySingles)
         clusters_.use_blocks(cluster);
+    if (Sieve* sieve = cluster.sieve()) {
+        if (sieve->checks / kChecksARun > sieve->runs) clusters_.use_blocks(cluster);
+        sieve->checks = sieve->runs = 0;
+    }
 }
 
 }  // namespace xpush::matching

@@ -17,7 +17,10 @@ public:
     // Plans a filter, and puts it into the clusters of its triggers.
     void attach(Filter& filter, bool is_new);
 
-    // Counts checks that were in vain, and runs of blocks. `message` is the message's serial.
+    // Work is counted in checks that were in vain. Running a sieve counts as one, and a block as:
+    static constexpr uint32_t kBlockWork = 4;
+
+    // `message` is the message's serial.
     void note_work(Cluster& cluster, uint32_t work, uint32_t message) {
         if (!cluster.work) cluster.since = message, cluster.fired = 0;
         cluster.work += work;
@@ -33,7 +36,9 @@ public:
     uint64_t replans = 0;
 
 private:
-    static constexpr uint32_t kFirstSample = 16, kPatience = 3;
+    // Moving a filter is about as much work as kPatience. So a value that is common in only a few
+    // messages on end moves none.
+    static constexpr uint32_t kFirstSample = 16, kPatience = 16;
 
     void review_queue(uint32_t message);
     void review(Cluster& cluster, uint32_t message);
@@ -41,7 +46,7 @@ private:
     Clusters& clusters_;
     Planner& planner_;
     Array<Cluster*> queue_;
-    Array<Block::Member> sample_;
+    Array<Member> sample_;
     Array<Filter*> moving_;
     int64_t words_left_ = 0;  // Of the programs that may still be planned after this message.
 };

@@ -10,7 +10,7 @@ constexpr uint32_t kCounters = 1 << 19, kObservations = 1 << 15;
 // Filters between two halvings of the counts, which keep the sketch sparse.
 constexpr uint32_t kHalfLife = 1 << 17;
 
-constexpr float kEquality = 1e-4, kLongWord = 5e-4, kPattern = 2e-3, kShortWord = 0.05;
+constexpr float kEquality = 1e-4, kLongWord = 5e-4, kPattern = 2e-3, kShortWord = 0.2;
 constexpr float kWindow = 0.02, kOpenRange = 0.4, kBoolean = 0.3;
 // A filter names a few of a message's values, so a value is about this much commoner in messages.
 constexpr float kMessagesAShare = 5;

@@ -8,16 +8,13 @@ namespace {
 // The table of so many stays in the cache, where asking its filter first would only cost time.
 constexpr size_t kFewAtoms = 1 << 14;
 
-// The constant that an equality must have to hold of the key, which must outlive it. Null data if
-// there is none.
-Text constant_for(const ValueIndex& index, Key& key) {
+// The constant that an equality must have to hold of a key, whose number must outlive it. Null data
+// if there is none.
+Text constant_for(const ValueIndex& index, Text text, const double& number) {
     if (!index.equalities) return {};
-    if (index.value->is_number()) {
-        key.number += 0.0;  // This turns -0 into 0.
-        return key.number == key.number ? bytes_of(key.number) : Text();
-    }
-    if (index.value->recipe.type == Subject::Type::Boolean) return key.number ? "" : Text();
-    return key.text.size() > index.longest ? Text() : key.text.empty() ? "" : key.text;
+    if (index.value->is_number()) return number == number ? bytes_of(number) : Text();
+    if (index.value->recipe.type == Subject::Type::Boolean) return number ? "" : Text();
+    return text.size() > index.longest ? Text() : text.empty() ? "" : text;
 }
 
 uint64_t hash_index(const Value& value, Place place) { return combine(value.number, place.hash()); }
@@ -92,10 +89,11 @@ void Atoms::release(Atom* atom) {
     release(&index);
 }
 
-void Atoms::find(ValueIndex& index, Key key) {
+void Atoms::find(ValueIndex& index, const Key& key) {
     holding.clear(), undecided.clear();
     if (index.searches) index.searches->find(key.text, holding, undecided);
-    Text constant = constant_for(index, key);
+    double number = key.number + 0.0;  // The sum turns -0 into 0.
+    Text constant = constant_for(index, key.text, number);
     if (!constant.data()) return;
     uint64_t hash = hash_of(index, hash_text(constant));
     if (set.size() > kFewAtoms && !set.may_hold(hash)) return;

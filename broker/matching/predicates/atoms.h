@@ -17,6 +17,10 @@ struct Place {
     uint32_t local, parent_local;  // As in NameTest, or 0.
     bool is_for_searches;
 
+    // For equalities at a node with these two names, of which the parent's may be open.
+    static Place of(NameTest name, NameTest parent) {
+        return {name.local, parent.has_local() ? parent.local : 0, false};
+    }
     uint64_t hash() const { return combine(uint64_t{local} << 32 | parent_local, is_for_searches); }
     bool operator==(Place other) const {
         return local == other.local && parent_local == other.parent_local &&
@@ -38,7 +42,7 @@ struct ValueIndex {
 // Its constant follows it in memory.
 struct Atom {
     ValueIndex* index;
-    ShortList<Listener> listeners;
+    Listeners listeners;
     TextIndex::Handle search = nullptr;
     uint32_t references = 0, size = 0;
     uint32_t seen_in = 0;  // For a Field, which lists each atom once.
@@ -73,7 +77,7 @@ public:
     }
     // Leaves in `holding` the atoms that the key satisfies, and in `undecided` the patterns that
     // would take long to tell.
-    void find(ValueIndex& index, Key key);
+    void find(ValueIndex& index, const Key& key);
 
     HashSet<Atom> set{256};
     std::vector<void*> holding, undecided;

@@ -5,22 +5,34 @@
 #include <cstdlib>
 #include <utility>
 
+#include "broker/native/lanes.h"
+
 namespace xpush {
 
+constexpr uint32_t kLongWord = 9;
+
 // The literals of some sizes share one pass over the text. The longest are known by their grams at
-// both of their first two bytes, so that their pass can skip every other window.
+// both of their first two bytes, so that their pass can skip every other window. Those of them that
+// start with letters alone have a pass that skips far more, since few words are so long.
 struct Dictionary::Pass {
     uint32_t shortest, longest, gram_size, stride;
+    bool is_of_letters;
 
     uint64_t hash_at(const char* start) const {
         uint64_t gram = read_word<8>(start) & ~uint64_t{0} >> (64 - 8 * gram_size);
+        if (is_of_letters) gram += read_word<8>(start + 1) << 3;  // It takes in the ninth.
         return (gram ^ hash_seed << shortest) * 0x9E3779B97F4A7C15ULL;
     }
 };
 
 const Dictionary::Pass Dictionary::kPasses[] = {
-    {1, 1, 1, 1}, {2, 2, 2, 1}, {3, 3, 3, 1},
-    {4, 5, 4, 1}, {6, 8, 6, 1}, {9, Literal::kLongest, 8, 2},
+    {1, 1, 1, 1},
+    {2, 2, 2, 1},
+    {3, 3, 3, 1},
+    {4, 5, 4, 1},
+    {6, 8, 6, 1},
+    {kLongWord, Literal::kLongest, 8, 2},
+    {kLongWord, Literal::kLongest, 8, 1, true},
 };
 
 namespace {
@@ -48,6 +60,36 @@ uint32_t gram_bits(uint64_t hash) { return kGramBits[hash >> 32 & 0xFF]; }
 
 uint64_t low_bytes(size_t count) {
     return count >= 8 ? ~uint64_t{0} : (uint64_t{1} << 8 * count) - 1;
+}
+
+// A bit for each of 64 bytes that starts kLongWord ASCII letters among them.
+uint64_t long_words_at(const char* start) {
+    uint64_t letters = 0;
+#pragma GCC unroll 4
+    for (int at = 0; at < 64; at += 16)
+        letters |= uint64_t{true_lanes((lanes_at<UnsignedBytes>(start + at) | 32) - 'a' < 26)}
+                   << at;
+    uint64_t two = letters & letters >> 1, four = two & two >> 2;
+    return four & four >> 4 & letters >> 8;
+}
+
+// Lists the places in `starts` that begin so.
+size_t find_long_words(Text starts, const char** found) {
+    constexpr size_t kStep = 64 - kLongWord + 1;
+    const char** out = found;
+    for (size_t at = 0; at < starts.size(); at += kStep) {
+        uint64_t rest =
+            long_words_at(&starts[at]) & ~(~uint64_t{0} << std::min(starts.size() - at, kStep));
+        // A loop that stopped at the last of them would be mispredicted.
+        do {
+#pragma GCC unroll 8
+            for (int step = 0; step < 7; ++step) {
+                *out = &starts[at] + __builtin_ctzll(rest | uint64_t{1} << 63);
+                out += rest != 0, rest &= rest - 1;
+            }
+        } while (rest);
+    }
+    return out - found;
 }
 
 struct Probe {
@@ -79,16 +121,19 @@ size_t Dictionary::bytes() const {
     return words_.bytes() + words_.size() * sizeof(Word) + 4 * (filter_.size() + successor_.size());
 }
 
-Dictionary::Position Dictionary::position_of(const Literal& literal) {
-    return literal.bytes[0] == kStartMark      ? kAtStart
-           : literal.text().back() == kEndMark ? kAtEnd
-                                               : kAnywhere;
+uint32_t Dictionary::group_of(const Literal& literal) {
+    if (literal.bytes[0] == kStartMark) return kAtStart;
+    if (literal.text().back() == kEndMark) return kAtEnd;
+    auto is_letter = [](char byte) { return static_cast<uint8_t>((byte | 32) - 'a') < 26; };
+    if (std::all_of(literal.bytes, literal.bytes + kLongWord, is_letter)) return kPassCount - 1;
+    uint32_t pass = 0;
+    while (kPasses[pass].longest < literal.size) ++pass;
+    return pass;
 }
 
 void Dictionary::Filter::add(const Literal& literal) {
-    if (!cells || position_of(literal) != kAnywhere) return;
-    const Pass* pass = kPasses;
-    while (pass->longest < literal.size) ++pass;
+    if (!cells || group_of(literal) >= kPassCount) return;
+    const Pass* pass = &kPasses[group_of(literal)];
     for (uint32_t offset = 0; offset < pass->stride; ++offset) {
         uint64_t hash = pass->hash_at(literal.bytes + offset);
         cells[hash >> shift] |=
@@ -114,10 +159,12 @@ void Dictionary::renew_filter() {
 }
 
 void Dictionary::count(const Literal& literal, int change) {
-    Position position = position_of(literal);
-    uint32_t bit = 1u << (literal.size - 1), count = counts_[position][literal.size - 1] += change;
-    sizes_[position] = count ? sizes_[position] | bit : sizes_[position] & ~bit;
-    if (position == kAnywhere) unanchored_ += change;
+    uint32_t group = group_of(literal);
+    uint32_t bit = 1u << (literal.size - 1), count = counts_[group][literal.size - 1] += change;
+    sizes_[group] = count ? sizes_[group] | bit : sizes_[group] & ~bit;
+    if (group >= kPassCount) return;
+    unanchored_ += change;
+    passes_ = sizes_[group] ? passes_ | 1u << group : passes_ & ~(1u << group);
 }
 
 Dictionary::Word* Dictionary::lookup(const Literal& literal) const {
@@ -130,7 +177,8 @@ Dictionary::Word* Dictionary::acquire(const Literal& literal) {
     renew_filter();
     uint64_t hash = Probe(literal.bytes, literal.size).hash;
     uint16_t mark = 1 + (hash >> 24) % (kMarks - 1);
-    auto* word = new (allocate(sizeof(Word))) Word{literal, false, mark, 1, 0, nullptr, {}, nullptr, first_};
+    auto* word =
+        new (allocate(sizeof(Word))) Word{literal, false, mark, 1, 0, nullptr, {}, nullptr, first_};
     words_.insert(hash, word);
     if (first_) first_->previous = word;
     first_ = word;
@@ -190,22 +238,31 @@ private:
     uint32_t count_ = 0;
 };
 
-// Lists the windows that pass. The loop has no branches, so that its cache misses overlap.
-[[gnu::noinline]] size_t Dictionary::Filter::sift(Text starts, Pass pass,
+// Lists the windows that pass. The loops have no branches, so that their cache misses overlap.
+[[gnu::noinline]] size_t Dictionary::Filter::sift(Text starts, const Pass& given,
                                                   const char** passed) const {
     const Filter filter = *this;
+    const Pass pass = given;
     size_t count = 0;
-    for (size_t at = 0; at < starts.size(); at += pass.stride) {
-        uint64_t hash = pass.hash_at(&starts[at]);
-        passed[count] = &starts[at];
+    auto try_window = [&](const char* window) {
+        uint64_t hash = pass.hash_at(window);
+        passed[count] = window;
         count += !(gram_bits(hash) & ~filter.cells[hash >> filter.shift]);
+    };
+    if (pass.is_of_letters) {
+        const char* words[kWindowsAtOnce + 1];
+        for (size_t at = 0, end = find_long_words(starts, words); at < end; ++at)
+            try_window(words[at]);
+    } else {
+        for (size_t at = 0; at < starts.size(); at += pass.stride) try_window(&starts[at]);
     }
     return count;
 }
 
-void Dictionary::scan(Text text, Pass pass, Lookups& lookups) {
-    uint32_t sizes = (sizes_[kAnywhere] & ((1u << pass.longest) - 1)) >> (pass.shortest - 1);
-    if (!sizes || text.size() < pass.shortest + 2) return;
+void Dictionary::scan(Text text, uint32_t number, Lookups& lookups) {
+    const Pass& pass = kPasses[number];
+    uint32_t sizes = sizes_[number] >> (pass.shortest - 1);
+    if (text.size() < pass.shortest + 2) return;
     if (pass.stride > 1) sizes |= sizes << 8;
     const char* end = text.data() + text.size();
     Text starts = text.substr(pass.stride, text.size() - pass.gram_size - pass.stride);
@@ -230,8 +287,7 @@ void Dictionary::find(Text text, std::vector<Word*>& found) {
         lookups.add(text.data(), __builtin_ctz(rest) + 1);
     for (uint32_t rest = sizes_[kAtEnd] & fitting; rest; rest &= rest - 1)
         lookups.add(&text.back() - __builtin_ctz(rest), __builtin_ctz(rest) + 1);
-    if (sizes_[kAnywhere])
-        for (const Pass& pass : kPasses) scan(text, pass, lookups);
+    for (uint32_t rest = passes_; rest; rest &= rest - 1) scan(text, __builtin_ctz(rest), lookups);
     lookups.finish();
 }
 

@@ -33,7 +33,7 @@ public:
     };
     static constexpr size_t kMarks = 4096;
     // This many bytes must be readable after a text.
-    static constexpr size_t kPadding = Literal::kLongest;
+    static constexpr size_t kPadding = 64;
 
     Dictionary() = default;
     ~Dictionary();
@@ -43,17 +43,18 @@ public:
     void release(Word* word);
     bool empty() const { return !first_; }
     // If not, only the two ends of a text matter.
-    bool reads_middle() const { return sizes_[kAnywhere]; }
+    bool reads_middle() const { return passes_; }
     size_t bytes() const;
 
     // Appends each word that occurs, once. The text includes its two marks.
     void find(Text text, std::vector<Word*>& found);
 
 private:
-    enum Position { kAnywhere, kAtStart, kAtEnd };
+    // A literal belongs to one of the passes, or to one of these two further groups.
+    static constexpr uint32_t kPassCount = 7, kAtStart = 7, kAtEnd = 8, kGroups = 9;
     struct Pass;
     class Lookups;
-    static const Pass kPasses[];
+    static const Pass kPasses[kPassCount];
     // Removed literals stay in a filter, so each is replaced when it has taken its share. The
     // successor is filled a little at each change, and no change pauses for long.
     struct Filter {
@@ -62,21 +63,22 @@ private:
         int64_t room = 0;
         size_t size() const { return cells ? size_t{1} << (64 - shift) : 0; }
         void add(const Literal& literal);
-        size_t sift(Text starts, Pass pass, const char** passed) const;
+        size_t sift(Text starts, const Pass& pass, const char** passed) const;
     };
-    static Position position_of(const Literal& literal);
+    static uint32_t group_of(const Literal& literal);
     void count(const Literal& literal, int change);
     void renew_filter();
-    void scan(Text text, Pass pass, Lookups& lookups);
+    void scan(Text text, uint32_t pass, Lookups& lookups);
 
     HashSet<Word> words_{32};
     Filter filter_, successor_;
-    uint32_t sizes_[3] = {};  // For each position, bit n - 1 if a literal has n bytes.
+    uint32_t sizes_[kGroups] = {};  // For each group, bit n - 1 if a literal has n bytes.
+    uint32_t passes_ = 0;           // A bit for each that has a literal.
     uint64_t scans_ = 0;
     Word* first_ = nullptr;
     Word* unmoved_ = nullptr;  // From here on, the list is not yet in the successor.
     size_t unanchored_ = 0;
-    uint32_t counts_[3][Literal::kLongest] = {};
+    uint32_t counts_[kGroups][Literal::kLongest] = {};
 };
 
 }  // namespace xpush

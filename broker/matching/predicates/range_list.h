@@ -20,6 +20,8 @@ struct Range {
     }
 };
 
+constexpr Range kEverything{-INFINITY, INFINITY};
+
 class RangeList {
 public:
     // The group that a new range belongs in. The list is not empty.

@@ -1,5 +1,6 @@
 #include "broker/matching/programs/checker.h"
 
+#include "broker/matching/programs/padded_text.h"
 #include "broker/xpath/functions/regex/pattern.h"
 
 namespace xpush::matching {
@@ -7,29 +8,36 @@ namespace {
 Truth truth_of(bool holds) { return holds ? Truth::Yes : Truth::No; }
 }  // namespace
 
-Truth Checker::check(Op program, uint32_t node, bool is_lenient, Anchor anchor) {
-    program_ = program, anchor_ = anchor;
+Truth Checker::check(Op program, uint32_t node, bool is_lenient, const Anchor& anchor) {
+    program_ = program, anchor_ = &anchor;
     ++checks_;
     if (memos_.size() < program.size()) memos_.resize(program.size());
     if (!anchor.op) return holds(program, node, is_lenient);
-    const tape::Node* nodes = context_.document.nodes;
-    anchor_depth_ = nodes[anchor.node].depth;
-#pragma GCC unroll 8
-    for (uint32_t& ancestor : ancestors_)
-        ancestor = std::exchange(anchor.node, nodes[anchor.node].parent);
+    ancestors_.start_at(context_.document.nodes, anchor.node);
     return holds_through_anchor(program, node);
+}
+
+bool Checker::check_residue(Slice<const uint32_t> words, uint32_t node) {
+    ancestors_.start_at(context_.document.nodes, node);
+    for (const uint32_t* at = words.begin();;) {
+        Op op(at + 1);
+        uint32_t base = ancestor(ancestors_.levels_to(ShortResidue::base_in(*at)));
+        bool holds = part_holds(op, base, true) == Truth::Yes;
+        at = op.next().words;
+        if (!holds | (at == words.end())) return holds;
+    }
 }
 
 // The operation contains the anchor's.
 Truth Checker::holds_through_anchor(Op op, uint32_t node) {
-    while (op.kind() == Kind::Some && op != anchor_.op)
+    while (op.kind() == Kind::Some && op != anchor_->op)
         node = towards_anchor(*context_.parts.path_at(op.path()), node), op = op.part();
-    if (op == anchor_.op) return anchor_.is_true ? Truth::Yes : holds(op, node, true);
+    if (op == anchor_->op) return anchor_->is_true ? Truth::Yes : holds(op, node, true);
     if (op.kind() == Kind::Hint) return Truth::Yes;
     // An Or is asked only of the part that has fired, since each of its others has a trigger too.
     Truth result = Truth::Yes;
     for (Op part : op) {
-        if (part.contains(anchor_.op)) result = holds_through_anchor(part, node);
+        if (part.contains(anchor_->op)) result = holds_through_anchor(part, node);
         else if (op.kind() == Kind::And) result = part_holds(part, node, true);
         if (result != Truth::Yes) break;
     }
@@ -38,13 +46,13 @@ Truth Checker::holds_through_anchor(Op op, uint32_t node) {
 
 // The node to which a path on the way to the anchor leads.
 inline uint32_t Checker::towards_anchor(const Path& path, uint32_t start) const {
-    const tape::Node* nodes = context_.document.nodes;
-    uint32_t levels = anchor_depth_ - nodes[start].depth - path.length;
-    if (path.descends) levels = anchor_.steps_after_descent;
-    if (__builtin_expect(levels < kNearAncestors, true)) return ancestors_[levels];
-    uint32_t node = anchor_.node;
-    for (context_.budget.charge(levels); levels; --levels) node = nodes[node].parent;
-    return node;
+    if (path.descends) return ancestor(anchor_->steps_after_descent);
+    return ancestor(ancestors_.depth() - context_.document.nodes[start].depth - path.length);
+}
+
+inline uint32_t Checker::ancestor(uint32_t levels) const {
+    context_.budget.charge(levels / 4);
+    return ancestors_.at(levels);
 }
 
 Truth Checker::holds(Op op, uint32_t node, bool is_lenient) {
@@ -145,7 +153,15 @@ inline Truth Checker::test(Op op, uint32_t node, bool is_lenient) {
     if (op.value() != Parts::kOwnText) return test_keys(op, node, is_lenient);
     Text text = context_.document.value(node);
     bool is_equality = op.relation() == Relation::Equal;
-    return truth_of((is_equality ? text == op.text() : relates(op, {text, 0})) != op.negated());
+    return truth_of((is_equality ? equal_padded(text, op.text()) : relates_own(op, text)) !=
+                    op.negated());
+}
+
+bool Checker::relates_own(Op test, Text text) {
+    Relation relation = test.relation();
+    if (relation == Relation::Matches) return relates(test, {text, 0});
+    size_t read = (relation == Relation::Contains ? text : test.text()).size();
+    return !context_.budget.spend(read / 16) && relate_padded(relation, text, test.text());
 }
 
 // Saves a call for what is commonest at the end of a path.

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "broker/matching/programs/context.h"
-#include "broker/matching/programs/program.h"
+#include "broker/matching/programs/residue.h"
 
 namespace xpush::matching {
 
@@ -28,7 +28,9 @@ public:
     explicit Checker(Context& context) : context_(context) {}
 
     // Spends the context's budget. If that is exhausted afterwards, the answer has no meaning.
-    Truth check(Op program, uint32_t node, bool is_lenient, Anchor anchor = {});
+    Truth check(Op program, uint32_t node, bool is_lenient, const Anchor& anchor = {});
+    // The words are those of a ShortResidue, and the node is where its trigger has fired.
+    bool check_residue(Slice<const uint32_t> words, uint32_t node);
 
     Text error;  // Of the last check that gave Truth::Error.
 
@@ -43,6 +45,7 @@ private:
 
     Truth holds_through_anchor(Op op, uint32_t node);
     uint32_t towards_anchor(const Path& path, uint32_t start) const;
+    uint32_t ancestor(uint32_t levels) const;
     Truth holds(Op op, uint32_t node, bool is_lenient);
     Truth all(Op op, uint32_t node, bool is_lenient);
     [[gnu::always_inline]] inline Truth part_holds(Op op, uint32_t node, bool is_lenient);
@@ -52,14 +55,13 @@ private:
     Truth search(Op op, const Path& path, uint32_t node, bool is_lenient, uint32_t& witness);
     [[gnu::always_inline]] inline Truth test(Op op, uint32_t node, bool is_lenient);
     Truth test_keys(Op op, uint32_t node, bool is_lenient);
+    bool relates_own(Op test, Text text);  // The text is that of a node.
     bool relates(Op test, const Key& key);
 
     Context& context_;
     Op program_;
-    Anchor anchor_;
-    static constexpr uint32_t kNearAncestors = 6;
-    uint32_t ancestors_[kNearAncestors] = {};  // Of the anchor's node, from itself upwards.
-    uint32_t anchor_depth_ = 0;
+    const Anchor* anchor_ = nullptr;
+    Ancestors ancestors_;  // Of the anchor's node.
     uint64_t checks_ = 0;
     Array<Memo> memos_;  // By the offset of the operation in its program.
 };

@@ -27,10 +27,11 @@ void Context::load(const tape::View& view, const RecordInfo& record) {
     if (era_ >> 31) era_ = 1, std::fill_n(remembered_, kRemembered, Remembered{});
 }
 
-double Context::read_number(uint32_t node) {
+double Context::read_number(uint32_t node, Number& known) {
     Text text = document.value(node);
-    budget.charge(4 + text.size() / 4);
-    return read_padded_number(text);
+    if (budget.spend(4 + text.size() / 4)) return NAN;
+    known.stamp = document.serial << 32 | node;
+    return known.number = read_padded_number(text);
 }
 
 Keys Context::keys(Value& value, uint32_t node) {
@@ -45,7 +46,9 @@ Keys Context::keys(Value& value, uint32_t node) {
         Key found[2] = {};
         Keys result{Outcome::Ok, {found, 1}, {}};
         if (value.recipe.is_span) result = span_keys(value, node, found);
-        else found[0] = own_key(value.recipe, node);
+        else if (!budget.spend(4 + document.nodes[node].length / 2))
+            found[0] = own_key(value.recipe, node);
+        else result.outcome = Outcome::OverBudget;
         known = {era_ << 32 | node, &value, result.items.size, {found[0], found[1]}};
         if (result.outcome != Outcome::Ok) {
             known.stamp = 0;
@@ -57,7 +60,6 @@ Keys Context::keys(Value& value, uint32_t node) {
 
 Key Context::own_key(const Recipe& recipe, uint32_t node) {
     Text text = document.value(node);
-    budget.charge(4 + text.size() / 2);
     if (recipe.type == Subject::Type::Number) return {{}, read_as(recipe.reading, text)};
     if (recipe.view) {
         write_view(recipe.view, text, view_);

@@ -24,8 +24,12 @@ public:
     double number(uint32_t node) {
         Number& known = numbers_[node % kRemembered];
         uint64_t stamp = document.serial << 32 | node;
-        if (known.stamp != stamp) known = {stamp, read_number(node)};
-        return known.number;
+        return known.stamp == stamp ? known.number : read_number(node, known);
+    }
+
+    // Of a value that needs no evaluator, and is no span.
+    double number(Value& value, uint32_t node) {
+        return value.number == Parts::kOwnNumber ? number(node) : keys(value, node).items[0].number;
     }
 
     // Calls `visit` with each node that the path reaches from `start`, in document order, until it
@@ -73,7 +77,7 @@ private:
 
     template <class Visitor>
     bool walk(const Path& path, uint32_t start, Visitor visit);
-    double read_number(uint32_t node);
+    double read_number(uint32_t node, Number& known);
     Key own_key(const Recipe& recipe, uint32_t node);
     Keys computed_keys(Value& value, uint32_t node);
     Keys span_keys(Value& value, uint32_t node, Key* ends);

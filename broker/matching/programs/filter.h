@@ -17,6 +17,7 @@ struct FilterHead {
 };
 
 struct Cluster;
+struct Filter;
 class Block;
 
 // An operation of a filter's program that cannot fail to apply at some node if the filter holds by
@@ -33,15 +34,23 @@ struct Trigger {
 // A filter's place in the cluster of one of its triggers.
 struct Membership {
     Cluster* cluster;
-    Block* block;  // Null if it is one of the cluster's singles.
+    Block* block;  // Null if it is one of the cluster's singles, or is in its sieve.
     Trigger trigger;
-    uint32_t slot;  // The first of its slots in the block.
+    uint32_t slot;  // The first of its slots in the block, or its slot in the sieve.
+};
+
+// The same, as the cluster sees it.
+struct Member {
+    Filter* filter;
+    uint32_t membership;
+    uint16_t next_slot;  // In a block: that of the same membership's next alternative.
 };
 
 // An unordered filter. Its program follows it in memory.
 struct Filter : FilterHead {
     // Its errors are not skipped: it is always checked whole, and strictly from left to right.
     bool is_strict = false;
+    uint8_t vain_checks = 0;  // That have failed, and that no cluster has been told of.
     // The work of its anchored checks in the message whose serial ends in `checked_in`.
     uint32_t checked_in = 0;
     float checked_for = 0;

@@ -4,6 +4,8 @@ namespace xpush::matching {
 namespace {
 
 constexpr uint64_t kEachByte = 0x0101010101010101, kTopBits = 0x80 * kEachByte;
+// One of at most this size is compared in one step, so searching for it takes linear time.
+constexpr size_t kShortConstant = 32;
 // A double holds any number of so many digits, so one division rounds it correctly.
 constexpr size_t kExactDigits = 15;
 constexpr double kPowers[] = {1e0, 1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7, 1e8,
@@ -22,7 +24,32 @@ uint64_t value_of_eight(uint64_t digits) {
 // How many bytes stand before the first whose top bit is set: 8 if there is none.
 size_t bytes_before(uint64_t marks) { return (__builtin_ctzll(marks >> 7 | 1ULL << 63) + 1) / 8; }
 
+// It looks for the first byte and the last together, in 16 places at once.
+bool contains(Text text, Text part) {
+    size_t places = text.size() - part.size() + 1, last = part.size() - 1;
+    auto likely = [&](size_t at) {
+        return true_lanes((lanes_at<Bytes>(&text[at]) == int8_t(part[0])) &
+                          (lanes_at<Bytes>(&text[at] + last) == int8_t(part[last])));
+    };
+    for (size_t at = 0; at < places; at += 16) {
+        for (uint32_t rest = likely(at); rest; rest &= rest - 1) {
+            size_t place = at + __builtin_ctz(rest);
+            if (place < places && start_alike(&text[place], part.data(), part.size())) return true;
+        }
+    }
+    return false;
+}
+
 }  // namespace
+
+bool relate_padded(Relation relation, Text text, Text constant) {
+    size_t size = constant.size();
+    if (size > text.size() || size - 1 >= kShortConstant)
+        return texts_relate(relation, text, constant);
+    if (relation == Relation::Contains) return contains(text, constant);
+    if (relation == Relation::StartsWith) return start_alike(text.data(), constant.data(), size);
+    return texts_relate(relation, text, constant);
+}
 
 double read_padded_number(Text text) {
     size_t size = text.size();

@@ -1,8 +1,10 @@
 // Reads the short texts of a tape with no branch on their lengths or their characters. A tape has
-// padding after its last value, so 16 bytes can be loaded from the start of any.
+// padding after its last value, as a record of the pool has after its tail. So 32 bytes can be
+// loaded from any place in either.
 #pragma once
 
 #include "broker/native/hash.h"
+#include "broker/native/lanes.h"
 #include "broker/xpath/functions/values.h"
 
 namespace xpush::matching {
@@ -18,6 +20,28 @@ struct Head {
         return at(reinterpret_cast<const char*>(kOnesThenZeros) + 16 - count);
     }
 };
+
+// Whether the texts at two places have the same first `size` bytes.
+inline bool start_alike(const char* one, const char* other, size_t size) {
+    auto differences = [&](size_t at) {
+        auto in_half = [&](size_t from) {
+            return true_lanes(lanes_at<Bytes>(one + from) != lanes_at<Bytes>(other + from));
+        };
+        return in_half(at) | in_half(at + 16) << 16;
+    };
+    size_t at = 0;
+    for (; __builtin_expect(size - at > 32, false); at += 32)
+        if (differences(at)) return false;
+    return !(uint64_t{differences(at)} << 32 << (32 - (size - at)));
+}
+
+inline bool equal_padded(Text one, Text other) {
+    size_t size = one.size() == other.size() ? one.size() : 0;
+    return (one.size() == other.size()) & start_alike(one.data(), other.data(), size);
+}
+
+// The same as texts_relate().
+bool relate_padded(Relation relation, Text text, Text constant);
 
 // The same as hash_text().
 inline uint64_t hash_padded(Text text) {

@@ -20,6 +20,13 @@ public:
     void match(uint32_t filter) {
         if (decide(filter)) matched.push(filter);
     }
+    // With no branch on the condition.
+    void match_if(bool holds, uint32_t filter) {
+        uint64_t& word = decided_[filter / 64];
+        uint64_t bit = uint64_t{holds} << filter % 64 & ~word;
+        word |= bit;
+        matched.push(filter), matched.truncate(matched.size() - !bit);
+    }
     // Matches filters[i] for each bit i of the word.
     void match_each(const uint32_t* filters, uint64_t word) {
         uint32_t* out = matched.extend(64);

@@ -18,7 +18,7 @@ public:
     // Call it before each look-up. False if the message has no table: it is too large, or has had
     // too few look-ups to pay for one.
     bool prepare() { return used_in_ == document_.serial || prepare_slowly(); }
-    // Builds a small message's table ahead of need, if the message before it used one.
+    // Builds half of a small message's table ahead of need, if the message before it used one.
     void anticipate();
 
     // The nodes that a short path may reach form a list in document order, which ends with 0.
@@ -47,13 +47,14 @@ private:
     // It keeps the hash's lowest two bits, so a list holds the nodes of one level alone.
     static uint32_t slot_of(uint32_t start, uint32_t hash) { return start * kSlotsANode + hash; }
     bool prepare_slowly();
-    bool build();
+    bool list_nodes();
+    void file_nodes();
 
     const Document& document_;
-    uint64_t built_in_ = 0, used_in_ = 0, asked_in_ = 0;  // Serials of messages.
-    uint32_t asked_ = 0;                                  // Look-ups in the last of those.
+    uint64_t listed_in_ = 0, used_in_ = 0, asked_in_ = 0;  // Serials of messages.
+    uint32_t asked_ = 0;                                   // Look-ups in the last of those.
     Array<uint16_t> heads_;
-    Array<uint32_t> named_;
+    Array<uint32_t> named_;  // The nodes that are listed, and not yet filed.
     Array<Record> records_;  // By node.
 };
 

@@ -173,7 +173,8 @@ uint32_t Writer::value_of(const Subject& subject, Recipe recipe) {
 void Writer::write_range(const Test& test, Bounds bounds, Path* span_path, bool is_span) {
     Recipe recipe;
     recipe.is_rank = bounds.is_rank, recipe.is_span = is_span, recipe.span_path = span_path;
-    bool is_point = bounds.low == bounds.high && !is_span;
+    // A window stays one even if its ends meet, and so is indexed with the windows beside it.
+    bool is_point = test.relation == Relation::Within && test.low == test.high && !is_span;
     uint32_t start = open(Kind::Test);
     words[start] |= static_cast<uint32_t>(Relation::Within) << Op::kRelationShift |
                     test.negated * Op::kNegated | is_point * Op::kPoint;

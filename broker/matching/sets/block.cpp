@@ -59,25 +59,11 @@ uint32_t Block::insert(Member member, Literals& literals, const Range* trigger) 
         if (trigger) triggers.set(slot, *trigger);
         bool is_exact = literals.is_exact && literals.alternatives.size && !filter.is_strict;
         uint64_t wanted = literals.alternatives.size ? literals.alternatives.each[at] : 0;
-        if (trigger) set_precondition(slot, literals, wanted);
         for (; wanted; wanted &= wanted - 1)
             is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count);
         if (!is_exact) inexact().add(slot);
     }
     return member.next_slot;
-}
-
-// It is the first of these literals that asks for a number between two ends.
-void Block::set_precondition(uint32_t slot, Literals& literals, uint64_t wanted) {
-    for (; wanted; wanted &= wanted - 1) {
-        const Literal& literal = literals.literals[__builtin_ctzll(wanted)];
-        if (literal.field.use != FieldKey::Use::Ranges || literal.negated) continue;
-        float low = literal.tests.low(), high = literal.tests.high();
-        if (std::isinf(low) || std::isinf(high)) continue;
-        while (preconditions.size() <= slot) preconditions.push({0, 0, Precondition::kNone});
-        preconditions[slot] = {low, high, fields_.acquire(literals.from_document(literal))->number};
-        return;
-    }
 }
 
 // False if the block has no room for it.
@@ -180,8 +166,6 @@ void Block::erase_slot(uint32_t slot) {
             column_slots(column).remove(slot), leave(columns[column]);
     for (RangeColumn* column : ranges)
         if (column->has(slot)) column->remove(slot), leave(range_sources[column->sources[slot]]);
-    if (slot < preconditions.size() && preconditions[slot].field != Precondition::kNone)
-        fields_.release(&fields_.at(std::exchange(preconditions[slot].field, Precondition::kNone)));
     occupied().remove(slot), inexact().remove(slot), --size;
 }
 

@@ -39,15 +39,6 @@ struct RangeColumn : SlotRanges {
     void remove(uint32_t slot) { BitRow{used, kWidestBlock}.remove(slot), --size; }
 };
 
-// A range that a slot needs some number of a field to lie in, wherever in the message. Where
-// triggers are ranges and so fire often, this rules most of their slots out at the cost of one
-// read. Rounding to floats keeps the order of numbers, so it rules out none that could pass.
-struct Precondition {
-    static constexpr uint32_t kNone = ~0u;
-    float low, high;
-    uint32_t field;
-};
-
 class Block {
 public:
     static constexpr uint16_t kNoSlot = UINT16_MAX;
@@ -64,11 +55,6 @@ public:
                    negated == literal.negated;
         }
     };
-    struct Member {
-        Filter* filter;
-        uint32_t membership;
-        uint16_t next_slot;  // Of the same membership's next alternative.
-    };
     // The field's reading for which a column's failed slots are remembered, if it has many keys.
     struct Remembered {
         uint64_t serial;
@@ -76,7 +62,7 @@ public:
     };
 
     Block(Fields& fields, Atoms& atoms) : fields_(fields), atoms_(atoms) {
-        sets_.resize(kFirstColumn);
+        sets_.resize(kFirstColumn), rows_.resize(1);
     }
 
     bool has_room() const;
@@ -92,10 +78,18 @@ public:
     BitRow matched() const { return sets_[2]; }
     // The slots that test a column.
     BitRow column_slots(uint32_t column) const { return sets_[kFirstColumn + column]; }
-    // The slots that list the atom in this column. Null if there are none.
+    // The slots that list the atom in this column. The atom may be null. It nearly always takes no
+    // unpredictable branch.
     const Bits* row(uint32_t column, const Atom* atom) const {
-        const RowKey& found = row_keys_[place_of(row_key(column, atom))];
-        return found.key ? rows_[found.row].lines : nullptr;
+        uint64_t key = row_key(column, atom);
+        const RowKey* line = &row_keys_[home_of(key)];
+        uint32_t found = 0;
+#pragma GCC unroll 4
+        for (uint32_t at = 0; at < kLineKeys; ++at)
+            found |= line[at].row & -uint32_t{line[at].key == key};
+        bool has_room = !line[kLineKeys - 1].key;
+        if (__builtin_expect(found + has_room == 0, false)) found = row_keys_[place_of(key)].row;
+        return rows_[found].lines;
     }
     void prefetch_head() const {
         for (size_t offset = 0; offset < sizeof *this; offset += 64)
@@ -104,11 +98,10 @@ public:
     // The head must have been fetched.
     void prefetch_slots() const {
         prefetch(sets_[0].lines), prefetch(sets_[1].lines), prefetch(sets_[2].lines);
-        if (triggers.empty()) return prefetch(columns.data());
+        if (triggers.empty())
+            return prefetch_evenly(columns.data(), columns.size() * sizeof(Source));
         for (uint32_t slot = 0; slot < members.size(); slot += 8)
             prefetch(&triggers.lows[slot]), prefetch(&triggers.highs[slot]);
-        for (uint32_t slot = 0; slot < preconditions.size(); slot += 5)
-            prefetch(&preconditions[slot]);
     }
     void prefetch_key(uint32_t column, const Atom* atom) const {
         prefetch(&row_keys_[home_of(row_key(column, atom))]);
@@ -116,8 +109,7 @@ public:
 
     uint64_t matched_in = 0;
     Array<Source> columns;
-    SlotRanges triggers;                // Empty unless they are ranges.
-    Array<Precondition> preconditions;  // By slot, up to the last that has one.
+    SlotRanges triggers;  // Empty unless they are ranges.
     Array<RangeColumn*> ranges;
     Array<Source> range_sources;
     Array<uint32_t> numbers;  // Of each slot's filter.
@@ -131,10 +123,10 @@ public:
     ~Block();
 
 private:
-    static constexpr uint32_t kFirstColumn = 3;
+    static constexpr uint32_t kFirstColumn = 3, kLineKeys = 4;
     struct RowKey {
         uint64_t key;
-        uint32_t row;
+        uint32_t row;  // Row 0 stays empty, and is that of an unused entry.
     };
 
     uint32_t place_of(uint64_t key) const {
@@ -147,10 +139,10 @@ private:
     static uint64_t row_key(uint32_t column, const Atom* atom) {
         return reinterpret_cast<uint64_t>(atom) | uint64_t{column} << 56;
     }
+    // A search starts at the first of the keys that share a cache line.
     uint32_t home_of(uint64_t key) const {
-        return (key ^ key >> 52) * 0x9E3779B97F4A7C15ULL >> row_shift_;
+        return (key ^ key >> 52) * 0x9E3779B97F4A7C15ULL >> row_shift_ & -kLineKeys;
     }
-    void set_precondition(uint32_t slot, Literals& literals, uint64_t wanted);
     bool add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count);
     bool add_to_column(uint32_t slot, const Literal& literal, Field* field);
     bool add_range(uint32_t slot, const Literal& literal, Field* field, uint32_t nth);

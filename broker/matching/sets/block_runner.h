@@ -1,8 +1,11 @@
-// Evaluates a block at the node where its cluster has fired.
+// Evaluates blocks at the nodes where their clusters have fired.
+//
+// A block goes through four stages, each of which starts to fetch what the next one reads. Several
+// blocks are under way at once, so that those fetches overlap with work.
 #pragma once
 
 #include "broker/matching/sets/block.h"
-#include "broker/matching/xpush/probe.h"
+#include "broker/matching/sets/cluster.h"
 
 namespace xpush::matching {
 
@@ -16,17 +19,40 @@ public:
         Block* block;
         const Firing* firing;
     };
+    // What is left of 64 slots of a block: those that have matched, and those that may have.
+    struct Survivors {
+        Turn turn;
+        uint32_t first;
+        uint64_t certain, doubtful;
+    };
 
-    // Narrows `left` to the slots whose literals hold in the first of the turns. Adds to `unsure`
-    // those among them for which that could not be told for certain. The other turns come next.
-    void run(Slice<Turn> turns, BitRow left, BitRow unsure);
+    // The result is valid until the next call.
+    Slice<Survivors> run(Slice<Turn> turns);
     // Narrows `left` to the slots whose trigger, a range, has fired. Returns how many those are.
     static uint32_t keep_fired(const SlotRanges& triggers, const Firing& firing, BitRow left);
-    // Narrows `left` to the slots whose preconditions hold. Returns how many those are.
-    uint32_t keep_possible(const Block& block, BitRow left);
 
 private:
-    static constexpr uint32_t kMostColumns = 256;
+    static constexpr uint32_t kMostColumns = 256, kUnderWay = 8;
+    // A column whose field has at most one atom, as most have.
+    struct Step {
+        const Bits* slots;
+        union {
+            const Atom* atom;
+            const Bits* row;  // Once that has been looked up.
+        };
+        uint32_t column;
+        int32_t flip;  // All ones if a slot fails by being out of the row, and else 0.
+    };
+    // A turn that is under way.
+    struct Run {
+        Bits lines[2 * kWidestBlock];
+        Turn turn;  // It has no block if nothing is left to do.
+        BitRow left, unsure;
+        Ancestors ancestors;
+        uint32_t step_count, unread_count;
+        uint8_t unread[kMostColumns];  // Columns whose fields are read only if some slot is left.
+        Step steps[kMostColumns];
+    };
     // A source of ranges at the present node.
     struct Numbers {
         double least, most;
@@ -34,33 +60,29 @@ private:
         bool is_plain;  // A range holds exactly if it overlaps [least, most].
     };
 
-    void read_bounds(uint32_t field, const Block::Member& payer);
-    void run_column(uint32_t column, BitRow left, BitRow unsure);
-    void find_failed(uint32_t column, const Field& field, BitRow failed) const;
-    void prefetch_rows(Slice<Turn> turns);
-    void run_ranges(const RangeColumn& column, BitRow left, BitRow unsure);
-    uint64_t passing(const RangeColumn& column, uint32_t first, uint64_t word, BitRow unsure);
-    const Numbers& numbers_of(uint32_t source, uint32_t slot);
-    bool passes_range(const RangeColumn& column, uint32_t slot, BitRow unsure);
+    // The stages.
+    void begin(Run& run, const Turn& turn);
+    void find_rows(Run& run);
+    void intersect(Run& run);
+    void finish(Run& run);
+
+    void list_steps(Run& run);
+    void run_column(Run& run, uint32_t column);
+    void run_ranges(Run& run, const RangeColumn& column);
+    uint64_t passing(Run& run, const RangeColumn& column, uint32_t first, uint64_t word);
+    const Numbers& numbers_of(Run& run, uint32_t source, uint32_t slot);
+    bool passes_range(Run& run, const RangeColumn& column, uint32_t slot);
+    bool is_read(const Run& run, const Block::Source& source) const;
     // The filter in `slot` pays for a value that only its owner uses.
-    const Field& read(const Block::Source& source, uint32_t slot);
-    uint32_t ancestor(Base base);
+    const Field& read(const Run& run, const Block::Source& source, uint32_t slot);
 
     Document& document_;
     Meter& meter_;
     Fields& fields_;
-    Block* block_ = nullptr;
-    uint32_t node_ = 0, depth_ = 0;
-    Array<uint32_t> ancestors_;  // Of the node, from itself upwards, as far as has been needed.
-    // By column, a look-up that was made ahead in this run.
-    struct FoundRow {
-        uint64_t run;
-        const Atom* atom;
-        const Bits* row;
-    };
-    FoundRow found_rows_[kMostColumns] = {};
-    uint64_t runs_ = 0;
+    Run runs_[kUnderWay];
+    uint64_t finished_ = 0;  // Runs.
     Numbers numbers_[256] = {};
+    Array<Survivors> survivors_;
 };
 
 }  // namespace xpush::matching

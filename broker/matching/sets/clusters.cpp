@@ -5,8 +5,6 @@
 namespace xpush::matching {
 namespace {
 
-using Member = Block::Member;
-
 // A cluster with more members than this keeps them all in blocks.
 constexpr uint32_t kMostSingles = 16;
 // A group of ranges is split at the first size, and merged with its neighbour below the second.
@@ -17,7 +15,7 @@ constexpr uint32_t kSparseBlock = 64;
 // long list of triggers beside a long list of tests would otherwise take their product.
 constexpr uint32_t kMostTests = 4096, kFewestTests = 8;
 // Of a woken filter. The processor sees the pattern of a longer one by itself.
-constexpr size_t kPrefetchedBytes = 1024;
+constexpr size_t kPrefetchedLines = 16;
 
 uint64_t hash_probe(const PathNode& node, const Value* value, Probe::Kind kind) {
     return combine(reinterpret_cast<uint64_t>(value) + static_cast<int>(kind), node.number);
@@ -36,12 +34,24 @@ void list_members(const Block& block, Array<Member>& out, uint32_t most = ~0u) {
     });
 }
 
+// Of a group.
+void list_members(Cluster& cluster, Array<Member>& out) {
+    for (Member member : cluster.sieve()->members) out.push(member);
+    for (Block* block : cluster.blocks) list_members(*block, out);
+}
+
+void destroy_cluster(Cluster* cluster) {
+    if (cluster->is_group) destroy(static_cast<Group*>(cluster));
+    else destroy(cluster);
+}
+
 }  // namespace
 
 Clusters::Clusters(Context& context, Meter& meter)
     : trie(context.names),
       atoms(context.parts),
       fields(context, meter, atoms),
+      gauges(context, meter),
       parts_(context.parts),
       literals_(context.parts) {}
 
@@ -49,29 +59,29 @@ Clusters::~Clusters() {
     probes_.for_each([](Probe* probe) {
         for (Cluster* cluster : probe->clusters) {
             for (Block* block : cluster->blocks) destroy(block);
-            destroy(cluster);
+            destroy_cluster(cluster);
         }
         destroy(probe);
     });
 }
 
 void Clusters::join(Filter& filter, Trigger trigger, Spine spine, PathNode& start) {
-    PathNode* node = &start;
-    uint32_t first = spine.size - 1;
-    while (first && spine[first - 1].kind() != Kind::AtRoot) --first;
-    for (uint32_t at = first; at + 1 < spine.size; ++at)
-        if (spine[at].kind() == Kind::Some)
-            node = &trie.follow(*node, *parts_.path_at(spine[at].path()));
+    PathNode& node = follow_spine(trie, start, spine, parts_);
     Op test = trigger.is_test ? spine.back() : Op();
-    Cluster& cluster = cluster_for(probe_for(*node, test), test);
+    Cluster& cluster = cluster_for(probe_for(node, test), test);
     filter.memberships.push({nullptr, nullptr, trigger, 0});
     insert(cluster, filter, filter.memberships.size() - 1, spine);
-    if (cluster.probe->kind == Probe::Kind::Ranges && cluster.size >= kLargestGroup) split(cluster);
+    if (cluster.is_group && cluster.size >= kLargestGroup) split(cluster);
     if (!cluster.has_blocks && cluster.size > kMostSingles) use_blocks(cluster);
 }
 
 void Clusters::use_blocks(Cluster& cluster) {
     Array<Member> members;
+    if (Sieve* sieve = cluster.sieve()) {
+        sieve->is_closed = true;
+        for (Member member : sieve->members) members.push(member);
+        return move(members.slice(), &cluster);
+    }
     sample(cluster, cluster.size, 0, members);
     cluster.has_blocks = true;
     move(members.slice(), &cluster);
@@ -100,10 +110,10 @@ Probe& Clusters::probe_for(PathNode& node, Op test) {
     if (value && kind != Probe::Kind::Ranges) {
         // The parent's name keeps an atom's listeners few, but a node may then be in two indexes.
         // That costs too much for searches, which read its whole text.
-        bool searches = kind == Probe::Kind::Searches;
-        NameTest parent = node.parent && !searches ? node.parent->test : NameTest{};
-        probe->index =
-            atoms.index(*value, {node.test.local, parent.has_local() ? parent.local : 0, searches});
+        Place place = kind == Probe::Kind::Searches
+                          ? Place{node.test.local, 0, true}
+                          : Place::of(node.test, node.parent ? node.parent->test : NameTest{});
+        probe->index = atoms.index(*value, place);
     }
     return *probe;
 }
@@ -124,10 +134,11 @@ Cluster& Clusters::cluster_for(Probe& probe, Op test) {
 }
 
 Cluster& Clusters::add_cluster(Probe& probe, uint32_t position, Atom* atom) {
-    auto* cluster = create<Cluster>();
+    bool is_group = probe.kind == Probe::Kind::Ranges;
+    Cluster* cluster = is_group ? create<Group>() : create<Cluster>();
     ++size_;
     cluster->probe = &probe, cluster->atom = atom;
-    cluster->has_blocks = probe.kind == Probe::Kind::Ranges;
+    cluster->has_blocks = cluster->is_group = is_group;
     probe.clusters.insert(position, cluster);
     for (uint32_t at = position; at < probe.clusters.size(); ++at)
         probe.clusters[at]->position = at;
@@ -142,25 +153,37 @@ bool Clusters::is_whole(const Filter& filter, Trigger trigger, Spine spine) {
 
 void Clusters::insert(Cluster& cluster, Filter& filter, uint32_t index, Spine spine) {
     Membership& membership = filter.memberships[index];
-    bool has_ranges = cluster.probe->kind == Probe::Kind::Ranges;
+    Sieve* sieve = cluster.sieve();
     membership.cluster = &cluster, membership.block = nullptr;
     ++cluster.size;
-    if (!cluster.has_blocks) {
-        uint16_t bytes =
-            std::min(sizeof filter + filter.program().bytes().size(), kPrefetchedBytes);
-        auto form = is_whole(filter, membership.trigger, spine) ? Listener::Form::Match
-                                                                : Listener::Form::Check;
-        return cluster.listeners().push(
-            {cluster.probe->node->number, filter.number, {&filter}, index, bytes, form});
-    }
-    Range range = has_ranges ? range_of(spine.back()) : Range{};
+    if (!cluster.has_blocks) return add_single(cluster, filter, index, spine);
+    Range range = sieve ? range_of(spine.back()) : Range{};
     literals_.gather(spine, membership.trigger.is_test,
                      std::max(kFewestTests, kMostTests / (index + 1)));
-    membership.block = &block_with_room(cluster);
-    membership.slot =
-        membership.block->insert({&filter, index, 0}, literals_, has_ranges ? &range : nullptr);
+    Member member{&filter, index, 0};
+    if (sieve && sieve->insert(member, range, literals_, gauges)) {
+        membership.slot = sieve->size() - 1;
+    } else {
+        membership.block = &block_with_room(cluster);
+        membership.slot = membership.block->insert(member, literals_, sieve ? &range : nullptr);
+    }
     literals_.clear();
-    if (has_ranges) cluster.probe->ranges.widen(cluster.position, range);
+    if (sieve) cluster.probe->ranges.widen(cluster.position, range);
+}
+
+void Clusters::add_single(Cluster& cluster, Filter& filter, uint32_t index, Spine spine) {
+    Listener single{
+        cluster.probe->node->number, filter.number, {&filter}, index, Listener::Form::Check};
+    ShortResidue residue;
+    if (!filter.is_strict &&
+        residue.copy(spine, filter.memberships[index].trigger.is_test, parts_)) {
+        single.form = residue.size ? Listener::Form::Residue : Listener::Form::Match;
+        single.residue_words = residue.size;
+    } else {
+        single.lines =
+            std::min((sizeof filter + filter.program().bytes().size()) / 64 + 1, kPrefetchedLines);
+    }
+    cluster.listeners().push(single, residue.words);
 }
 
 // The block that was last found to have room is kept at the end.
@@ -183,11 +206,11 @@ void Clusters::take_out(Filter& filter, uint32_t index) {
         if (!block->size) cluster.blocks.remove(block), destroy(block), membership.block = nullptr;
         return;
     }
-    Listener* single = cluster.listeners().begin();
-    while (single->form == Listener::Form::Blocks || single->filter != &filter ||
-           single->membership != index)
-        ++single;
-    cluster.listeners().erase(single);
+    if (Sieve* sieve = cluster.sieve()) return sieve->erase(membership.slot, gauges);
+    for (const Listener& single : cluster.listeners())
+        if (single.form != Listener::Form::Blocks && single.filter == &filter &&
+            single.membership == index)
+            return cluster.listeners().erase(single);
 }
 
 void Clusters::leave_all(Filter& filter) {
@@ -215,7 +238,7 @@ void Clusters::tidy(Cluster& cluster, Block* block) {
     Probe& probe = *cluster.probe;
     if (!cluster.size) return drop(cluster);
     Array<Member> members;
-    if (probe.kind != Probe::Kind::Ranges) {
+    if (!cluster.is_group) {
         if (!block) return;
         // A narrow one only on reaching the size, so that members which fill a block with rows move
         // just once.
@@ -227,15 +250,15 @@ void Clusters::tidy(Cluster& cluster, Block* block) {
         return move(members.slice(), &cluster);
     }
     if (cluster.size >= kSmallestGroup || probe.clusters.size() == 1) return measure_hull(cluster);
-    for (Block* each : cluster.blocks) list_members(*each, members);
+    list_members(cluster, members);
     unlist(cluster);
     move(members.slice(), nullptr);
-    destroy(&cluster);
+    destroy_cluster(&cluster);
 }
 
 void Clusters::split(Cluster& cluster) {
     Array<Member> members;
-    for (Block* block : cluster.blocks) list_members(*block, members);
+    list_members(cluster, members);
     std::qsort(members.data(), members.size(), sizeof(Member),
                [](const void* one, const void* other) {
                    Range first = range_of(trigger_op(*static_cast<const Member*>(one)));
@@ -246,6 +269,7 @@ void Clusters::split(Cluster& cluster) {
     uint32_t half = members.size() / 2;
     probe.ranges.insert(cluster.position + 1, range_of(trigger_op(members[half])));
     Cluster& upper = add_cluster(probe, cluster.position + 1, nullptr);
+    upper.sieve()->is_closed = cluster.sieve()->is_closed;
     move(members.slice(half), &upper);
     // The lower half moves too, into the first slots, so that fewer words are compared.
     move({members.data(), half}, &cluster);
@@ -254,19 +278,19 @@ void Clusters::split(Cluster& cluster) {
 
 void Clusters::measure_hull(Cluster& cluster) {
     Range hull{INFINITY, -INFINITY};
-    for (Block* block : cluster.blocks) {
-        block->occupied().for_each([&](uint32_t slot) {
-            Range range = block->triggers.at(slot);
-            hull = {std::min(hull.low, range.low), std::max(hull.high, range.high)};
-        });
-    }
+    auto widen = [&](Range range) {
+        hull = {std::min(hull.low, range.low), std::max(hull.high, range.high)};
+    };
+    for (const Sieve::Record& record : cluster.sieve()->records) widen(record.trigger);
+    for (Block* block : cluster.blocks)
+        block->occupied().for_each([&](uint32_t slot) { widen(block->triggers.at(slot)); });
     cluster.probe->ranges.set_hull(cluster.position, hull);
 }
 
 void Clusters::unlist(Cluster& cluster) {
     Array<Cluster*>& clusters = cluster.probe->clusters;
     --size_;
-    if (cluster.probe->kind != Probe::Kind::Ranges) {
+    if (!cluster.is_group) {
         clusters[cluster.position] = clusters.back();
         clusters.pop()->position = cluster.position;
         return;
@@ -279,12 +303,13 @@ void Clusters::unlist(Cluster& cluster) {
 void Clusters::drop(Cluster& cluster) {
     Probe& probe = *cluster.probe;
     unlist(cluster);
-    ShortList<Listener>& listeners = cluster.listeners();
-    auto is_own = [&](const Listener& listener) { return cluster.owns(listener); };
-    Listener* of_blocks = std::find_if(listeners.begin(), listeners.end(), is_own);
-    if (of_blocks != listeners.end()) listeners.erase(of_blocks);
+    for (const Listener& of_blocks : cluster.listeners()) {
+        if (!cluster.owns(of_blocks)) continue;
+        cluster.listeners().erase(of_blocks);
+        break;
+    }
     atoms.release(cluster.atom);
-    destroy(&cluster);
+    destroy_cluster(&cluster);
     if (!probe.clusters.empty()) return;
     PathNode& node = *probe.node;
     node.probes[probe.position] = node.probes.back();
@@ -308,6 +333,7 @@ Filter& Clusters::some_member(Cluster& cluster) {
     if (!cluster.has_blocks)
         for (const Listener& single : cluster.listeners())
             if (cluster.owns(single)) return *single.filter;
+    if (cluster.blocks.empty()) return *cluster.sieve()->members[0].filter;
     return *cluster.blocks[0]->members[cluster.blocks[0]->occupied().first()].filter;
 }
 
@@ -319,7 +345,8 @@ void Clusters::sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Memb
         return;
     }
     Array<Member> members;
-    list_members(*cluster.blocks[turn % cluster.blocks.size()], members);
+    if (cluster.is_group) list_members(cluster, members);
+    else list_members(*cluster.blocks[turn % cluster.blocks.size()], members);
     for (uint32_t at = 0; at < members.size() && out.size() < most; ++at)
         out.push(members[(at + turn * most) % members.size()]);
 }

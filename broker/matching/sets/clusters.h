@@ -10,9 +10,6 @@
 
 namespace xpush::matching {
 
-// The operations from a program down to one of its triggers, both included.
-using Spine = Slice<Op>;
-
 class Clusters {
 public:
     Clusters(Context& context, Meter& meter);
@@ -21,7 +18,7 @@ public:
     // The trigger waits at the nodes that the spine's paths reach from `start`.
     void join(Filter& filter, Trigger trigger, Spine spine, PathNode& start);
     void leave_all(Filter& filter);
-    // From now on the cluster has no singles.
+    // From now on the cluster keeps all of its members in blocks.
     void use_blocks(Cluster& cluster);
 
     size_t size() const { return size_; }
@@ -32,20 +29,22 @@ public:
     static bool is_whole(const Filter& filter, Trigger trigger, Spine spine);
     static Filter& some_member(Cluster& cluster);
     // Appends up to `most` of the cluster's members. Successive `turn`s give different ones.
-    static void sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Block::Member>& out);
+    static void sample(Cluster& cluster, uint32_t most, uint32_t turn, Array<Member>& out);
 
     PathTrie trie;
     Atoms atoms;
     Fields fields;
+    Gauges gauges;
 
 private:
     Probe& probe_for(PathNode& node, Op test);
     Cluster& cluster_for(Probe& probe, Op test);
     Cluster& add_cluster(Probe& probe, uint32_t position, Atom* atom);
     void insert(Cluster& cluster, Filter& filter, uint32_t membership, Spine spine);
+    void add_single(Cluster& cluster, Filter& filter, uint32_t membership, Spine spine);
     Block& block_with_room(Cluster& cluster);
     void take_out(Filter& filter, uint32_t membership);
-    void move(Slice<Block::Member> members, Cluster* target);
+    void move(Slice<Member> members, Cluster* target);
     void tidy(Cluster& cluster, Block* block);
     void split(Cluster& cluster);
     void measure_hull(Cluster& cluster);

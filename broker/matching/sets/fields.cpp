@@ -4,8 +4,16 @@
 
 namespace xpush::matching {
 namespace {
+
 constexpr size_t kKept = 1024;  // A longer list of a field's keys is freed at its next reading.
+
+// It is mostly that of a probe too, which has then just fetched the atom that the field needs.
+Place place_of(const Path* path) {
+    if (!path) return {};
+    return Place::of(path->last(), path->length > 1 ? path->steps()[path->length - 2] : NameTest{});
 }
+
+}  // namespace
 
 bool Field::overlaps(Range range) const {
     if (numbers.empty()) return range.low <= most && range.high >= least;
@@ -14,9 +22,7 @@ bool Field::overlaps(Range range) const {
     return after != numbers.begin() && after[-1].high >= range.low;
 }
 
-Fields::~Fields() {
-    set_.for_each(destroy<Field>);
-}
+Fields::~Fields() { set_.for_each(destroy<Field>); }
 
 Field* Fields::acquire(const FieldKey& key) {
     uint64_t hash = hash_text(bytes_of(key));
@@ -25,13 +31,11 @@ Field* Fields::acquire(const FieldKey& key) {
     if (!field) {
         field = create<Field>(key);
         set_.insert(hash, field);
-        field->number = fields_.add(field);
-        bounds.resize(fields_.limit());
         for (Path* path : {key.path, key.via})
             if (path) ++path->references;
         if (key.value) context_.parts.retain(*key.value);
         if (key.use == FieldKey::Use::Atoms)
-            field->index = atoms_.index(*key.value, {key.path ? key.path->last().local : 0});
+            field->index = atoms_.index(*key.value, place_of(key.path));
     }
     ++field->references;
     return field;
@@ -40,7 +44,6 @@ Field* Fields::acquire(const FieldKey& key) {
 void Fields::release(Field* field) {
     if (!field || --field->references) return;
     set_.erase(hash_text(bytes_of(field->key)), field);
-    fields_.remove(field->number);
     atoms_.release(field->index);
     context_.parts.let_go(field->key.value);
     context_.parts.release(field->key.path), context_.parts.release(field->key.via);
@@ -51,7 +54,7 @@ double Fields::read(Field& field, uint32_t base) {
     const FieldKey& key = field.key;
     uint32_t owner = key.value && key.value->is_computed ? key.value->owner : 0;
     field.serial = context_.document.serial, field.base = base;
-    field.has_keys = field.is_repeated = has_plain_key_ = false;
+    field.has_keys = field.is_repeated = field.is_plain = has_plain_key_ = false;
     field.numbers.reset(kKept), field.atoms.reset(kKept);
     field.is_unknown = !meter_.start_shared(field.usage, owner);
     if (field.is_unknown) return 0;
@@ -67,6 +70,8 @@ double Fields::read(Field& field, uint32_t base) {
     else take_keys(field, base);
     if (key.use == FieldKey::Use::Ranges) order_numbers(field);
     field.is_unknown |= context_.budget.exhausted();
+    field.is_plain = !field.is_unknown && !field.is_repeated && field.atoms.size() <= 2;
+    field.only_atom = field.atoms.empty() ? nullptr : field.atoms[0];
     double seconds = meter_.finish_shared(field.usage);
     return owner ? seconds : 0;
 }

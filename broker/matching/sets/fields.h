@@ -22,7 +22,7 @@ struct FieldKey {
 struct Field {
     FieldKey key;
     ValueIndex* index = nullptr;
-    uint32_t references = 0, number = 0;
+    uint32_t references = 0;
 
     // What it holds at the node `base`, in the message with this serial.
     uint32_t base = 0;
@@ -30,6 +30,8 @@ struct Field {
     bool has_keys = false;
     bool is_unknown = false;     // Reading it raised an error, or took too long.
     bool is_repeated = false;    // `via` reaches several nodes.
+    bool is_plain = false;       // It is neither, and its keys satisfy at most one atom.
+    Atom* only_atom = nullptr;   // If it is plain.
     double least = 0, most = 0;  // NaN if it has no number.
     // Each number or span, by its low end, with the highest end so far. Empty if there is just one.
     Array<Range> numbers;
@@ -54,16 +56,6 @@ public:
     // Returns the seconds that the owner of the field's value must pay for.
     double read(Field& field, uint32_t base);
 
-    Field& at(uint32_t number) const { return *fields_[number]; }
-
-    // The least and the greatest number that a field has at the document node, side by side for all
-    // fields. They are good in the message with this serial.
-    struct Bounds {
-        uint64_t serial;
-        float least, most;
-    };
-    Array<Bounds> bounds;
-
 private:
     bool take_keys(Field& field, uint32_t node);
     void take_atoms(Field& field, const Key& key);
@@ -73,7 +65,6 @@ private:
     Meter& meter_;
     Atoms& atoms_;
     HashSet<Field> set_{16};
-    Numbered<Field> fields_;
     uint32_t readings_ = 0;
     bool has_plain_key_ = false;  // In this reading, some key has satisfied no atom.
 };

@@ -12,6 +12,16 @@ bool is_atom(Op test) { return !test.is_range() && !test.orders_texts(); }
 
 }  // namespace
 
+PathNode& follow_spine(PathTrie& trie, PathNode& start, Spine spine, const Parts& parts) {
+    PathNode* node = &start;
+    uint32_t first = spine.size - 1;
+    while (first && spine[first - 1].kind() != Kind::AtRoot) --first;
+    for (uint32_t at = first; at + 1 < spine.size; ++at)
+        if (spine[at].kind() == Kind::Some)
+            node = &trie.follow(*node, *parts.path_at(spine[at].path()));
+    return *node;
+}
+
 void Literals::clear() {
     while (!joined_.empty()) parts_.release(joined_.pop());
     literals.clear();
@@ -19,52 +29,22 @@ void Literals::clear() {
 
 void Literals::gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests) {
     alternatives = kAlways, is_exact = true, tests_left_ = most_tests, spine_ = spine;
-    uint32_t start = 0, levels_left = 0, descents_left = 0;
-    for (uint32_t at = 0; at + 1 < spine.size; ++at) {
-        // What stands before a jump to the root is about some other node.
-        if (spine[at].kind() == Kind::AtRoot)
-            start = at, levels_left = descents_left = 0, is_exact = false;
-        if (spine[at].kind() != Kind::Some) continue;
-        const Path& path = *parts_.path_at(spine[at].path());
-        levels_left += path.length, descents_left += path.descends;
-    }
-    uint32_t depth = 0;
-    bool knows_depth = true;
-    for (uint32_t at = start; at < spine.size; ++at) {
-        Op op = spine[spine_at_ = at];
-        uint32_t levels = knows_depth ? depth : levels_left;
-        bool has_base = (knows_depth || !descents_left) && levels <= UINT16_MAX;
-        Position position{{static_cast<uint16_t>(levels), knows_depth}, nullptr, nullptr};
-        auto require = [&](Op part) {
-            if (part.kind() == Kind::Hint) return;
-            alternatives =
-                both(alternatives, has_base ? at_node(part, position, false) : left_out());
-        };
-        if (at + 1 == spine.size) {
-            if (!trigger_is_test) require(op);
-        } else if (op.kind() == Kind::And) {
-            for (Op part : op)
-                if (part != spine[at + 1]) require(part);
-        } else if (op.kind() == Kind::Some) {
-            const Path& path = *parts_.path_at(op.path());
-            depth += path.length, levels_left -= path.length;
-            knows_depth &= !path.descends, descents_left -= path.descends;
-        }
-    }
+    for_each_residue_part(spine, trigger_is_test, parts_, [&](const ResiduePart& part) {
+        spine_at_ = part.spine_at;
+        Position position{part.base, nullptr, nullptr};
+        alternatives = both(alternatives, part.op ? at_node(part.op, position, false) : left_out());
+    });
 }
 
-FieldKey Literals::from_document(const Literal& literal) {
-    Path* path = nullptr;
-    auto extend = [&](Path* further) {
-        if (path && !further->descends) joined_.push(further = parts_.joined(*path, *further));
-        path = further;
-    };
-    for (uint32_t at = 0; at < literal.spine_at && !(literal.base == kDocument); ++at) {
-        if (spine_[at].kind() == Kind::AtRoot) path = nullptr;
-        if (spine_[at].kind() == Kind::Some) extend(parts_.path_at(spine_[at].path()));
-    }
-    if (literal.field.path) extend(literal.field.path);
-    return {path, nullptr, literal.field.value, literal.field.use};
+uint64_t Literals::required() const {
+    uint64_t all = alternatives.size ? ~uint64_t{0} : 0;
+    for (uint32_t at = 0; at < alternatives.size; ++at) all &= alternatives.each[at];
+    return all;
+}
+
+PathNode& Literals::base_in(PathTrie& trie, const Literal& literal) const {
+    if (literal.base == kDocument) return trie.root();
+    return follow_spine(trie, trie.root(), {spine_.items, literal.spine_at + 1}, parts_);
 }
 
 // The operation holds at the one node of the position.

@@ -5,19 +5,14 @@
 // that passes them is confirmed by its own check.
 #pragma once
 
+#include "broker/matching/programs/residue.h"
 #include "broker/matching/sets/fields.h"
+#include "broker/matching/xpush/path_trie.h"
 
 namespace xpush::matching {
 
-// The ancestor of the trigger's node at which a field is read.
-struct Base {
-    uint16_t levels;
-    bool from_top;  // `levels` is its depth. Otherwise it is so many levels above the node.
-
-    bool operator==(Base other) const {
-        return levels == other.levels && from_top == other.from_top;
-    }
-};
+// The node that a spine's paths reach from `start`, as far as they lead to its last operation.
+PathNode& follow_spine(PathTrie& trie, PathNode& start, Spine spine, const Parts& parts);
 
 // Some key of a field passes one of a list of tests or, if `of_all`, every key does. `negated` asks
 // for the opposite. So `a != 1` is "not all are 1", and the presence of `a` is "not all pass none".
@@ -44,8 +39,10 @@ public:
     // `spine` leads from the program to the trigger's operation. The result has at most
     // `most_tests` tests, and is valid until `clear`.
     void gather(Slice<Op> spine, bool trigger_is_test, uint32_t most_tests);
-    // The literal's field as it is seen from the document node, where it has those keys and more.
-    FieldKey from_document(const Literal& literal);
+    // A bit for each literal that all of the alternatives have.
+    uint64_t required() const;
+    // The node of a trie that the literal's base reaches.
+    PathNode& base_in(PathTrie& trie, const Literal& literal) const;
     void clear();
 
     Array<Literal> literals;

@@ -48,7 +48,7 @@ void Machine::fire(Slice<Wake> wakes, Slice<Firing> firings) {
     for (const Wake& wake : wakes) {
         is_sure_ &= wake.certainty == Certainty::Sure;
         if (!is_sure_) return;
-        note_leaf(wake.listener.number, wake.node);
+        note_leaf(wake.listener->number, wake.node);
     }
     for (const Firing& firing : firings) {
         is_sure_ &= firing.certainty == Certainty::Sure;

@@ -20,10 +20,11 @@ struct Probe {
     Value* value;
     Kind kind;
     uint32_t position = 0;  // Among its node's probes.
+    uint16_t gauge = 0;     // Its number, if it reads a gauge and has no clusters.
     ValueIndex* index = nullptr;
     Array<Cluster*> clusters;
-    ShortList<Listener> listeners;  // To the node's presence.
-    RangeList ranges;               // In the order of `clusters`.
+    Listeners listeners;  // To the node's presence.
+    RangeList ranges;     // In the order of `clusters`.
     Usage usage;
     // The serials of the messages in which it last fired for an error, and for lack of time.
     uint64_t failed_in = 0, gave_up_in = 0;
@@ -37,7 +38,7 @@ enum class Certainty : uint8_t {
 
 // A trigger of one filter has fired.
 struct Wake {
-    Listener listener;
+    const Listener* listener;
     uint32_t node;
     Certainty certainty;
 };

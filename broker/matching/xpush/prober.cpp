@@ -8,47 +8,30 @@ namespace {
 using Task = TopDownState::Task;
 
 constexpr uint32_t kMostFirings = 4096;
-// Stepping over a subtree that no filter looks into is a branch that is hard to predict, and so is
-// worth it only for one of more nodes than this.
-constexpr uint32_t kSkippedNodes = 12;
 // Hashing so many bytes is quicker than asking whether any constant is as long.
 constexpr size_t kShortText = 64;
 
 }  // namespace
 
 void Prober::run(FiringListener& listener) {
-    const tape::Node* nodes = context_.document.nodes;
-    uint32_t count = context_.document.count, visits = 0;
     listener_ = &listener;
-    hits_.clear(), wakes_.clear(), firings_.clear();
-    if (stack_.size() <= count && stack_.size() <= UINT16_MAX)
-        stack_.resize(count < UINT16_MAX ? count + 1 : UINT16_MAX + 1);
-    TopDownState** stack = stack_.data();
-    TopDownState* state = top_down.start();
-    // No node is of the kind Any.
-    NodeKind passed_over = trie_.reaches_text() ? NodeKind::Any : NodeKind::Text;
-    for (uint32_t at = 0;;) {
-        const tape::Node& node = nodes[at];
-        stack[node.depth] = state;
-        visits_[visits++] = {state, at};
-        if (__builtin_expect(visits == kVisits, false)) answer(std::exchange(visits, 0));
-        bool skips = (node.end - at > kSkippedNodes) & !state->has_children;
-        if (__builtin_expect(skips, false)) at = node.end;
-        else ++at;
-        if (at >= count) break;
-        at += nodes[at].kind == passed_over;
-        if (at >= count) break;
-        const tape::Node& next = nodes[at];
-        state = top_down.try_push(stack[next.depth - 1], next.name);
-        if (__builtin_expect(!state, false)) {
-            state = stack[next.depth] = top_down.push(stack[next.depth - 1], next.name);
-            if (top_down.bytes() <= cache_bytes_) continue;
-            answer(std::exchange(visits, 0));
-            top_down.flush({stack, next.depth + 1u});
-            ++top_down.flushes;
-        }
-    }
-    answer(visits);
+    hits_.clear(), wakes_.clear(), firings_.clear(), next_lookup_ = lookups_;
+    uint32_t visits = 0;
+    auto catch_up = [&] { answer(std::exchange(visits, 0)); };
+    auto visit = [&](const TopDownState* state, uint32_t node) {
+        visits_[visits++] = {state, node};
+        prefetch(context_.document.value(node).data());
+        if (__builtin_expect(visits == kVisits, false)) look_ahead(node), catch_up();
+    };
+    top_down.walk(cache_bytes_, visit, catch_up);
+    catch_up();
+}
+
+// A long message has left the cache since it was read.
+void Prober::look_ahead(uint32_t node) const {
+    const Document& document = context_.document;
+    uint32_t count = std::min(kVisits + kVisits / 2, document.count - node);
+    prefetch(&document.nodes[node], count * sizeof(tape::Node));
 }
 
 void Prober::answer(uint32_t visits) {
@@ -62,13 +45,20 @@ void Prober::answer(uint32_t visits) {
         number_visits_[numbers] = visit, numbers += has_numbers;
         other_visits_[others] = visit, others += has_others;
     }
-    Lookup* first_number = start_text_lookups(texts, lookups_);
-    Lookup* end = start_number_lookups(numbers, first_number);
-    for (Visit visit : Slice<Visit>{other_visits_, others}) {
+    for (const Visit& visit : Slice<Visit>{text_visits_, texts})
+        start_text_lookup(*visit.state->equal_texts, visit);
+    // Hashing each number as it is read would make the next wait.
+    double read[kVisits];
+    context_.budget.start(INFINITY);
+    for (uint32_t at = 0; at < numbers; ++at)
+        read[at] = own_number(*number_visits_[at].state->equal_numbers, number_visits_[at]);
+    for (uint32_t at = 0; at < numbers; ++at)
+        start_number_lookup(*number_visits_[at].state->equal_numbers, number_visits_[at], read[at]);
+    for (const Visit& visit : Slice<Visit>{other_visits_, others}) {
         for (const Task& task : visit.state->tasks) run_task(task, visit);
         if (has_enough()) fire_hits(), hand_over();
     }
-    finish_lookups(first_number, end);
+    finish_lookups();
     fire_hits();
     hand_over();
 }
@@ -82,85 +72,81 @@ void Prober::hand_over() {
     wakes_.clear(), firings_.clear();
 }
 
-// These two write their look-ups to `out`, and return their end.
-Prober::Lookup* Prober::start_text_lookups(uint32_t count, Lookup* out) {
-    for (const Visit& visit : Slice<Visit>{text_visits_, count}) {
-        const ValueIndex& index = *visit.state->equal_texts;
-        Text text = context_.document.value(visit.node);
-        if (text.size() > kShortText && text.size() > index.longest) continue;
-        uint64_t hash = Atoms::hash_of(index, hash_padded(text));
-        *out++ = {hash, &visit};
-        atoms_.set.prefetch_filter(hash);
-    }
-    return out;
+inline void Prober::start_text_lookup(const ValueIndex& index, const Visit& visit) {
+    Text text = context_.document.value(visit.node);
+    if (text.size() > std::max(kShortText, index.longest)) return;
+    uint64_t hash = Atoms::hash_of(index, hash_padded(text));
+    *next_lookup_++ = {hash, &index, &visit, NAN};
+    atoms_.set.prefetch_filter(hash);
 }
 
-Prober::Lookup* Prober::start_number_lookups(uint32_t count, Lookup* out) {
-    context_.budget.start(INFINITY);
-    for (uint32_t at = 0; at < count; ++at) {
-        Visit visit = number_visits_[at];
-        ValueIndex& index = *visit.state->equal_numbers;
-        if (meter_.may_read(index.usage, context_.document.nodes[visit.node].length)) {
-            numbers_[at] = context_.number(visit.node) + 0.0;  // The sum turns -0 into 0.
-        } else {
-            numbers_[at] = NAN;
-            fire_all(&index, nullptr, visit, Certainty::Abandoned);
-        }
-    }
-    for (uint32_t at = 0; at < count; ++at) {
-        const Visit& visit = number_visits_[at];
-        uint64_t hash =
-            Atoms::hash_of(*visit.state->equal_numbers, hash_text(bytes_of(numbers_[at])));
-        *out = {hash, &visit}, out += numbers_[at] == numbers_[at];
-        atoms_.set.prefetch_filter(hash);
-    }
-    return out;
+inline double Prober::own_number(ValueIndex& index, Visit visit) {
+    if (meter_.may_read(index.usage, context_.document.nodes[visit.node].length))
+        return context_.number(visit.node) + 0.0;  // The sum turns -0 into 0.
+    fire_all(&index, nullptr, visit, Certainty::Abandoned);
+    return NAN;
 }
 
-void Prober::finish_lookups(const Lookup* first_number, const Lookup* end) {
-    uint32_t count = 0, texts = 0;
-    for (const Lookup* lookup = lookups_; lookup != end; ++lookup) {
-        bool may_hold = atoms_.set.may_hold(lookup->hash);
-        lookups_[count] = *lookup, count += may_hold, texts += may_hold & (lookup < first_number);
-    }
-    for (uint32_t at = 0; at < count; ++at) atoms_.set.prefetch_slot(lookups_[at].hash);
+inline void Prober::start_number_lookup(const ValueIndex& index, const Visit& visit,
+                                        double number) {
+    uint64_t hash = Atoms::hash_of(index, hash_text(bytes_of(number)));
+    *next_lookup_ = {hash, &index, &visit, number}, next_lookup_ += number == number;
+    atoms_.set.prefetch_filter(hash);
+}
+
+void Prober::finish_lookups() {
+    const Lookup* likely[kLookups];
+    Atom* found[kLookups];
+    uint32_t count = 0;
+    for (const Lookup *each = lookups_, *end = std::exchange(next_lookup_, lookups_); each != end;
+         ++each)
+        likely[count] = each, count += atoms_.set.may_hold(each->hash);
+    for (uint32_t at = 0; at < count; ++at) atoms_.set.prefetch_slot(likely[at]->hash);
     listener_->prepare();
-    Atom* found[2 * kVisits];
+    uint32_t kept = 0;
     for (uint32_t at = 0; at < count; ++at) {
-        if (!(found[at] = atoms_.set.any_with(lookups_[at].hash))) continue;
-        prefetch(found[at]), prefetch(reinterpret_cast<char*>(found[at] + 1) + 15);
+        Atom* atom = atoms_.set.any_with(likely[at]->hash);
+        if (!atom) continue;
+        prefetch(atom), prefetch(reinterpret_cast<char*>(atom + 1) + 15);
+        likely[kept] = likely[at], found[kept++] = atom;
     }
-    for (Atom* atom : Slice<Atom*>{found, count})
-        if (atom) atom->listeners.prefetch();
-    for (uint32_t at = 0; at < count; ++at) {
-        auto [hash, visit] = lookups_[at];
-        bool is_number = at >= texts;
-        const ValueIndex& index =
-            is_number ? *visit->state->equal_numbers : *visit->state->equal_texts;
-        Text constant = is_number ? bytes_of(numbers_[visit - number_visits_])
-                                  : context_.document.value(visit->node);
+    listener_->prepare();
+    for (Hit hit : hits_) hit.atom->listeners.prefetch();
+    for (Atom* atom : Slice<Atom*>{found, kept}) atom->listeners.prefetch();
+    Hit* hit = hits_.extend(kept);
+    for (uint32_t at = 0; at < kept; ++at) {
+        const auto& [hash, index, visit, number] = *likely[at];
+        Text own = context_.document.value(visit->node), bytes = bytes_of(number);
+        bool is_number = number == number;
+        Text constant(is_number ? bytes.data() : own.data(), is_number ? bytes.size() : own.size());
         Atom* atom = found[at];
-        if (atom && !atom->is_equality(index, constant))
-            atom = atoms_.equal_to(index, constant, hash);
-        if (atom) hits_.push({*visit, atom});
+        if (atom->index != index || atom->search || !equal_padded(atom->constant(), constant))
+            atom = atoms_.equal_to(*index, constant, hash);
+        hit->visit = *visit, hit->atom = atom, hit += atom != nullptr;
     }
+    hits_.truncate(hit - hits_.data());
 }
 
-inline void Prober::run_task(const Task& task, Visit visit) {
+inline void Prober::run_task(const Task& task, const Visit& visit) {
     if (task.kind == Probe::Kind::Presence)
         return fire_listeners(task.probe->listeners, visit, Certainty::Sure);
+    if (task.is_own_equality) {
+        if (next_lookup_ >= lookups_ + kLookups - 1) finish_lookups(), fire_hits();
+        if (task.index->value->number == Parts::kOwnText)
+            return start_text_lookup(*task.index, visit);
+        context_.budget.start(INFINITY);
+        return start_number_lookup(*task.index, visit, own_number(*task.index, visit));
+    }
     Usage& usage = task.index ? task.index->usage : task.probe->usage;
     Value& value = task.index ? *task.index->value : *task.probe->value;
     if (value.is_computed || value.recipe.is_span) return compute(task, usage, visit);
-    bool reads_text = task.kind != Probe::Kind::Equalities || value.number != Parts::kOwnText;
-    if (reads_text && !meter_.may_read(usage, context_.document.nodes[visit.node].length))
+    if (!meter_.may_read(usage, context_.document.nodes[visit.node].length))
         return fire_all(task.index, task.probe, visit, Certainty::Abandoned);
     context_.budget.start(INFINITY);
     use_keys(task, context_.keys(value, visit.node).items, visit);
 }
 
 void Prober::fire_hits() {
-    for (Hit hit : hits_) hit.atom->listeners.prefetch();
     for (Hit hit : hits_) {
         fire_listeners(hit.atom->listeners, hit.visit, Certainty::Sure);
         if (wakes_.size() + firings_.size() > kMostFirings) hand_over();
@@ -199,7 +185,7 @@ void Prober::use_keys(const Task& task, Slice<const Key> keys, Visit visit) {
     }
 }
 
-void Prober::search(ValueIndex& index, Key key, Visit visit) {
+void Prober::search(ValueIndex& index, const Key& key, Visit visit) {
     atoms_.find(index, key);
     for (void* atom : atoms_.holding)
         prefetch(atom, sizeof(Atom)), hits_.push({visit, static_cast<Atom*>(atom)});
@@ -207,23 +193,31 @@ void Prober::search(ValueIndex& index, Key key, Visit visit) {
         fire_listeners(static_cast<Atom*>(atom)->listeners, visit, Certainty::Unsure);
 }
 
-inline void Prober::fire(const Listener& listener, uint32_t node, Certainty certainty) {
-    if (listener.form == Listener::Form::Blocks)
-        return fire(listener.cluster_of_blocks, node, certainty);
-    if (listener.form == Listener::Form::Check) prefetch(listener.filter, listener.bytes);
-    wakes_.push({listener, node, certainty});
+// It does nothing unless the listener `is_here`, but takes no branch on that.
+inline void Prober::fire(const Listener& listener, uint32_t node, Certainty certainty,
+                         bool is_here) {
+    if (listener.form == Listener::Form::Blocks) {
+        if (is_here) fire(listener.cluster_of_blocks, node, certainty);
+        return;
+    }
+    if (listener.form == Listener::Form::Check && is_here)
+        prefetch_evenly(listener.filter, listener.lines * 64);
+    Wake& wake = *wakes_.extend(1);
+    wake.listener = &listener, wake.node = node, wake.certainty = certainty;
+    wakes_.truncate(wakes_.size() - !is_here);
 }
 
-inline void Prober::fire_listeners(ShortList<Listener>& listeners, Visit visit,
-                                   Certainty certainty) {
+inline void Prober::fire_listeners(Listeners& listeners, Visit visit, Certainty certainty) {
     for (const Listener& listener : listeners)
-        if (visit.state->has(listener.path_node)) fire(listener, visit.node, certainty);
+        fire(listener, visit.node, certainty, visit.state->has(listener.path_node));
 }
 
 inline void Prober::fire(Cluster* cluster, uint32_t node, Certainty certainty, double least,
                          double most) {
-    prefetch(cluster), prefetch(&cluster->backoff);
-    firings_.push({cluster, node, certainty, least, most});
+    prefetch(cluster, sizeof(Group));
+    Firing& firing = *firings_.extend(1);
+    firing.cluster = cluster, firing.node = node, firing.certainty = certainty;
+    firing.least = least, firing.most = most;
 }
 
 // A test does not hold of an error, so firing for one changes no answer. It only lets the filters'

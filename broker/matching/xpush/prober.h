@@ -12,7 +12,7 @@ namespace xpush::matching {
 class FiringListener {
 public:
     virtual void fire(Slice<Wake> wakes, Slice<Firing> firings) = 0;
-    // Called while look-ups wait for memory, which is a good time for other work.
+    // Called twice while look-ups wait for memory, which is a good time for other work.
     virtual void prepare() {}
     // Some filter of a probe's, to charge for a value that only its owner uses.
     virtual Filter& sponsor(const Probe& probe) = 0;
@@ -37,16 +37,18 @@ public:
     uint64_t lookups = 0;
 
 private:
-    static constexpr uint32_t kVisits = 256;
+    static constexpr uint32_t kVisits = 256, kLookups = 2 * kVisits + 1;
 
     struct Visit {
         const TopDownState* state;
         uint32_t node;
     };
-    // A key on its way through the table of atoms.
+    // A node's own text, or that as a number, on its way through the table of atoms.
     struct Lookup {
         uint64_t hash;
+        const ValueIndex* index;
         const Visit* visit;
+        double number;  // NaN for a text.
     };
     // An atom that holds, whose clusters are still to be fired.
     struct Hit {
@@ -54,18 +56,20 @@ private:
         Atom* atom;
     };
 
+    void look_ahead(uint32_t node) const;
     void answer(uint32_t visits);
-    Lookup* start_text_lookups(uint32_t count, Lookup* out);
-    Lookup* start_number_lookups(uint32_t count, Lookup* out);
-    void finish_lookups(const Lookup* first_number, const Lookup* end);
-    void run_task(const TopDownState::Task& task, Visit visit);
+    void start_text_lookup(const ValueIndex& index, const Visit& visit);
+    void start_number_lookup(const ValueIndex& index, const Visit& visit, double number);
+    double own_number(ValueIndex& index, Visit visit);
+    void finish_lookups();
+    void run_task(const TopDownState::Task& task, const Visit& visit);
     void compute(const TopDownState::Task& task, Usage& usage, Visit visit);
     void use_keys(const TopDownState::Task& task, Slice<const Key> keys, Visit visit);
-    void search(ValueIndex& index, Key key, Visit visit);
+    void search(ValueIndex& index, const Key& key, Visit visit);
     void fire_hits();
     void fire_all(const ValueIndex* index, const Probe* only, Visit visit, Certainty certainty);
-    void fire_listeners(ShortList<Listener>& listeners, Visit visit, Certainty certainty);
-    void fire(const Listener& listener, uint32_t node, Certainty certainty);
+    void fire_listeners(Listeners& listeners, Visit visit, Certainty certainty);
+    void fire(const Listener& listener, uint32_t node, Certainty certainty, bool is_here = true);
     void fire(Cluster* cluster, uint32_t node, Certainty, double least = 0, double most = 0);
     bool has_enough() const;
     void hand_over();
@@ -76,12 +80,11 @@ private:
     PathTrie& trie_;
     size_t cache_bytes_;
     FiringListener* listener_ = nullptr;
-    Array<TopDownState*> stack_;  // The state of the open node at each depth.
     Visit visits_[kVisits];
     // Those whose states have `equal_texts`, `equal_numbers` and `tasks`.
     Visit text_visits_[kVisits], number_visits_[kVisits], other_visits_[kVisits];
-    double numbers_[kVisits];  // Of the `number_visits_`.
-    Lookup lookups_[2 * kVisits];
+    Lookup lookups_[kLookups];  // The last is never used, and so pads the number before it.
+    Lookup* next_lookup_ = lookups_;
     Array<Hit> hits_;
     Array<Wake> wakes_;
     Array<Firing> firings_;

@@ -139,7 +139,7 @@ void TopDown::build(TopDownState& state) {
             ValueIndex*& apart =
                 is_own && probe->value->is_number() ? state.equal_numbers : state.equal_texts;
             if (is_own && !apart) apart = probe->index;
-            else state.tasks.push({probe->kind, probe, probe->index});
+            else state.tasks.push({probe->kind, is_own, probe, probe->index});
         }
     }
     state_bytes_ += bytes_of_state(state);

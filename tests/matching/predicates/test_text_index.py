@@ -59,3 +59,22 @@ def test_patterns_that_need_much_work_are_still_answered():
         matcher.add(f"triggered {count}", f"/v[matches(., 'needle[a-z]*[0-9]{{{count}}}$')]")
     text = "needle" + "x" * 194 + "1" * 7 + " " * 5000 + "needle" + "x" * 5000 + "1" * 250
     assert sorted(matcher.match(f"<v>{text}</v>".encode())) == ["batched 200", "triggered 250"]
+
+
+def test_long_words_are_found_at_every_offset_beside_other_long_constants():
+    constants = [
+        "harbouring",
+        "harbourin",
+        "Harbouring.",
+        "harbour ing",
+        "@harbouring",
+        "abcdefghi[",
+    ]
+    matcher = Matcher()
+    for constant in constants:
+        matcher.add(constant, f"/r[contains(., '{constant}')]")
+    for offset in [*range(130), *range(1000, 1040)]:
+        for filler, word in zip("z z z z", [*constants, "harbouri"], strict=True):
+            for text in (filler * offset + word, filler * offset + word + "z"):
+                expected = sorted(constant for constant in constants if constant in text)
+                assert sorted(matcher.match(f"<r>{text}</r>".encode())) == expected, text
