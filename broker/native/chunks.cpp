@@ -10,31 +10,14 @@
 
 namespace xpush {
 namespace {
-
-// The first region has ordinary pages, so that a few filters take only the memory that they use.
 constexpr size_t kFirstChunks = 2;
-
-// Getting a huge page can take milliseconds: the system may have to make room for it, or a virtual
-// machine may have to ask its host. So another thread waits for that. Adding zero harms nothing,
-// even if the chunk is in use by then.
-void touch_ahead([[maybe_unused]] void* chunk) {
-#ifdef MADV_HUGEPAGE
-    auto touch = [](void* chunk) -> void* {
-        return __atomic_fetch_add(static_cast<volatile char*>(chunk), 0, __ATOMIC_SEQ_CST), nullptr;
-    };
-    pthread_t thread;
-    if (!pthread_create(&thread, nullptr, touch, chunk)) pthread_detach(thread);
-#endif
 }
 
-}  // namespace
-
 // Each is half as large as all before it.
-void Chunks::add_region() {
+void Chunks::Space::add_region([[maybe_unused]] bool is_huge) {
     size_t count = std::max(kFirstChunks, count_ / 2), bytes = count * kBytes;
-    void* stack = region_count_ < kMostRegions
-                      ? std::realloc(unused_, (count_ + count) * sizeof *unused_)
-                      : nullptr;
+    if (region_count_ == kMostRegions) throw std::bad_alloc();
+    void* stack = std::realloc(unused_, (count_ + count) * sizeof *unused_);
     if (!stack) throw std::bad_alloc();
     unused_ = static_cast<void**>(stack);
     void* mapped =
@@ -42,28 +25,46 @@ void Chunks::add_region() {
     if (mapped == MAP_FAILED) throw std::bad_alloc();
     uintptr_t start = (reinterpret_cast<uintptr_t>(mapped) + kBytes - 1) & -kBytes;
 #ifdef MADV_HUGEPAGE
-    if (count_) madvise(reinterpret_cast<void*>(start), bytes, MADV_HUGEPAGE);
+    madvise(reinterpret_cast<void*>(start), bytes, is_huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 #endif
     regions_[region_count_] = {start, bytes};
     ++region_count_, count_ += count;
-    while (count--) unused_[unused_count_++] = reinterpret_cast<void*>(start + count * kBytes);
+    while (count--) give(reinterpret_cast<void*>(start + count * kBytes));
 }
 
-void* Chunks::take_unused() {
-    if (!unused_count_) add_region();
+void* Chunks::Space::take(bool is_huge) {
+    if (!unused_count_) add_region(is_huge);
     return unused_[--unused_count_];
 }
 
 void* Chunks::take() {
-    if (!next_) next_ = take_unused();
-    void* chunk = std::exchange(next_, take_unused());
-    if (count_ > kFirstChunks) touch_ahead(next_);
+    void* chunk = is_next_ready_.exchange(false) ? std::exchange(next_, nullptr) : ordinary_.take(false);
+    if (++taken_ >= kFirstChunks && !next_) prepare_next();
     return chunk;
+}
+
+// Whatever fails here, the next chunk can still be an ordinary one.
+void Chunks::prepare_next() {
+#ifdef MADV_HUGEPAGE
+    try {
+        next_ = huge_.take(true);
+    } catch (const std::bad_alloc&) {
+        return;
+    }
+    auto touch = [](void* self) -> void* {
+        auto& chunks = *static_cast<Chunks*>(self);
+        *static_cast<volatile char*>(chunks.next_) = 0;
+        return chunks.is_next_ready_ = true, nullptr;
+    };
+    pthread_t thread;
+    if (pthread_create(&thread, nullptr, touch, this)) huge_.give(std::exchange(next_, nullptr));
+    else pthread_detach(thread);
+#endif
 }
 
 void Chunks::give(void* chunk) {
     madvise(chunk, kBytes, MADV_DONTNEED);
-    unused_[unused_count_++] = chunk;
+    (huge_.holds(chunk) ? huge_ : ordinary_).give(chunk);
 }
 
 }  // namespace xpush

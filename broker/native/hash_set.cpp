@@ -16,6 +16,8 @@ uint64_t random_seed() {
 }
 
 constexpr size_t kLine = 64;
+// A shard grows when it is from 32 to 47 sixty-fourths full.
+constexpr uint64_t kFull = 64, kLeastLoad = 32, kLoads = 16;
 
 size_t bytes_for(size_t capacity) { return capacity * 16 + (capacity + kLine - 1) / kLine * kLine; }
 
@@ -39,7 +41,9 @@ void PointerSet::place(Shard& shard, Slot slot) {
 
 void PointerSet::insert(uint64_t hash, void* record) {
     Shard& shard = const_cast<Shard&>(shard_of(hash));
-    if (shard.size * 3 >= shard.mask * 2) resize(shard, std::max(8u, 2 * (shard.mask + 1)));
+    // Shards fill up alike. Each grows at its own load, or all would ask for memory at once.
+    uint64_t load = kLeastLoad + (&shard - shards_.data()) * 13 % kLoads;
+    if (uint64_t{shard.size} * kFull >= shard.mask * load) resize(shard, std::max(8u, 2 * (shard.mask + 1)));
     place(shard, {hash, record});
     ++shard.size, ++size_;
 }
