@@ -44,17 +44,20 @@ Filter& Unordered::add(const Condition& condition, uint32_t owner) {
     writer_.write(condition, true, owner, {true, !machine_});
     Op program(writer_.words.data());
     uint64_t hash = hash_filter(program, owner);
-    Filter* filter = filters_.find(hash, [&](const Filter& other) {
+    auto is_equal = [&](const Filter& other) {
         return other.owner == owner && other.program().bytes() == program.bytes();
-    });
+    };
+    // A new filter enters the set last, by when its slot has arrived.
+    filters_.prefetch_slot(hash);
+    Filter* filter = filters_.may_hold(hash) ? filters_.find(hash, is_equal) : nullptr;
     if (filter) {
         release_programs(context_.parts, program, program.next());
     } else {
         filter = create_with_tail<Filter>(program.bytes());
         filter->number = numbers_.add(filter), filter->owner = owner;
         filter->is_strict = must_be_strict(program, false, false);
-        filters_.insert(hash, filter);
         if (!machine_ || !machine_->add(*filter)) replanner.attach(*filter, true);
+        filters_.insert(hash, filter);
     }
     ++filter->references;
     return *filter;

@@ -52,6 +52,7 @@ uint32_t Block::insert(Member member, Literals& literals, const Range* trigger) 
     // A filter that can never hold this way still takes a slot, and is left to its check.
     for (uint32_t at = 0; at < std::max(1u, literals.alternatives.size); ++at) {
         uint32_t slot = occupied().first_absent(), range_count = 0;
+        literals.listed.clear();
         if (slot >= members.size()) members.resize(slot + 1), numbers.resize(slot + 1);
         occupied().add(slot), ++size;
         members[slot] = member, numbers[slot] = filter.number;
@@ -60,18 +61,19 @@ uint32_t Block::insert(Member member, Literals& literals, const Range* trigger) 
         bool is_exact = literals.is_exact && literals.alternatives.size && !filter.is_strict;
         uint64_t wanted = literals.alternatives.size ? literals.alternatives.each[at] : 0;
         for (; wanted; wanted &= wanted - 1)
-            is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count);
+            is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count, literals.listed);
         if (!is_exact) inexact().add(slot);
+        add_to_rows(slot, literals.listed.slice());
     }
     return member.next_slot;
 }
 
 // False if the block has no room for it.
-bool Block::add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count) {
+bool Block::add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count, Array<Listed>& listed) {
     Field* field = fields_.acquire(literal.field);
     bool is_added = literal.field.use == FieldKey::Use::Ranges
                         ? add_range(slot, literal, field, range_count++)
-                        : add_to_column(slot, literal, field);
+                        : add_to_column(slot, literal, field, listed);
     fields_.release(field);
     return is_added;
 }
@@ -93,7 +95,7 @@ void Block::leave(Source& source) {
     if (!--source.slots) fields_.release(std::exchange(source.field, nullptr));
 }
 
-bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field) {
+bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field, Array<Listed>& listed) {
     // A filter that tests one field twice needs two columns.
     int column = -1;
     do {
@@ -103,7 +105,7 @@ bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field) {
     } while (column_slots(column).has(slot));
     column_slots(column).add(slot), ++columns[column].slots;
     for (Op test = literal.tests; test != literal.tests_end; ++test)
-        add_to_row(slot, column, atoms_.atom(*field->index, test));
+        listed.push({static_cast<uint32_t>(column), atoms_.atom(*field->index, test)});
     return true;
 }
 
@@ -114,6 +116,13 @@ bool Block::add_range(uint32_t slot, const Literal& literal, Field* field, uint3
     ranges[nth]->set(slot, {literal.tests.low(), literal.tests.high()}, source);
     ++range_sources[source].slots;
     return true;
+}
+
+// In rounds, so that the cache misses overlap.
+void Block::add_to_rows(uint32_t slot, Slice<Listed> listed) {
+    for (auto [column, atom] : listed) prefetch_key(column, atom);
+    for (auto [column, atom] : listed) prefetch(row(column, atom) + slot / Bits::kSize);
+    for (auto [column, atom] : listed) add_to_row(slot, column, atom);
 }
 
 // Takes over a reference to the atom.

@@ -24,6 +24,12 @@ struct Literal {
     uint32_t spine_at = 0;  // The operation of the spine whose node is the base.
 };
 
+// An atom that a literal lists, and the column of a block that the literal has gone into.
+struct Listed {
+    uint32_t column;
+    Atom* atom;
+};
+
 class Literals {
 public:
     static constexpr uint32_t kMost = 64, kMostAlternatives = 8;
@@ -48,6 +54,7 @@ public:
     Array<Literal> literals;
     Alternatives alternatives;
     bool is_exact = true;
+    Array<Listed> listed;  // For a block, while it takes in one alternative.
 
 private:
     // Where an operation stands: at the nodes of `path` below `base`.
