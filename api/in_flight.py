@@ -6,8 +6,6 @@ other. It is still within its own limit: request_bytes, message_bytes or split_m
 """
 
 import asyncio
-import ctypes
-import platform
 from collections import Counter
 from contextlib import suppress
 
@@ -15,6 +13,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.problems import Problem
+from broker.service import heap
 from broker.service.errors import Overloaded
 
 # The server buffers this much for any connection, so a request this small is never held up.
@@ -22,12 +21,7 @@ _FREE_BYTES = 64 << 10
 WAIT_SECONDS = 20.0
 STALL_SECONDS = 60.0
 
-# glibc's mallopt parameters, and the size from which a block gets pages of its own.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_LARGE_BLOCK_BYTES = 4 << 20
 _TRIM_AFTER_BYTES = 16 << 20
-
-_glibc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 class Pool:
@@ -101,7 +95,7 @@ class InFlightLimit:
     def __init__(self, app: ASGIApp, limit: int, largest_body: int) -> None:
         self._app, self._largest_body = app, largest_body
         self._pool = Pool(limit)
-        _return_large_blocks()
+        heap.return_large_blocks()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         reservation = scope["reservation"] = Reservation(self._pool, _caller_name(scope))
@@ -125,16 +119,8 @@ class InFlightLimit:
         finally:
             if reservation.size:
                 self._pool.set(reservation, 0)
-            if reservation.peak >= _TRIM_AFTER_BYTES and _glibc is not None:
-                # Small blocks that were freed stay with the thread that made them until this call.
-                asyncio.get_running_loop().run_in_executor(None, _glibc.malloc_trim, 0)
-
-
-def _return_large_blocks() -> None:
-    """Has freed bodies go back to the system. Otherwise glibc keeps up to 64 MiB a thread."""
-    if _glibc is not None:
-        _glibc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BLOCK_BYTES)
-        _glibc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BLOCK_BYTES)
+            if reservation.peak >= _TRIM_AFTER_BYTES:
+                asyncio.get_running_loop().run_in_executor(None, heap.return_small_blocks)
 
 
 async def _unless_stalled(receive: Receive) -> Message:

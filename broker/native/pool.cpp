@@ -62,6 +62,10 @@ struct alignas(kLine) Span : Linked<Span> {
     uint32_t used, touched, capacity;  // Items.
 };
 
+struct Run {
+    uint32_t start, pages;
+};
+
 // It takes up the first page of its memory.
 struct Chunk : Linked<Chunk> {
     uint32_t free_pages;
@@ -78,16 +82,18 @@ struct Chunk : Linked<Chunk> {
     uint32_t start_of(const void* memory) const {
         return starts[reinterpret_cast<uintptr_t>(memory) % Chunks::kBytes / kPage];
     }
-    // The first page of so many free ones, or 0.
-    uint32_t find(uint32_t pages) {
-        if (pages > longest_run) return 0;
+    // The first run of at least `least` free pages, as far as `most`. It is empty if there is none.
+    Run find(uint32_t least, uint32_t most) {
+        if (least > longest_run) return {};
         uint32_t longest = 0;
-        for (uint32_t page = 1, run = 0; page < kPages; ++page) {
-            run = starts[page] ? 0 : run + 1, longest = std::max(longest, run);
-            if (run == pages) return page + 1 - pages;
+        for (uint32_t page = 1; page < kPages; ++page) {
+            uint32_t pages = 0;
+            while (pages < most && page + pages < kPages && !starts[page + pages]) ++pages;
+            if (pages >= least) return {page, pages};
+            longest = std::max(longest, pages), page += pages;
         }
         longest_run = longest;
-        return 0;
+        return {};
     }
 };
 
@@ -101,11 +107,12 @@ public:
     void* take(size_t bytes) {
         if (bytes > kLargestShared) {
             size_t whole = round_up(sizeof(Span) + bytes, kPage);
-            return &add_span(whole / kPage, whole - sizeof(Span)) + 1;
+            return &add_span(whole / kPage, whole / kPage, whole - sizeof(Span)) + 1;
         }
         bytes = shared_size(bytes);
         Span*& first = open_[bytes / kGrain];
-        if (!first) add_span(kSharedPages, bytes).join(first);
+        // Small items fill the gaps that larger ones have left.
+        if (!first) add_span(1 + bytes * (kSharedPages - 1) / kLargestShared, kSharedPages, bytes).join(first);
         Span& span = *first;
         if (++span.used == span.capacity) span.leave(first);
         if (span.freed) return std::exchange(span.freed, *static_cast<void**>(span.freed));
@@ -125,14 +132,15 @@ public:
     Chunks chunks;
 
 private:
-    Span& add_span(uint32_t pages, uint32_t item_bytes) {
+    Span& add_span(uint32_t least_pages, uint32_t most_pages, uint32_t item_bytes) {
         Chunk* chunk = roomy_;
-        uint32_t start = 0;
-        while (chunk && !(start = chunk->find(pages))) chunk = chunk->next;
+        Run run;
+        while (chunk && !(run = chunk->find(least_pages, most_pages)).pages) chunk = chunk->next;
         if (!chunk) {
             chunk = new (chunks.take()) Chunk{{}, kPages - 1, kPages - 1, {}};
-            chunk->join(roomy_), start = 1;
+            chunk->join(roomy_), run = {1, most_pages};
         }
+        auto [start, pages] = run;
         if (chunk == empty_) empty_ = nullptr;
         std::fill_n(chunk->starts + start, pages, start);
         if (!(chunk->free_pages -= pages)) chunk->leave(roomy_);

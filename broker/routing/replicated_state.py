@@ -17,8 +17,9 @@ is true for ever, so it does no harm however late a stalled replica writes it.
 import json
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
@@ -29,6 +30,8 @@ from broker.routing.compact import Version
 # Format 2 added fields and tables, and format 3 a subscription's review. An older record is read as
 # one that has none of them.
 FORMAT = 3
+# So few are still in the processor's cache when they are looked up for the second time.
+_ADDED_AT_ONCE = 1000
 
 T = TypeVar("T")
 Fields = Mapping[str, Any]
@@ -74,7 +77,8 @@ def _read(decode: Decoder[T], name: str, stored: bytes) -> tuple[T | None, bool,
 class Table(Generic[T]):
     """Each of `listeners` is called with a name, its old value and its new one.
 
-    `read` turns a name's record into its value, and its marks `new` and `bulk`.
+    `read` turns a name's record into its value, and its marks `new` and `bulk`. `tell_of_new`
+    calls the listeners for many new names, and may be replaced by a quicker way to tell them.
     """
 
     def __init__(self, name: str, decode: Decoder[T]) -> None:
@@ -82,6 +86,7 @@ class Table(Generic[T]):
         self.read: Callable[[str, bytes], tuple[T | None, bool, bool]] = partial(_read, decode)
         self.current: dict[str, Version[T]] = {}
         self.listeners: list[Callable[[str, T | None, T | None], None]] = []
+        self.tell_of_new: Callable[[Collection[str], list[T]], None] = self._tell_each
         # Only for the names that have a record other than the current one.
         self._history: dict[str, list[Version[T]]] = {}
 
@@ -111,18 +116,22 @@ class Table(Generic[T]):
             listener(name, None, value)
 
     def add_all(self, versions: dict[str, Version[T]]) -> None:
-        """Like `add` for each. In a large table, look-ups are twice as quick in one short loop."""
-        values = list(map(_value, versions.values()))
-        names = versions.keys()
-        if None in values or not (
-            names.isdisjoint(self.current.keys()) and names.isdisjoint(self._history.keys())
-        ):
-            for name, version in versions.items():
-                self.add(name, version)
-            return
-        self.current.update(versions)
+        """Like `add` for each, and several times quicker if all the names are new."""
+        remaining = iter(versions.items())
+        while some := dict(islice(remaining, _ADDED_AT_ONCE)):
+            names, values = some.keys(), list(map(_value, some.values()))
+            if None in values or not (
+                names.isdisjoint(self.current.keys()) and names.isdisjoint(self._history.keys())
+            ):
+                for name, version in some.items():
+                    self.add(name, version)
+            else:
+                self.current.update(some)
+                self.tell_of_new(names, values)
+
+    def _tell_each(self, names: Collection[str], values: list[T]) -> None:
         for listener in self.listeners:
-            for name, value in zip(versions, values, strict=True):
+            for name, value in zip(names, values, strict=True):
                 listener(name, None, value)
 
     def retract(self, name: str, token: str) -> Version[T] | None:

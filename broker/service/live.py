@@ -17,6 +17,7 @@ from broker.routing.options import Options
 from broker.routing.records import Record, Routed
 from broker.routing.router import Router
 from broker.routing.scope import Scope
+from broker.service import heap
 from broker.service.grants import Grants
 from broker.service.state.boundaries import Boundaries
 from broker.service.state.catalog import Catalog, Suspension
@@ -181,8 +182,11 @@ class LiveRouting:
     async def _with_router(self, work: Callable[[], T]) -> T:
         async with self._turn:
             await self._apply_changes()
-            self.loaded = True
-            result = await asyncio.get_running_loop().run_in_executor(self._thread, work)
+            run = asyncio.get_running_loop().run_in_executor
+            if not self.loaded:
+                await run(self._thread, heap.return_small_blocks)
+                self.loaded = True
+            result = await run(self._thread, work)
             self._note_suspended()
             return result
 

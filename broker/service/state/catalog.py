@@ -3,7 +3,7 @@
 import asyncio
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from broker.routing.subscription import Subscription
 from broker.service.state.store import Store
 
 by_id = attrgetter("id")
+_profile = attrgetter("profile")
 
 # Moving a list's tail this many times costs about as much as sorting it again.
 _PATCHES = 2000
@@ -49,6 +50,7 @@ class Catalog:
         self._ordered: list[Entry] | None = None
         self._unordered: set[str] = set()
         self.table.listeners.append(self._changed)
+        self.table.tell_of_new = self._added
         self._suspensions.listeners.append(self._suspension_changed)
 
     def get(self, id: str) -> Subscription | None:
@@ -117,16 +119,21 @@ class Catalog:
         return self._ordered
 
     def _changed(self, id: str, old: Entry | None, new: Entry | None) -> None:
-        self.version += 1
         if old is not None:
             self._changes[old] = False
             self._count(old.profile, -1)
-        if new is not None:
-            self._changes[new] = True
+        self._added([id], [] if new is None else [new])
+
+    def _added(self, ids: Collection[str], entries: list[Entry]) -> None:
+        """These ids have changed, and these are the new entries among them."""
+        self.version += len(ids)
+        if entries:
+            self._changes.update(dict.fromkeys(entries, True))
             self._revision = self._store.state.next_offset
-            self._count(new.profile, 1)
+        for profile, count in Counter(map(_profile, entries)).items():
+            self._count(profile, count)
         if self._ordered is not None:
-            self._unordered.add(id)
+            self._unordered.update(ids)
             if len(self._unordered) > _PATCHES:
                 self._ordered = None
 
