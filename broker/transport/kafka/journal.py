@@ -23,6 +23,8 @@ logger = logging.getLogger(__package__)
 
 # Entries handled in one turn of the event loop, which also has heartbeats to send.
 _CHUNK = 20_000
+# So few stay in the processor's cache while they are applied and freed.
+_READ_AT_ONCE = 1000
 _LEAST_RETENTION_SECONDS = 600
 _LAYOUT = Layout(
     partitions=1,
@@ -114,13 +116,16 @@ class KafkaJournal:
                 self._gap = f"the topic {topic} was compacted past this replica's place in it"
                 # A reader that began at 0 is not told to do so again within the same call.
                 raise JournalGap(self._gap) if resumed else Unavailable(self._gap)
-            start = chunk.end
-            if entries := [
-                (record.offset, record.key.decode(errors="replace"), record.value)
-                for record in chunk.records
-                if record.key is not None
-            ]:
-                yield entries
+            start, records = chunk.end, chunk.records
+            while records:
+                entries = [
+                    (record.offset, record.key.decode(errors="replace"), record.value)
+                    for record in records[:_READ_AT_ONCE]
+                    if record.key is not None
+                ]
+                del records[:_READ_AT_ONCE]
+                if entries:
+                    yield entries
         self._gap = None
 
     def _may_hide_tombstone(self, missing: int) -> bool:
