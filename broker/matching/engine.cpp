@@ -144,7 +144,8 @@ Stats Engine::stats() const {
         stats.flushes += prober.top_down.flushes;
     };
     add_top_down(unordered.prober);
-    stats.cache_bytes += unordered.clusters.gauges.top_down.bytes();
+    if (const Gauges& gauges = unordered.clusters.gauges; gauges.size())
+        stats.cache_bytes += gauges.top_down.bytes();
     stats.automaton_states = unordered.clusters.trie.size() + unordered.clusters.size();
     if (machine) {
         const BottomUp& bottom_up = machine->bottom_up;

@@ -4,7 +4,8 @@ namespace xpush::matching {
 namespace {
 
 constexpr uint32_t kMostPending = 256, kMostTurns = 128;
-constexpr size_t kGaugesShare = 8;  // Their states may take an eighth as much again as the others.
+// The states of the gauges' paths get an eighth of the cache.
+constexpr size_t kGaugesShare = 8;
 // Nobody is charged for a residue, so it has little fuel and a few tries in each message.
 constexpr int64_t kResidueUnits = 256;
 constexpr uint8_t kResidueTries = 4;
@@ -24,7 +25,8 @@ uint64_t hash_filter(Op program, uint32_t owner) {
 Unordered::Unordered(Context& context, Meter& meter, Result& result, Numbered<FilterHead>& numbers,
                      size_t cache_bytes, Machine* machine)
     : clusters(context, meter),
-      prober(context, meter, clusters.atoms, clusters.trie, cache_bytes),
+      prober(context, meter, clusters.atoms, clusters.trie,
+             cache_bytes - cache_bytes / kGaugesShare),
       planner(context.parts),
       replanner(clusters, planner),
       context_(context),
@@ -89,7 +91,7 @@ void Unordered::release(Filter& filter) {
 }
 
 void Unordered::match() {
-    turns_.clear(), sifted_.clear(), pending_.clear();
+    turns_.clear(), sifted_.clear(), pending_.clear(), in_vain_.clear();
     if (machine_ && !machine_->match())
         machine_->for_each_filter([&](Filter& filter) { check(filter, {}); });
     if (clusters.empty()) return;
@@ -115,7 +117,9 @@ void Unordered::fire(Slice<Wake> wakes, Slice<Firing> firings) {
         if (!decide_by_residue(*each))
             wake(each->listener->filter, each->listener->membership, each->node, each->certainty);
     check_pending();
+    for (Member member : in_vain_) prefetch(member.filter->memberships[member.membership].cluster);
     for (uint32_t number : result_.matched.slice(first_match)) result_.expect_label(number);
+    note_vain_checks();
 }
 
 // False if the filter needs its own check after all.
@@ -134,7 +138,8 @@ inline bool Unordered::decide_by_residue(const Wake& wake) {
     result_.match_if(holds, single.number);
     single.vain_checks += !holds;
     if (single.vain_checks == kVainChecksNoted)
-        single.vain_checks = 0, note_vain_checks(*single.cluster());
+        single.vain_checks = 0, prefetch(&single.filter->memberships),
+        in_vain_.push({single.filter, single.membership});
     return true;
 }
 
@@ -210,17 +215,22 @@ void Unordered::check_pending() {
                       wake.certainty == Certainty::Sure && trigger.is_test};
         filter.vain_checks += !check(filter, anchor);
         if (filter.vain_checks == kVainChecksNoted)
-            filter.vain_checks = 0, note_vain_checks(*membership.cluster);
+            filter.vain_checks = 0, in_vain_.push({&filter, wake.membership});
     }
     pending_.clear();
+    if (in_vain_.size() > kMostPending) note_vain_checks();
 }
 
-void Unordered::note_vain_checks(Cluster& cluster) {
+void Unordered::note_vain_checks() {
     uint32_t message = context_.document.serial;
-    replanner.note_work(cluster, kVainChecksNoted, message);
-    // Singles fire without a visit to their cluster, so it learns its rate from their failures.
-    if (!cluster.has_blocks && cluster.since != message)
-        cluster.fired += float{kVainChecksNoted} / cluster.size;
+    for (Member member : in_vain_) {
+        Cluster& cluster = *member.filter->memberships[member.membership].cluster;
+        replanner.note_work(cluster, kVainChecksNoted, message);
+        // Singles fire without a visit to their cluster, so it learns its rate from their failures.
+        if (!cluster.has_blocks && cluster.since != message)
+            cluster.fired += float{kVainChecksNoted} / cluster.size;
+    }
+    in_vain_.clear();
 }
 
 // Returns whether the filter has matched.

@@ -53,7 +53,7 @@ private:
     void wake(Filter* filter, uint32_t membership, uint32_t node, Certainty certainty);
     bool decide_by_residue(const Wake& wake);
     void check_pending();
-    void note_vain_checks(Cluster& cluster);
+    void note_vain_checks();
     [[gnu::always_inline]] inline bool check(Filter& filter, const Anchor& anchor);
     bool must_be_strict(Op op, bool is_negated, bool is_in_negated_group) const;
 
@@ -71,6 +71,7 @@ private:
     Array<const Firing*> sifted_;
     Array<const Wake*> unmatched_;
     Array<Pending> pending_;
+    Array<Member> in_vain_;  // Those that have failed often enough to tell their clusters.
 };
 
 }  // namespace xpush::matching

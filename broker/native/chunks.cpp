@@ -38,7 +38,8 @@ void* Chunks::Space::take(bool is_huge) {
 }
 
 void* Chunks::take() {
-    void* chunk = is_next_ready_.exchange(false) ? std::exchange(next_, nullptr) : ordinary_.take(false);
+    void* chunk =
+        is_next_ready_.exchange(false) ? std::exchange(next_, nullptr) : ordinary_.take(false);
     if (++taken_ >= kFirstChunks && !next_) prepare_next();
     return chunk;
 }

@@ -1,4 +1,5 @@
-// Memory from the system, in pieces as large as a huge page. The caller has a lock for all but `hold`.
+// Memory from the system, in pieces as large as a huge page. The caller has a lock for all but
+// `hold`.
 //
 // Getting a huge page can take milliseconds: the system may have to make room for it, or a virtual
 // machine may have to ask its host. So another thread gets the next one ahead of need. If that is
@@ -20,7 +21,9 @@ public:
     // Returns its memory to the system.
     void give(void* chunk);
     // Whether the address is in some chunk.
-    bool hold(const void* address) const { return huge_.holds(address) || ordinary_.holds(address); }
+    bool hold(const void* address) const {
+        return huge_.holds(address) || ordinary_.holds(address);
+    }
 
 private:
     // Addresses for the chunks of one kind. They are kept for good.

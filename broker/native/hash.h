@@ -28,6 +28,11 @@ inline uint64_t read_word(const char* data) {
 
 inline uint64_t hash_start(size_t size) { return hash_seed + size * 0x9E3779B97F4A7C15ULL; }
 
+// Takes in 16 bytes that are not a text's last.
+inline uint64_t hash_middle(uint64_t first, uint64_t second, uint64_t state) {
+    return fold(first ^ hash_seed, second ^ state);
+}
+
 // Takes in a text's last 16 bytes. A shorter text is filled up with zeros.
 inline uint64_t hash_ending(uint64_t first, uint64_t last, uint64_t state) {
     return fold(first ^ hash_seed, last ^ state ^ 0xD6E8FEB86659FD93ULL);
@@ -39,7 +44,7 @@ inline uint64_t hash_text(Text text) {
     uint64_t first = 0, last = 0, state = hash_start(size);
     if (size > 16) {
         for (; end - at > 16; at += 16)
-            state = fold(read_word<8>(at) ^ hash_seed, read_word<8>(at + 8) ^ state);
+            state = hash_middle(read_word<8>(at), read_word<8>(at + 8), state);
         first = read_word<8>(end - 16), last = read_word<8>(end - 8);
     } else if (size > 8) {
         first = read_word<8>(at), last = read_word<8>(end - 8) >> 8 * (16 - size);

@@ -43,7 +43,8 @@ void PointerSet::insert(uint64_t hash, void* record) {
     Shard& shard = const_cast<Shard&>(shard_of(hash));
     // Shards fill up alike. Each grows at its own load, or all would ask for memory at once.
     uint64_t load = kLeastLoad + (&shard - shards_.data()) * 13 % kLoads;
-    if (uint64_t{shard.size} * kFull >= shard.mask * load) resize(shard, std::max(8u, 2 * (shard.mask + 1)));
+    if (uint64_t{shard.size} * kFull >= shard.mask * load)
+        resize(shard, std::max(8u, 2 * (shard.mask + 1)));
     place(shard, {hash, record});
     ++shard.size, ++size_;
 }

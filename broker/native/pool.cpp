@@ -112,7 +112,9 @@ public:
         bytes = shared_size(bytes);
         Span*& first = open_[bytes / kGrain];
         // Small items fill the gaps that larger ones have left.
-        if (!first) add_span(1 + bytes * (kSharedPages - 1) / kLargestShared, kSharedPages, bytes).join(first);
+        if (!first)
+            add_span(1 + bytes * (kSharedPages - 1) / kLargestShared, kSharedPages, bytes)
+                .join(first);
         Span& span = *first;
         if (++span.used == span.capacity) span.leave(first);
         if (span.freed) return std::exchange(span.freed, *static_cast<void**>(span.freed));

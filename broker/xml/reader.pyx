@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset, strlen
 
 from broker.xml.simd cimport (
-    BLOCK, ILLEGAL, UTF8, WINDOW, Classifier, Head, Marks, Verdict, classifier, head, mix, unmarked,
+    BLOCK, ILLEGAL, UTF8, WINDOW, Classifier, Marks, Verdict, classifier, mix, unmarked,
     wide_character,
 )
 from broker.xml.tape cimport (
@@ -27,6 +27,13 @@ from broker.xml import error_messages, lxml_trees
 from broker.xml.charsets import fallback_codec
 from broker.xml.html_entities import resolved
 from broker.xml.preparation import prepare
+
+cdef extern from "broker/native/head.h" namespace "xpush" nogil:
+    ctypedef struct Head:
+        uint64_t low
+        uint64_t high
+
+    Head head(const char* text, size_t length)
 
 cdef extern from "broker/native/text.h" namespace "xpush" nogil:
     void prefetch(const void* start, size_t bytes)

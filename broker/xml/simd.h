@@ -57,18 +57,6 @@ inline size_t unmarked(const uint8_t* marks, size_t at) {
     return lowest_bit(little_endian(load(marks + at / 8)) >> at % 8 | uint64_t{1} << WINDOW);
 }
 
-// The first 16 bytes of a string, with zeros past its end. All 16 must be readable.
-struct Head {
-    uint64_t low, high;
-};
-
-inline Head head(const char* text, size_t length) {
-    static const uint64_t ones_then_zeros[4] = {~uint64_t{0}, ~uint64_t{0}, 0, 0};
-    const char* mask = reinterpret_cast<const char*>(ones_then_zeros) + 16;
-    mask -= length < 16 ? length : 16;
-    return {load(text) & load(mask), load(text + 8) & load(mask + 8)};
-}
-
 // The two halves of the 128-bit product, folded together.
 inline uint64_t mix(uint64_t a, uint64_t b) {
 #ifdef __SIZEOF_INT128__

@@ -7,10 +7,6 @@ cdef extern from "broker/xml/simd.h" namespace "simd" nogil:
         uint8_t* value
         uint8_t* name
 
-    ctypedef struct Head:
-        uint64_t low
-        uint64_t high
-
     ctypedef enum Verdict:
         ILLEGAL
         ASCII
@@ -25,6 +21,5 @@ cdef extern from "broker/xml/simd.h" namespace "simd" nogil:
     Classifier classifier(const char* name)
     size_t lowest_bit(uint64_t bits)
     size_t unmarked(const uint8_t* marks, size_t at)
-    Head head(const char* text, size_t length)
     uint64_t mix(uint64_t a, uint64_t b)
     size_t wide_character(const uint8_t* text)

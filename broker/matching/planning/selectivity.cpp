@@ -10,7 +10,8 @@ constexpr uint32_t kCounters = 1 << 19, kObservations = 1 << 15;
 // Filters between two halvings of the counts, which keep the sketch sparse.
 constexpr uint32_t kHalfLife = 1 << 17;
 
-constexpr float kEquality = 1e-4, kLongWord = 5e-4, kPattern = 2e-3, kShortWord = 0.2;
+constexpr float kEquality = 1e-4, kLongWord = 1.5e-3, kPattern = 2e-3, kShortWord = 0.2;
+constexpr size_t kLongLetters = 8;
 constexpr float kWindow = 0.02, kOpenRange = 0.4, kBoolean = 0.3;
 // A filter names a few of a message's values, so a value is about this much commoner in messages.
 constexpr float kMessagesAShare = 5;
@@ -30,7 +31,8 @@ float by_form(Op test) {
     if (relation == Relation::Matches) return kPattern;
     if (relation == Relation::True || test.text().empty()) return kBoolean;
     size_t letters = test.text().size() + 2 * (relation != Relation::Contains);
-    return letters >= 8 ? kLongWord : kShortWord / letters;
+    if (letters < kLongLetters) return kShortWord / letters;
+    return kLongWord / std::min(letters - kLongLetters + 1, kLongLetters);
 }
 
 }  // namespace

@@ -91,7 +91,12 @@ void Atoms::release(Atom* atom) {
 
 void Atoms::find(ValueIndex& index, const Key& key) {
     holding.clear(), undecided.clear();
-    if (index.searches) index.searches->find(key.text, holding, undecided);
+    if (index.searches) {
+        searches_.clear(), searches_.add(*index.searches, key.text);
+        // The outcomes of one text come all at once.
+        for (auto [atom, search, is_sure] : searches_.next())
+            (is_sure ? holding : undecided).push_back(atom);
+    }
     double number = key.number + 0.0;  // The sum turns -0 into 0.
     Text constant = constant_for(index, key.text, number);
     if (!constant.data()) return;

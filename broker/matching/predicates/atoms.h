@@ -84,6 +84,7 @@ public:
 
 private:
     Parts& parts_;
+    TextSearches searches_;
     HashSet<ValueIndex> indexes_{16};
 };
 

@@ -58,10 +58,6 @@ constexpr auto kGramBits = [] {
 
 uint32_t gram_bits(uint64_t hash) { return kGramBits[hash >> 32 & 0xFF]; }
 
-uint64_t low_bytes(size_t count) {
-    return count >= 8 ? ~uint64_t{0} : (uint64_t{1} << 8 * count) - 1;
-}
-
 // A bit for each of 64 bytes that starts kLongWord ASCII letters among them.
 uint64_t long_words_at(const char* start) {
     uint64_t letters = 0;
@@ -92,22 +88,21 @@ size_t find_long_words(Text starts, const char** found) {
     return out - found;
 }
 
-struct Probe {
-    uint64_t low, high, hash;
+uint64_t hash_word(Head bytes, size_t size) {
+    return fold(bytes.low ^ hash_seed, (bytes.high + size) * 0x9E3779B97F4A7C15ULL ^ ~hash_seed);
+}
 
-    Probe(const char* start, size_t size)
-        : low(read_word<8>(start) & low_bytes(size)),
-          high(size > 8 ? read_word<8>(start + 8) & low_bytes(size - 8) : 0),
-          hash(fold(low ^ hash_seed, (high + size) * 0x9E3779B97F4A7C15ULL ^ ~hash_seed)) {}
+uint64_t hash_word(const Literal& literal) {
+    return hash_word(Head::at(literal.bytes), literal.size);
+}
 
-    Dictionary::Word* find_in(const HashSet<Dictionary::Word>& words, size_t size) const {
-        return words.find(hash, [&](const Dictionary::Word& word) {
-            const char* bytes = word.literal.bytes;
-            return word.literal.size == size && read_word<8>(bytes) == low &&
-                   read_word<8>(bytes + 8) == high;
-        });
-    }
-};
+Dictionary::Word* find_word(const HashSet<Dictionary::Word>& words, uint64_t hash, Head bytes,
+                            size_t size) {
+    return words.find(hash, [&](const Dictionary::Word& word) {
+        Head own = Head::at(word.literal.bytes);
+        return word.literal.size == size && own.low == bytes.low && own.high == bytes.high;
+    });
+}
 
 }  // namespace
 
@@ -168,14 +163,15 @@ void Dictionary::count(const Literal& literal, int change) {
 }
 
 Dictionary::Word* Dictionary::lookup(const Literal& literal) const {
-    Probe probe(literal.bytes, literal.size);
-    return words_.may_hold(probe.hash) ? probe.find_in(words_, literal.size) : nullptr;
+    uint64_t hash = hash_word(literal);
+    if (!words_.may_hold(hash)) return nullptr;
+    return find_word(words_, hash, Head::at(literal.bytes), literal.size);
 }
 
 Dictionary::Word* Dictionary::acquire(const Literal& literal) {
     if (Word* known = lookup(literal)) return ++known->references, known;
     renew_filter();
-    uint64_t hash = Probe(literal.bytes, literal.size).hash;
+    uint64_t hash = hash_word(literal);
     uint16_t mark = 1 + (hash >> 24) % (kMarks - 1);
     auto* word =
         new (allocate(sizeof(Word))) Word{literal, false, mark, 1, 0, nullptr, {}, nullptr, first_};
@@ -190,7 +186,7 @@ Dictionary::Word* Dictionary::acquire(const Literal& literal) {
 
 void Dictionary::release(Word* word) {
     if (--word->references) return;
-    words_.erase(Probe(word->literal.bytes, word->literal.size).hash, word);
+    words_.erase(hash_word(word->literal), word);
     (word->previous ? word->previous->next : first_) = word->next;
     if (word->next) word->next->previous = word->previous;
     if (unmoved_ == word) unmoved_ = word->next;
@@ -199,44 +195,32 @@ void Dictionary::release(Word* word) {
     renew_filter();
 }
 
-// Stretches of a text, which are looked up in rounds so that their cache misses overlap.
-class Dictionary::Lookups {
-public:
-    Lookups(Dictionary& dictionary, std::vector<Word*>& found)
-        : words_(dictionary.words_), scan_(++dictionary.scans_), found_(found) {}
+inline void Dictionary::Lookups::add(const Dictionary& dictionary, uint32_t search,
+                                     const char* start, size_t size) {
+    Stretch& added = stretches_[count_];
+    added.bytes = head(start, size), added.hash = hash_word(added.bytes, size);
+    added.scan = dictionary.scans_, added.words = &dictionary.words_;
+    added.size = size, added.search = search;
+    dictionary.words_.prefetch_filter(added.hash);
+    if (++count_ == kAtOnce) finish();
+}
 
-    void add(const char* start, size_t size) {
-        stretches_[count_] = {start, size, Probe(start, size).hash};
-        words_.prefetch_filter(stretches_[count_].hash);
-        if (++count_ == std::size(stretches_)) finish();
+void Dictionary::Lookups::finish() {
+    const Stretch* likely[kAtOnce];
+    uint32_t count = 0;
+    for (const Stretch& each : Slice<Stretch>{stretches_, std::exchange(count_, 0)})
+        likely[count] = &each, count += each.words->may_hold(each.hash);
+    Slice<const Stretch*> kept{likely, count};
+    for (const Stretch* each : kept) each->words->prefetch_slot(each->hash);
+    for (const Stretch* each : kept)
+        if (Word* word = each->words->any_with(each->hash))
+            prefetch(word), prefetch(&word->postings);
+    for (const Stretch* each : kept) {
+        Word* word = find_word(*each->words, each->hash, each->bytes, each->size);
+        if (word && std::exchange(word->seen_in, each->scan) != each->scan)
+            found.push({word, each->search});
     }
-    void finish() {
-        uint32_t kept = 0;
-        for (Stretch each : Slice<Stretch>{stretches_, std::exchange(count_, 0)})
-            stretches_[kept] = each, kept += words_.may_hold(each.hash);
-        Slice<Stretch> likely{stretches_, kept};
-        for (Stretch each : likely) words_.prefetch_slot(each.hash);
-        for (Stretch each : likely)
-            if (Word* word = words_.any_with(each.hash)) prefetch(word, sizeof *word);
-        for (Stretch each : likely) {
-            Word* word = Probe(each.start, each.size).find_in(words_, each.size);
-            if (word && std::exchange(word->seen_in, scan_) != scan_) found_.push_back(word);
-        }
-    }
-
-private:
-    struct Stretch {
-        const char* start;
-        size_t size;
-        uint64_t hash;
-    };
-
-    const HashSet<Word>& words_;
-    uint64_t scan_;
-    std::vector<Word*>& found_;
-    Stretch stretches_[64];
-    uint32_t count_ = 0;
-};
+}
 
 // Lists the windows that pass. The loops have no branches, so that their cache misses overlap.
 [[gnu::noinline]] size_t Dictionary::Filter::sift(Text starts, const Pass& given,
@@ -259,7 +243,7 @@ private:
     return count;
 }
 
-void Dictionary::scan(Text text, uint32_t number, Lookups& lookups) {
+void Dictionary::scan(Text text, uint32_t number, uint32_t search, Lookups& lookups) {
     const Pass& pass = kPasses[number];
     uint32_t sizes = sizes_[number] >> (pass.shortest - 1);
     if (text.size() < pass.shortest + 2) return;
@@ -274,21 +258,21 @@ void Dictionary::scan(Text text, uint32_t number, Lookups& lookups) {
                  rest &= rest - 1) {
                 const char* start = window - __builtin_ctz(rest) / 8;
                 ptrdiff_t size = pass.shortest + __builtin_ctz(rest) % 8;
-                if (size < end - start) lookups.add(start, size);
+                if (size < end - start) lookups.add(*this, search, start, size);
             }
         }
     }
 }
 
-void Dictionary::find(Text text, std::vector<Word*>& found) {
-    Lookups lookups(*this, found);
+void Dictionary::find(Text text, uint32_t search, Lookups& lookups) {
+    ++scans_;
     uint32_t fitting = (1u << std::min(text.size(), Literal::kLongest)) - 1;
     for (uint32_t rest = sizes_[kAtStart] & fitting; rest; rest &= rest - 1)
-        lookups.add(text.data(), __builtin_ctz(rest) + 1);
+        lookups.add(*this, search, text.data(), __builtin_ctz(rest) + 1);
     for (uint32_t rest = sizes_[kAtEnd] & fitting; rest; rest &= rest - 1)
-        lookups.add(&text.back() - __builtin_ctz(rest), __builtin_ctz(rest) + 1);
-    for (uint32_t rest = passes_; rest; rest &= rest - 1) scan(text, __builtin_ctz(rest), lookups);
-    lookups.finish();
+        lookups.add(*this, search, &text.back() - __builtin_ctz(rest), __builtin_ctz(rest) + 1);
+    for (uint32_t rest = passes_; rest; rest &= rest - 1)
+        scan(text, __builtin_ctz(rest), search, lookups);
 }
 
 }  // namespace xpush

@@ -9,8 +9,9 @@
 #pragma once
 
 #include "broker/matching/predicates/required_literals.h"
+#include "broker/native/array.h"
 #include "broker/native/hash_set.h"
-#include "broker/native/pool.h"
+#include "broker/native/head.h"
 
 namespace xpush {
 
@@ -46,14 +47,14 @@ public:
     bool reads_middle() const { return passes_; }
     size_t bytes() const;
 
-    // Appends each word that occurs, once. The text includes its two marks.
-    void find(Text text, std::vector<Word*>& found);
+    class Lookups;
+    // Starts to look for the words that occur. The text includes its two marks.
+    void find(Text text, uint32_t search, Lookups& lookups);
 
 private:
     // A literal belongs to one of the passes, or to one of these two further groups.
     static constexpr uint32_t kPassCount = 7, kAtStart = 7, kAtEnd = 8, kGroups = 9;
     struct Pass;
-    class Lookups;
     static const Pass kPasses[kPassCount];
     // Removed literals stay in a filter, so each is replaced when it has taken its share. The
     // successor is filled a little at each change, and no change pauses for long.
@@ -68,17 +69,45 @@ private:
     static uint32_t group_of(const Literal& literal);
     void count(const Literal& literal, int change);
     void renew_filter();
-    void scan(Text text, uint32_t pass, Lookups& lookups);
+    void scan(Text text, uint32_t pass, uint32_t search, Lookups& lookups);
 
     HashSet<Word> words_{32};
     Filter filter_, successor_;
     uint32_t sizes_[kGroups] = {};  // For each group, bit n - 1 if a literal has n bytes.
     uint32_t passes_ = 0;           // A bit for each that has a literal.
-    uint64_t scans_ = 0;
+    uint64_t scans_ = 0;            // Calls of `find`.
     Word* first_ = nullptr;
     Word* unmoved_ = nullptr;  // From here on, the list is not yet in the successor.
     size_t unanchored_ = 0;
     uint32_t counts_[kGroups][Literal::kLongest] = {};
+};
+
+// Stretches of many texts, which are looked up in rounds so that their cache misses overlap.
+class Dictionary::Lookups {
+public:
+    struct Found {
+        Word* word;
+        uint32_t search;  // As it was given to `find`.
+    };
+
+    void add(const Dictionary& dictionary, uint32_t search, const char* start, size_t size);
+    void finish();
+    void clear(size_t kept) { count_ = 0, found.reset(kept); }
+
+    // Each word once for each call of `find`, in the order of those calls.
+    Array<Found> found;
+
+private:
+    static constexpr uint32_t kAtOnce = 256;
+    struct Stretch {
+        Head bytes;
+        uint64_t hash, scan;
+        const HashSet<Word>* words;
+        uint32_t size, search;
+    };
+
+    Stretch stretches_[kAtOnce];
+    uint32_t count_ = 0;
 };
 
 }  // namespace xpush

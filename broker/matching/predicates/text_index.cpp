@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "broker/matching/predicates/dictionary.h"
 #include "broker/xpath/functions/regex/dfa.h"
 
 namespace xpush {
@@ -26,7 +25,7 @@ constexpr size_t kLargestGuard = 4;
 // A pattern that would be run alone in more texts than this, with those on its words, is batched.
 constexpr double kMostRunsPerText = 0.1;
 constexpr size_t kDfaBytes = 16 << 10, kDfaBytesPerProgram = 4 << 10;
-constexpr size_t kScratchBytesKept = 64 << 10;
+constexpr size_t kKept = 4 << 10;  // Items of each list of a TextSearches. A longer one is freed.
 
 // In a Budget's units: what one test may take, and what those that do not hold may take together.
 int64_t work_for_one(Text text) { return 1024 + 8 * text.size(); }
@@ -41,13 +40,6 @@ struct Link {
 struct Batch {
     std::vector<TextIndex::Entry*> members;
     std::unique_ptr<Dfa> dfa;  // Null after a change.
-};
-
-struct Scratch {
-    std::string marked;
-    std::vector<Word*> words;
-    std::vector<TextIndex::Entry*> candidates;
-    uint64_t marks[Dictionary::kMarks / 64] = {};
 };
 
 }  // namespace
@@ -75,16 +67,19 @@ namespace {
 
 using Entry = TextIndex::Entry;
 
-// One call of `find`.
-struct Search {
+// Runs on one text the tests that its words have not decided.
+struct Runner {
     Text text;
-    std::vector<void*>&holding, &undecided;
+    uint32_t search;
+    Array<TextSearches::Outcome>& outcomes;
     int64_t work_left = work_for_all(text);
+
+    void report(const Entry& entry, bool is_sure) { outcomes.push({entry.tag, search, is_sure}); }
 
     void run_alone(const Entry& entry) {
         if (entry.relation == Relation::Matches && !entry.program_words)
-            return undecided.push_back(entry.tag);
-        if (work_left <= 0) return undecided.push_back(entry.tag);
+            return report(entry, false);
+        if (work_left <= 0) return report(entry, false);
         Allowance allowance{nullptr, work_for_one(text)};
         Found found;
         if (entry.relation == Relation::Matches) {
@@ -94,7 +89,7 @@ struct Search {
             allowance.units -=
                 (entry.relation == Relation::Contains ? text.size() : entry.constant_size) / 4;
         }
-        if (found != Found::No) (found == Found::Yes ? holding : undecided).push_back(entry.tag);
+        if (found != Found::No) report(entry, found == Found::Yes);
         // A reported tag pays for a fixed amount of work.
         work_left -= work_for_one(text) - allowance.units + (found == Found::Yes ? -512 : 16);
     }
@@ -111,9 +106,9 @@ struct Search {
         work_left = allowance.units;
         for (size_t word = 0; word < std::size(matches.bits); ++word)
             for (uint64_t rest = matches.bits[word]; rest; rest &= rest - 1)
-                holding.push_back(batch.members[64 * word + __builtin_ctzll(rest)]->tag);
+                report(*batch.members[64 * word + __builtin_ctzll(rest)], true);
         for (size_t n = 0; !is_finished && n < batch.members.size(); ++n)
-            if (!matches.has(n)) undecided.push_back(batch.members[n]->tag);
+            if (!matches.has(n)) report(*batch.members[n], false);
     }
 };
 
@@ -179,7 +174,6 @@ struct TextIndex::Tables {
     void unlink(Entry& entry);
     void join_batch(Entry& entry);
     void leave_batch(Entry& entry);
-    void find_candidates(Dictionary& words, Search& search, Scratch& scratch);
 };
 
 void TextIndex::Tables::add(Entry& entry, const Tree* tree) {
@@ -253,30 +247,6 @@ void TextIndex::Tables::leave_batch(Entry& entry) {
     if (last.members.empty()) batches.pop_back();
 }
 
-void TextIndex::Tables::find_candidates(Dictionary& words, Search& search, Scratch& scratch) {
-    scratch.words.clear();
-    words.find(mark(search.text, &words == &folded, words.reads_middle(), scratch.marked),
-               scratch.words);
-    for (Word* word : scratch.words) {
-        if (word->has_tag) search.holding.push_back(word->tag);
-        scratch.marks[word->mark / 64] |= uint64_t{1} << word->mark % 64;
-        // Four postings fill a cache line, and the processor follows a longer list by itself.
-        for (size_t n = 0; n < std::min<size_t>(word->postings.size(), 64); n += 4)
-            prefetch(&word->postings[n]);
-    }
-    for (Word* word : scratch.words) {
-        for (auto [test, guard] : word->postings) {
-            bool passes = !guard;
-            for (; guard; guard >>= 16)
-                passes |= scratch.marks[guard % Dictionary::kMarks / 64] >> guard % 64 & 1;
-            if (!passes) continue;
-            scratch.candidates.push_back(static_cast<Entry*>(test));
-            for (int line = 0; line < 4; ++line) prefetch(static_cast<char*>(test) + 64 * line);
-        }
-    }
-    for (Word* word : scratch.words) scratch.marks[word->mark / 64] = 0;
-}
-
 TextIndex::TextIndex() = default;
 
 TextIndex::~TextIndex() {
@@ -336,26 +306,88 @@ size_t TextIndex::bytes() const {
            tables_->link_count * (sizeof(Link) + sizeof(Dictionary::Posting));
 }
 
-void TextIndex::find(Text text, std::vector<void*>& holding, std::vector<void*>& undecided) {
-    Search search{text, holding, undecided};
-    if (!tables_) {
-        for (Entry* entry = entries_; entry; entry = entry->next) search.run_alone(*entry);
-        return;
+void TextSearches::clear() {
+    searches_.reset(kKept), lookups_.clear(kKept), candidates_.reset(kKept);
+    outcomes_.reset(kKept), words_done_ = searches_done_ = 0;
+    if (marked_.capacity() > 16 * kKept) std::string().swap(marked_);
+}
+
+void TextSearches::add(TextIndex& index, Text text) {
+    Search& added = *searches_.extend(1);
+    added.index = &index, added.text = text;
+    TextIndex::Tables* tables = index.tables_.get();
+    if (!tables) return;
+    for (Dictionary* words : {&tables->exact, &tables->folded})
+        if (!words->empty())
+            words->find(mark(text, words == &tables->folded, words->reads_middle(), marked_),
+                        searches_.size() - 1, lookups_);
+}
+
+// Takes the words of one text.
+void TextSearches::find_candidates() {
+    Slice<Dictionary::Lookups::Found> rest = lookups_.found.slice(words_done_),
+                                      words{rest.items, 1};
+    while (words.size < rest.size && rest[words.size].search == rest[0].search) ++words.size;
+    words_done_ += words.size;
+    for (auto [word, search] : words) marks_[word->mark / 64] |= uint64_t{1} << word->mark % 64;
+    for (auto [word, search] : words) {
+        if (word->has_tag) outcomes_.push({word->tag, search, true});
+        for (auto [test, guard] : word->postings) {
+            bool passes = !guard;
+            for (; guard; guard >>= 16)
+                passes |= marks_[guard % Dictionary::kMarks / 64] >> guard % 64 & 1;
+            if (passes)
+                candidates_.push({static_cast<Entry*>(test), search}), prefetch_lines<4>(test);
+        }
     }
-    static thread_local Scratch kept;
-    Scratch& scratch = kept;
-    scratch.candidates.clear();
-    for (Dictionary* words : {&tables_->exact, &tables_->folded})
-        if (!words->empty()) tables_->find_candidates(*words, search, scratch);
-    uint64_t serial = ++tables_->searches;
-    for (Entry* entry : scratch.candidates)
-        if (std::exchange(entry->run_in, serial) != serial) search.run_alone(*entry);
-    for (const auto& batch : tables_->batches) search.run(*batch);
-    if (scratch.marked.capacity() + 8 * (scratch.words.capacity() + scratch.candidates.capacity()) >
-        kScratchBytesKept) {
-        Scratch dropped;
-        std::swap(scratch, dropped);
+    for (auto [word, search] : words) marks_[word->mark / 64] = 0;
+}
+
+Slice<TextSearches::Outcome> TextSearches::next() {
+    const Array<Dictionary::Lookups::Found>& found = lookups_.found;
+    if (!searches_done_) {
+        lookups_.finish();
+        for (auto [word, search] : found) {
+            if (word->has_tag) prefetch(word->tag);
+            // Four postings fill a cache line, and the processor follows a longer list by itself.
+            for (size_t n = 0; n < std::min<size_t>(word->postings.size(), 64); n += 4)
+                prefetch(&word->postings[n]);
+        }
     }
+    outcomes_.clear();
+    while (outcomes_.empty() && searches_done_ < searches_.size()) {
+        uint32_t end = searches_done_;
+        for (size_t batched = 0;
+             end < searches_.size() && batched + candidates_.size() + outcomes_.size() < kKept;
+             ++end) {
+            if (words_done_ < found.size() && found[words_done_].search == end) find_candidates();
+            if (auto& tables = searches_[end].index->tables_)
+                batched += tables->batches.size() * Dfa::kMostPrograms;
+        }
+        run_candidates(end);
+    }
+    if (outcomes_.empty()) clear();
+    return outcomes_.slice();
+}
+
+// Finishes the searches before `end`.
+void TextSearches::run_candidates(uint32_t end) {
+    const Candidate* candidate = candidates_.begin();
+    for (uint32_t search = searches_done_; search < end; ++search) {
+        TextIndex& index = *searches_[search].index;
+        Runner runner{searches_[search].text, search, outcomes_};
+        if (!index.tables_) {
+            for (Entry* entry = index.entries_; entry; entry = entry->next)
+                runner.run_alone(*entry);
+            continue;
+        }
+        uint64_t serial = ++index.tables_->searches;
+        for (; candidate != candidates_.end() && candidate->search == search; ++candidate)
+            if (std::exchange(candidate->entry->run_in, serial) != serial)
+                runner.run_alone(*candidate->entry);
+        for (const auto& batch : index.tables_->batches) runner.run(*batch);
+    }
+    searches_done_ = end, candidates_.clear();
 }
 
 }  // namespace xpush

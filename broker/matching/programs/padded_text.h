@@ -4,22 +4,11 @@
 #pragma once
 
 #include "broker/native/hash.h"
+#include "broker/native/head.h"
 #include "broker/native/lanes.h"
 #include "broker/xpath/functions/values.h"
 
 namespace xpush::matching {
-
-// Sixteen bytes of a text. The first is the lowest.
-struct Head {
-    uint64_t low, high;
-
-    static Head at(const char* text) { return {read_word<8>(text), read_word<8>(text + 8)}; }
-    // All the bits of the first `count` bytes, which are at most 16.
-    static Head mask_of(size_t count) {
-        static constexpr uint64_t kOnesThenZeros[] = {~uint64_t{0}, ~uint64_t{0}, 0, 0};
-        return at(reinterpret_cast<const char*>(kOnesThenZeros) + 16 - count);
-    }
-};
 
 // Whether the texts at two places have the same first `size` bytes.
 inline bool start_alike(const char* one, const char* other, size_t size) {
@@ -45,9 +34,12 @@ bool relate_padded(Relation relation, Text text, Text constant);
 
 // The same as hash_text().
 inline uint64_t hash_padded(Text text) {
-    if (text.size() > 16) return hash_text(text);
-    Head head = Head::at(text.data()), mask = Head::mask_of(text.size());
-    return hash_ending(head.low & mask.low, head.high & mask.high, hash_start(text.size()));
+    size_t size = text.size();
+    if (size > 32) return hash_text(text);
+    uint64_t is_long = -uint64_t{size > 16}, state = hash_start(size);
+    Head first = Head::at(text.data()), last = head(text.data() + ((size - 16) & is_long), size);
+    state ^= (state ^ hash_middle(first.low, first.high, state)) & is_long;
+    return hash_ending(last.low, last.high, state);
 }
 
 // The same as read_as(Reading::Number, text), to which it leaves all but digits with a point.

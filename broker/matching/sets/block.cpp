@@ -61,7 +61,8 @@ uint32_t Block::insert(Member member, Literals& literals, const Range* trigger) 
         bool is_exact = literals.is_exact && literals.alternatives.size && !filter.is_strict;
         uint64_t wanted = literals.alternatives.size ? literals.alternatives.each[at] : 0;
         for (; wanted; wanted &= wanted - 1)
-            is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count, literals.listed);
+            is_exact &= add_literal(slot, literals.literals[__builtin_ctzll(wanted)], range_count,
+                                    literals.listed);
         if (!is_exact) inexact().add(slot);
         add_to_rows(slot, literals.listed.slice());
     }
@@ -69,7 +70,8 @@ uint32_t Block::insert(Member member, Literals& literals, const Range* trigger) 
 }
 
 // False if the block has no room for it.
-bool Block::add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count, Array<Listed>& listed) {
+bool Block::add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count,
+                        Array<Listed>& listed) {
     Field* field = fields_.acquire(literal.field);
     bool is_added = literal.field.use == FieldKey::Use::Ranges
                         ? add_range(slot, literal, field, range_count++)
@@ -95,7 +97,8 @@ void Block::leave(Source& source) {
     if (!--source.slots) fields_.release(std::exchange(source.field, nullptr));
 }
 
-bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field, Array<Listed>& listed) {
+bool Block::add_to_column(uint32_t slot, const Literal& literal, Field* field,
+                          Array<Listed>& listed) {
     // A filter that tests one field twice needs two columns.
     int column = -1;
     do {

@@ -143,7 +143,8 @@ private:
     uint32_t home_of(uint64_t key) const {
         return (key ^ key >> 52) * 0x9E3779B97F4A7C15ULL >> row_shift_ & -kLineKeys;
     }
-    bool add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count, Array<Listed>& listed);
+    bool add_literal(uint32_t slot, const Literal& literal, uint32_t& range_count,
+                     Array<Listed>& listed);
     bool add_to_column(uint32_t slot, const Literal& literal, Field* field, Array<Listed>& listed);
     bool add_range(uint32_t slot, const Literal& literal, Field* field, uint32_t nth);
     int source_in(Array<Source>& sources, uint32_t from, const Literal& literal, Field* field);

@@ -16,11 +16,11 @@ constexpr size_t kShortText = 64;
 void Prober::run(FiringListener& listener) {
     listener_ = &listener;
     hits_.clear(), wakes_.clear(), firings_.clear(), next_lookup_ = lookups_;
+    searches_.clear(), searched_.clear();
     uint32_t visits = 0;
     auto catch_up = [&] { answer(std::exchange(visits, 0)); };
     auto visit = [&](const TopDownState* state, uint32_t node) {
         visits_[visits++] = {state, node};
-        prefetch(context_.document.value(node).data());
         if (__builtin_expect(visits == kVisits, false)) look_ahead(node), catch_up();
     };
     top_down.walk(cache_bytes_, visit, catch_up);
@@ -31,6 +31,7 @@ void Prober::run(FiringListener& listener) {
 void Prober::look_ahead(uint32_t node) const {
     const Document& document = context_.document;
     uint32_t count = std::min(kVisits + kVisits / 2, document.count - node);
+    for (Visit visit : visits_) prefetch(document.value(visit.node).data());
     prefetch(&document.nodes[node], count * sizeof(tape::Node));
 }
 
@@ -56,7 +57,7 @@ void Prober::answer(uint32_t visits) {
         start_number_lookup(*number_visits_[at].state->equal_numbers, number_visits_[at], read[at]);
     for (const Visit& visit : Slice<Visit>{other_visits_, others}) {
         for (const Task& task : visit.state->tasks) run_task(task, visit);
-        if (has_enough()) fire_hits(), hand_over();
+        if (has_enough()) finish_searches(), fire_hits(), hand_over();
     }
     finish_lookups();
     fire_hits();
@@ -64,7 +65,7 @@ void Prober::answer(uint32_t visits) {
 }
 
 inline bool Prober::has_enough() const {
-    return hits_.size() + wakes_.size() + firings_.size() > kMostFirings;
+    return searches_.size() + hits_.size() + wakes_.size() + firings_.size() > kMostFirings;
 }
 
 void Prober::hand_over() {
@@ -102,6 +103,7 @@ void Prober::finish_lookups() {
          ++each)
         likely[count] = each, count += atoms_.set.may_hold(each->hash);
     for (uint32_t at = 0; at < count; ++at) atoms_.set.prefetch_slot(likely[at]->hash);
+    finish_searches();
     listener_->prepare();
     uint32_t kept = 0;
     for (uint32_t at = 0; at < count; ++at) {
@@ -142,8 +144,25 @@ inline void Prober::run_task(const Task& task, const Visit& visit) {
     if (value.is_computed || value.recipe.is_span) return compute(task, usage, visit);
     if (!meter_.may_read(usage, context_.document.nodes[visit.node].length))
         return fire_all(task.index, task.probe, visit, Certainty::Abandoned);
+    if (task.kind == Probe::Kind::Searches && value.number == Parts::kOwnText) {
+        searches_.add(*task.index->searches, context_.document.value(visit.node));
+        return searched_.push(visit);
+    }
     context_.budget.start(INFINITY);
     use_keys(task, context_.keys(value, visit.node).items, visit);
+}
+
+void Prober::finish_searches() {
+    if (searched_.empty()) return;
+    for (Slice<TextSearches::Outcome> some; !(some = searches_.next()).empty();) {
+        for (auto [tag, search, is_sure] : some) {
+            auto* atom = static_cast<Atom*>(tag);
+            if (is_sure) prefetch(atom, sizeof *atom), hits_.push({searched_[search], atom});
+            else fire_listeners(atom->listeners, searched_[search], Certainty::Unsure);
+        }
+        if (hits_.size() + wakes_.size() + firings_.size() > kMostFirings) fire_hits(), hand_over();
+    }
+    searched_.clear();
 }
 
 void Prober::fire_hits() {

@@ -62,6 +62,7 @@ private:
     void start_number_lookup(const ValueIndex& index, const Visit& visit, double number);
     double own_number(ValueIndex& index, Visit visit);
     void finish_lookups();
+    void finish_searches();
     void run_task(const TopDownState::Task& task, const Visit& visit);
     void compute(const TopDownState::Task& task, Usage& usage, Visit visit);
     void use_keys(const TopDownState::Task& task, Slice<const Key> keys, Visit visit);
@@ -85,6 +86,8 @@ private:
     Visit text_visits_[kVisits], number_visits_[kVisits], other_visits_[kVisits];
     Lookup lookups_[kLookups];  // The last is never used, and so pads the number before it.
     Lookup* next_lookup_ = lookups_;
+    TextSearches searches_;  // Of nodes' own texts.
+    Array<Visit> searched_;
     Array<Hit> hits_;
     Array<Wake> wakes_;
     Array<Firing> firings_;
