@@ -27,7 +27,7 @@ const uint64_t hash_seed = random_seed();
 
 PointerSet::Shard PointerSet::empty_shard() {
     static Slot none{};
-    return {&none, &none.hash, 0, 0, 0};
+    return {&none, &none.hash, 0, 0};
 }
 
 PointerSet::PointerSet(size_t shards) : shards_(shards, empty_shard()), shard_mask_(shards - 1) {}
@@ -62,16 +62,27 @@ void PointerSet::erase(uint64_t hash, const void* record) {
         }
     }
     shard.slots[hole] = {};
-    --shard.size, --size_, ++shard.erased;
+    --shard.size, --size_;
+    renew_filter(shard, hash);
     if (shard.mask > 64 && shard.size * 16 < shard.mask) resize(shard, (shard.mask + 1) / 2);
-    else if (shard.erased > shard.mask / 2) resize(shard, shard.mask + 1);
+}
+
+// Makes the word of the filter that has this hash anew, from the records that are left.
+void PointerSet::renew_filter(Shard& shard, uint64_t hash) {
+    size_t word = (hash & shard.mask) >> 3;
+    shard.bloom[word] = 0;
+    for (size_t step = 0; step <= shard.mask; ++step) {
+        Slot slot = shard.slots[(8 * word + step) & shard.mask];
+        if (!slot.record && step >= 8) return;
+        if (slot.record && (slot.hash & shard.mask) >> 3 == word) shard.bloom[word] |= bloom_bits(slot.hash);
+    }
 }
 
 void PointerSet::resize(Shard& shard, size_t capacity) {
     auto* slots = static_cast<Slot*>(allocate(bytes_for(capacity)));
     std::memset(slots, 0, bytes_for(capacity));
     Shard old = shard;
-    shard = {slots, &slots[capacity].hash, static_cast<uint32_t>(capacity - 1), old.size, 0};
+    shard = {slots, &slots[capacity].hash, static_cast<uint32_t>(capacity - 1), old.size};
     bytes_ += bytes_for(capacity);
     if (!old.mask) return;
     for (size_t at = 0; at <= old.mask; ++at)

@@ -49,7 +49,7 @@ protected:
     struct Shard {
         Slot* slots;
         uint64_t* bloom;
-        uint32_t mask, size, erased;
+        uint32_t mask, size;
     };
     const Shard& shard_of(uint64_t hash) const { return shards_[hash >> 48 & shard_mask_]; }
     // A search starts at the first of the slots that share a cache line, and seldom leaves it.
@@ -63,6 +63,7 @@ private:
         return uint64_t{1} << (hash >> 36 & 63) | uint64_t{1} << (hash >> 42 & 63);
     }
     static void place(Shard& shard, Slot slot);
+    static void renew_filter(Shard& shard, uint64_t hash);
     static Shard empty_shard();
     void resize(Shard& shard, size_t capacity);
 
