@@ -76,7 +76,7 @@ public:
     Result result;
     Meter meter;
     Numbered<FilterHead> filters;
-    Subscribers subscribers{filters};
+    Subscribers subscribers{filters, result};
     std::unique_ptr<Machine> machine;  // Null unless `triggers` is off.
     Unordered unordered;
     OrderedEngine ordered;

@@ -3,7 +3,7 @@
 // first subscriber, so that most matches need no translation.
 #pragma once
 
-#include "broker/matching/programs/filter.h"
+#include "broker/matching/programs/result.h"
 
 namespace xpush::matching {
 
@@ -11,7 +11,9 @@ class Subscribers {
 public:
     static constexpr uint32_t kNone = ~0u;
 
-    explicit Subscribers(Numbered<FilterHead>& numbers) : numbers_(numbers) {}
+    Subscribers(Numbered<FilterHead>& numbers, Result& result) : numbers_(numbers) {
+        result.plain = &plain_;
+    }
 
     uint32_t add(uint32_t filter, bool reads_record);
     // Returns its filter.

@@ -74,7 +74,8 @@ void PointerSet::renew_filter(Shard& shard, uint64_t hash) {
     for (size_t step = 0; step <= shard.mask; ++step) {
         Slot slot = shard.slots[(8 * word + step) & shard.mask];
         if (!slot.record && step >= 8) return;
-        if (slot.record && (slot.hash & shard.mask) >> 3 == word) shard.bloom[word] |= bloom_bits(slot.hash);
+        if (slot.record && (slot.hash & shard.mask) >> 3 == word)
+            shard.bloom[word] |= bloom_bits(slot.hash);
     }
 }
 

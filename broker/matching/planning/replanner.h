@@ -36,8 +36,8 @@ public:
     uint64_t replans = 0;
 
 private:
-    // Moving a filter is about as much work as kPatience. So a value that is common in only a few
-    // messages on end moves none.
+    // A review waits for so much work for each member, so that a value which is common in only a
+    // few messages on end moves none.
     static constexpr uint32_t kFirstSample = 16, kPatience = 16;
 
     void review_queue(uint32_t message);

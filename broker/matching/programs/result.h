@@ -47,10 +47,11 @@ public:
     // Leaves one failure for each filter that has had some, and has neither matched nor timed out.
     void end();
 
-    // If the filter matches, its label will be read. These start to load the way to it, and then
-    // it.
+    // If the filter matches, its bit in `plain` and its label will be read. These start to load the
+    // way to the label, and then that.
     void expect(uint32_t filter) const {
         prefetch(&decided_[filter / 64]);
+        if (filter / 64 < plain->size()) prefetch(&(*plain)[filter / 64]);
         if (labels && filter < labels->size()) prefetch(&(*labels)[filter]);
     }
     void expect_label(uint32_t filter) const {
@@ -59,6 +60,7 @@ public:
 
     // By number, whatever the engine's user hands out for a match. It may be null.
     const Array<void*>* labels = nullptr;
+    const Array<uint64_t>* plain = nullptr;  // See Subscribers.
     Array<uint32_t> matched, timed_out;
     Array<Failure> failures;
 
