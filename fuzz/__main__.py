@@ -25,7 +25,8 @@ def main(name, *options):
     words = FOLDER / f"{name}.dict"
     escaped = ("".join(f"\\x{byte:02x}" for byte in word) for word in target.WORDS)
     words.write_text("".join(f'"{word}"\n' for word in escaped))
-    defaults = [f"-dict={words}", f"-artifact_prefix={FOLDER}/", "-max_len=2048", "-timeout=60"]
+    defaults = [f"-artifact_prefix={FOLDER}/", "-max_len=2048", "-timeout=60"]
+    defaults += [f"-dict={words}"] if target.WORDS else []
     # The entropic schedule would take most of the time, as the kernel has so many branches.
     defaults += ["-detect_leaks=0", "-entropic=0", "-print_funcs=0"]
     atheris.Setup([sys.argv[0], *defaults, *options, str(corpus)], target.run)

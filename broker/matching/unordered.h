@@ -1,5 +1,5 @@
-// Unordered filters. The top-down pass fires clusters, whose blocks decide most of their members as
-// sets. Only what is left is checked filter by filter.
+// Unordered filters. The top-down pass fires clusters, whose blocks and sieves decide most of their
+// members together. Only what is left is checked filter by filter.
 //
 // Equal filters of one owner are one record. Each is decided at most once in a message: by a match,
 // or by a check of the whole message that fails. An anchored check that fails decides nothing,

@@ -116,7 +116,8 @@ struct BitRow {
         while (!~word(index)) ++index;
         return index * 64 + __builtin_ctzll(~word(index));
     }
-    // Calls `visit` with the index and the bits of each word that has any. There are at most 64.
+    // Calls `visit` with the index and the bits of each word that has any. The row has at most
+    // eight lines.
     template <class Visitor>
     void for_each_word(Visitor visit) const {
         uint64_t used = 0;

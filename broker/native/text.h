@@ -31,6 +31,7 @@ inline void prefetch(const void* address) {
     __asm__ __volatile__("");
 }
 
+// With no branch.
 template <int kLines>
 void prefetch_lines(const void* start) {
 #pragma GCC unroll 8

@@ -1,32 +1,8 @@
 """Filters with several windows, which are sifted by rough copies of their ends."""
 
 import pytest
-from lxml import etree
 
 from broker import Limits, Matcher
-from tests import oracle
-from tests.matching.test_sharing import churn
-from tests.matching.windows import SCALES, Windows
-
-
-@pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize("seed", range(2))
-def test_windows_have_lxmls_answers_as_they_come_and_go(seed, scale):
-    source, current, matched = Windows(seed, scale), {}, 0
-    matchers = [Matcher(), Matcher(cache_bytes=0)]
-    for turn in range(12):
-        churn(matchers, current, source, 4000 if turn == 9 else 150, oracle.compile_filter)
-        for _ in range(30):
-            matchers[0].match(source.message())
-        message = source.message()
-        root = etree.fromstring(message)
-        expected = {name for name, (_, test) in current.items() if test(root)}
-        for matcher in matchers:
-            answer = matcher.match(message)
-            assert [current[name][0] for name in expected ^ set(answer)][:3] == [], message
-            assert len(answer) == len(expected)
-        matched += len(expected)
-    assert matched > 500
 
 
 def matcher_of(form, count=3000):
@@ -102,3 +78,11 @@ def test_a_message_with_more_numbers_than_gauges_keep_is_still_answered():
         matcher.add(str(number), f"/r[k[. > 0 and . < 2] and a[. > {number} and . < {number}.9]]")
     message = b"<r><k>1</k>" + b"<a>9</a>" * 1_100_000 + b"<a>2.5</a></r>"
     assert matcher.match(message) == ["2"]
+
+
+def test_a_number_with_an_exponent_lies_on_the_end_of_a_window_that_is_written_without():
+    matcher = Matcher()
+    matcher.add("equal", "/r[a = 0.00015]")
+    matcher.add("inside", "/r[a[. >= 0.0001 and . <= 0.00015] and b[. >= 0.00011 and . < 1]]")
+    message = b"<r><a>1.5000000e-04</a><b>1.1000000e-04</b></r>"
+    assert sorted(matcher.match(message)) == ["equal", "inside"]

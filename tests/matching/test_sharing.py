@@ -9,6 +9,7 @@ from broker.xpath.evaluator.results import DynamicError
 from broker.xpath.kernel import Expression, Query
 from tests import oracle
 from tests.matching.overlapping import Bills, ExactRules, Rules
+from tests.matching.windows import SCALES, Windows
 
 SETUPS = [{}, {"cache_bytes": 0}]
 
@@ -24,24 +25,39 @@ def churn(matchers, current, rules, count, compile, language=None):
             matcher.add(name, xpath, language=language)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_overlapping_rules_have_lxmls_answers_as_they_come_and_go(seed):
-    rules, bills, current = Rules(seed), Bills(seed), {}
-    matchers = [Matcher(**setup) for setup in SETUPS]
-    for turn in range(16):
-        churn(matchers, current, rules, 2500 if turn == 12 else 150, oracle.compile_filter)
+def follow_lxml_under_churn(rules, messages, turns, emptied):
+    """Returns the number of matches. In one turn, `emptied` rules go at once."""
+    matchers, current, matched = [Matcher(**setup) for setup in SETUPS], {}, 0
+    for turn in range(turns):
+        churn(
+            matchers, current, rules, emptied if turn == turns - 4 else 150, oracle.compile_filter
+        )
         for _ in range(20):
-            matchers[0].match(bills.message())
-        message = bills.message()
+            matchers[0].match(messages.message())
+        message = messages.message()
         root = etree.fromstring(message)
         expected = {name for name, (_, test) in current.items() if test(root)}
         for matcher in matchers:
             answer = matcher.match(message)
             assert [current[name][0] for name in expected ^ set(answer)][:3] == [], message
             assert len(answer) == len(expected)
+        matched += len(expected)
     for name in current:
         matchers[0].remove(name)
     assert matchers[0].stats()["automaton_states"] == 1
+    return matched
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_overlapping_rules_have_lxmls_answers_as_they_come_and_go(seed):
+    assert follow_lxml_under_churn(Rules(seed), Bills(seed), 16, 2500) > 500
+
+
+@pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.parametrize("seed", range(2))
+def test_windows_have_lxmls_answers_as_they_come_and_go(seed, scale):
+    source = Windows(seed, scale)
+    assert follow_lxml_under_churn(source, source, 12, 3500) > 500
 
 
 @pytest.mark.parametrize("seed", range(3))

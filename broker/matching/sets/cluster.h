@@ -30,6 +30,7 @@ struct Cluster {
     Sieve* sieve();
 };
 
+// A cluster of ranges.
 struct Group : Cluster {
     Sieve own_sieve;
 };

@@ -1,4 +1,5 @@
-// The members of a group of ranges that also ask for a window somewhere else in the message.
+// The members of a group of ranges that also ask for a window somewhere else in the message: a
+// number between two ends.
 //
 // A range fires for thousands of filters, and the second window rules most of them out. So the two
 // are kept roughly, in twelve bytes. Only a member that passes both has its record read. That fills
@@ -31,6 +32,7 @@ public:
         uint8_t via_levels;
         bool is_exact;  // Otherwise the filter asks more.
     };
+    static_assert(sizeof(Record) == 64);
 
     // False if the literals are not of this kind. The member's slot is the last.
     bool insert(Member member, Range trigger, const Literals& literals, Gauges& gauges);

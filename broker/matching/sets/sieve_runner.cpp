@@ -7,8 +7,8 @@ constexpr uint32_t kAhead = 6;  // So many sets of slots are being fetched while
 // An ask that would have to look at more of a gauge's readings is left to the filter's check.
 constexpr uint32_t kManyReadings = 16;
 constexpr uint32_t kNoWitness = ~0u;
-// About what a sieve costs to run, which its owner pays if it has just one.
-constexpr double kSieveSeconds = 100e-9;
+// About what a sieve and each record that it reads cost. Its owner pays, if it has just one.
+constexpr double kSieveSeconds = 100e-9, kRecordSeconds = 25e-9;
 
 Sieve& sieve_of(const Firing& firing) { return *firing.cluster->sieve(); }
 
@@ -89,6 +89,8 @@ inline void SieveRunner::sift(uint32_t fired) {
         out[count] = fired * 64 + bit, count += window.overlaps(hulls[window.tag()]);
     }
     candidates_.truncate(out + count - candidates_.data());
+    if (site->sieve->owner)
+        meter_.charge(*site->sieve->members[first].filter, count * kRecordSeconds);
 }
 
 inline const Sieve::Record& SieveRunner::record_of(uint32_t candidate) const {
