@@ -18,7 +18,7 @@ double Budget::used_by_clock() const {
 }
 
 bool Budget::refuel() {
-    if (allowed_ == kNoClock) give_up();
+    if (allowed_ == kNoClock) return give_up(), true;
     if (!clock_started_) clock_started_ = processor_seconds();
     else if (used_by_clock() > allowed_) exhausted_ = true;
     fuel_ = exhausted_ ? -1 : kTank;

@@ -51,7 +51,7 @@ inline uint32_t Checker::towards_anchor(const Path& path, uint32_t start) const 
 }
 
 inline uint32_t Checker::ancestor(uint32_t levels) const {
-    context_.budget.charge(levels / 4);
+    if (__builtin_expect(levels >= Ancestors::kNear, false)) context_.budget.charge(levels);
     return ancestors_.at(levels);
 }
 

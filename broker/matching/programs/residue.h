@@ -23,6 +23,8 @@ struct Base {
 // Finds the bases of one node. It takes no branch for those that are near.
 class Ancestors {
 public:
+    static constexpr uint32_t kNear = 7;
+
     void start_at(const tape::Node* nodes, uint32_t node) {
         nodes_ = nodes, depth_ = nodes[node].depth;
 #pragma GCC unroll 8
@@ -40,7 +42,6 @@ public:
     }
 
 private:
-    static constexpr uint32_t kNear = 7;
     const tape::Node* nodes_;
     uint32_t depth_, near_[kNear];
 };

@@ -122,16 +122,22 @@ class Catalog:
         if old is not None:
             self._changes[old] = False
             self._count(old.profile, -1)
-        self._added([id], [] if new is None else [new])
+        if new is not None:
+            self._changes[new] = True
+            self._revision = self._store.state.next_offset
+            self._count(new.profile, 1)
+        self._touch((id,))
 
     def _added(self, ids: Collection[str], entries: list[Entry]) -> None:
-        """These ids have changed, and these are the new entries among them."""
-        self.version += len(ids)
-        if entries:
-            self._changes.update(dict.fromkeys(entries, True))
-            self._revision = self._store.state.next_offset
+        """Like `_changed` for each of many new ids."""
+        self._changes.update(dict.fromkeys(entries, True))
+        self._revision = self._store.state.next_offset
         for profile, count in Counter(map(_profile, entries)).items():
             self._count(profile, count)
+        self._touch(ids)
+
+    def _touch(self, ids: Collection[str]) -> None:
+        self.version += len(ids)
         if self._ordered is not None:
             self._unordered.update(ids)
             if len(self._unordered) > _PATCHES:
